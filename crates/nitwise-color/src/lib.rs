@@ -1,0 +1,39 @@
+//! The colour science of Nitwise, and its vocabulary. No pixel buffers, no I/O.
+//!
+//! A [`Signal`] says what a pixel's numbers mean. The formulas are generic over [`Real`], so one
+//! definition serves both the `f64` reference and the SIMD back end.
+//!
+//! ```
+//! use nitwise_color::{Nits, Transfer, pq};
+//!
+//! let reference_white = Transfer::Pq.encode(Nits::REFERENCE_WHITE / pq::PEAK);
+//! assert!((reference_white - 0.580689).abs() < 1e-6);
+//! ```
+
+mod adaptation;
+mod error;
+pub mod hlg;
+pub mod ictcp;
+mod mat3;
+mod metadata;
+mod names;
+mod nits;
+pub mod pq;
+mod primaries;
+mod real;
+mod signal;
+mod spec;
+mod transfer;
+mod ycbcr;
+
+pub use adaptation::Adaptation;
+pub use error::SignalError;
+pub use mat3::Mat3;
+pub use metadata::{Cicp, ContentLight, HdrMetadata, MasteringDisplay};
+pub use nits::Nits;
+pub use primaries::{Chromaticity, Primaries};
+pub use real::{Lift, Real};
+pub use signal::Signal;
+pub use spec::SignalSpec;
+pub use transfer::Transfer;
+pub use ycbcr::{ChromaSiting, Matrix, Range};

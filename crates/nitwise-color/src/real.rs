@@ -1,0 +1,132 @@
+//! The arithmetic that per-pixel formulas are written in.
+
+use std::ops::{Add, Div, Mul, Sub};
+
+/// Turns an operand into the same kind of number as `self`.
+pub trait Lift<T> {
+    /// `value`, in every lane that `self` has.
+    fn lift(self, value: T) -> Self;
+}
+
+/// A real number, or several processed at once. Operands may be `Self` or plain `f64`.
+///
+/// Formulas over it never branch on a value, and are `#[inline(always)]` so that they compile to
+/// the instruction set of the loop that calls them.
+pub trait Real:
+    Copy
+    + Lift<Self>
+    + Lift<f64>
+    + Add<Output = Self>
+    + Sub<Output = Self>
+    + Mul<Output = Self>
+    + Div<Output = Self>
+    + Add<f64, Output = Self>
+    + Sub<f64, Output = Self>
+    + Mul<f64, Output = Self>
+{
+    /// `self * factor + term`.
+    fn mul_add<A, B>(self, factor: A, term: B) -> Self
+    where
+        Self: Lift<A> + Lift<B>;
+
+    /// The smaller of the two.
+    fn min<T>(self, other: T) -> Self
+    where
+        Self: Lift<T>;
+
+    /// The larger of the two.
+    fn max<T>(self, other: T) -> Self
+    where
+        Self: Lift<T>;
+
+    /// `then` where `self <= edge`, and `otherwise` elsewhere.
+    fn if_at_most<T>(self, edge: T, then: Self, otherwise: Self) -> Self
+    where
+        Self: Lift<T>;
+
+    /// The square root of a number that is not negative.
+    fn sqrt(self) -> Self;
+
+    /// The base-2 logarithm of a positive number.
+    fn log2(self) -> Self;
+
+    /// Two to the power of `self`.
+    fn exp2(self) -> Self;
+
+    /// `self` to a power, for `self` that is not negative.
+    #[inline(always)]
+    fn powf(self, exponent: f64) -> Self {
+        self.if_at_most(0.0, self.lift(0.0), (self.log2() * exponent).exp2())
+    }
+
+    /// `self`, limited to a range.
+    #[inline(always)]
+    fn clamp(self, low: f64, high: f64) -> Self {
+        self.max(low).min(high)
+    }
+}
+
+impl Lift<f64> for f64 {
+    fn lift(self, value: f64) -> f64 {
+        value
+    }
+}
+
+impl Real for f64 {
+    fn mul_add<A, B>(self, factor: A, term: B) -> f64
+    where
+        Self: Lift<A> + Lift<B>,
+    {
+        self * self.lift(factor) + self.lift(term)
+    }
+
+    fn min<T>(self, other: T) -> f64
+    where
+        Self: Lift<T>,
+    {
+        f64::min(self, self.lift(other))
+    }
+
+    fn max<T>(self, other: T) -> f64
+    where
+        Self: Lift<T>,
+    {
+        f64::max(self, self.lift(other))
+    }
+
+    fn if_at_most<T>(self, edge: T, then: f64, otherwise: f64) -> f64
+    where
+        Self: Lift<T>,
+    {
+        if self <= self.lift(edge) { then } else { otherwise }
+    }
+
+    fn sqrt(self) -> f64 {
+        f64::sqrt(self)
+    }
+
+    fn log2(self) -> f64 {
+        f64::log2(self)
+    }
+
+    fn exp2(self) -> f64 {
+        f64::exp2(self)
+    }
+
+    fn powf(self, exponent: f64) -> f64 {
+        f64::powf(self, exponent)
+    }
+}
+
+/// Stands in for zero as a divisor: far below any visible light, far above `f32` underflow.
+pub(crate) const TINY: f64 = 1e-12;
+
+#[inline(always)]
+pub(crate) fn dot<R: Real>([a, b, c]: [R; 3], weights: [f64; 3]) -> R {
+    a.mul_add(weights[0], b.mul_add(weights[1], c * weights[2]))
+}
+
+#[inline(always)]
+pub(crate) fn scale<R: Real>([a, b, c]: [R; 3], gain: R) -> [R; 3] {
+    [a * gain, b * gain, c * gain]
+}

@@ -1,0 +1,131 @@
+//! Partial signals, as users write them.
+
+use std::str::FromStr;
+
+use crate::names::same_word;
+use crate::signal::PRESETS;
+use crate::{ChromaSiting, Matrix, Nits, Primaries, Range, Signal, SignalError, Transfer};
+
+/// A preset, `key=value` overrides, or both: `hdr10`, `hdr10,peak=600`, `range=full`.
+///
+/// Each field means what it does in [`Signal`]. `None` leaves it to whatever lies beneath.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+#[expect(missing_docs, reason = "the fields are documented on Signal")]
+pub struct SignalSpec {
+    /// Gives the primaries, transfer, matrix and range, and any light levels that it states.
+    pub preset: Option<Signal>,
+    pub primaries: Option<Primaries>,
+    pub transfer: Option<Transfer>,
+    pub matrix: Option<Matrix>,
+    pub range: Option<Range>,
+    pub chroma: Option<ChromaSiting>,
+    pub white: Option<Nits>,
+    pub peak: Option<Nits>,
+    pub black: Option<Nits>,
+    pub headroom: Option<f64>,
+    pub ambient: Option<f64>,
+}
+
+const KEYS: &str =
+    "primaries, transfer, matrix, range, chroma, white, peak, black, headroom, ambient";
+
+impl SignalSpec {
+    /// `base`, with the preset laid over it and the keys over that.
+    pub fn over(&self, base: Signal) -> Signal {
+        let named = self.preset.unwrap_or(base);
+        // Peak and headroom are one fact, so the topmost layer that gives either gives both.
+        let (peak, headroom) = [self.peak, named.peak, base.peak]
+            .into_iter()
+            .zip([self.headroom, named.headroom, base.headroom])
+            .find(|(peak, headroom)| peak.is_some() || headroom.is_some())
+            .unwrap_or_default();
+        Signal {
+            primaries: self.primaries.unwrap_or(named.primaries),
+            transfer: self.transfer.unwrap_or(named.transfer),
+            matrix: self.matrix.unwrap_or(named.matrix),
+            range: self.range.unwrap_or(named.range),
+            chroma: self.chroma.unwrap_or(base.chroma),
+            white: self.white.or(named.white).or(base.white),
+            peak,
+            black: self.black.or(named.black).or(base.black),
+            headroom,
+            ambient: self.ambient.or(named.ambient).or(base.ambient),
+            metadata: base.metadata,
+        }
+    }
+
+    fn set(&mut self, key: &str, value: &str) -> Result<(), SignalError> {
+        let number = |unit: &str| {
+            let digits = value.to_ascii_lowercase();
+            let digits = digits.trim().trim_end_matches(unit).trim_end();
+            digits.parse::<f64>().ok().filter(|number| number.is_finite()).ok_or_else(|| {
+                SignalError::Invalid(format!("{key} must be a number, not {value:?}"))
+            })
+        };
+        match key {
+            "primaries" => self.primaries = Some(value.parse()?),
+            "transfer" => self.transfer = Some(value.parse()?),
+            "matrix" => self.matrix = Some(value.parse()?),
+            "range" => self.range = Some(value.parse()?),
+            "chroma" => self.chroma = Some(value.parse()?),
+            "white" => self.white = Some(Nits(number("nits")?)),
+            "peak" => self.peak = Some(Nits(number("nits")?)),
+            "black" => self.black = Some(Nits(number("nits")?)),
+            "headroom" => self.headroom = Some(number("x")?),
+            "ambient" => self.ambient = Some(number("lux")?),
+            _ => {
+                let (given, choices) = (key.to_owned(), KEYS.to_owned());
+                return Err(SignalError::Unknown { kind: "key", given, choices });
+            }
+        }
+        Ok(())
+    }
+}
+
+fn preset(word: &str) -> Result<Signal, SignalError> {
+    let aliases = [
+        ("pq", Signal::HDR10),
+        ("bt709", Signal::SDR),
+        ("rec709", Signal::SDR),
+        ("p3", Signal::DISPLAY_P3),
+    ];
+    let found = PRESETS.iter().chain(&aliases).find(|(name, _)| same_word(name, word));
+    found.map(|&(_, signal)| signal).ok_or_else(|| SignalError::Unknown {
+        kind: "signal",
+        given: word.trim().to_owned(),
+        choices: PRESETS.map(|(name, _)| name).join(", "),
+    })
+}
+
+impl From<Signal> for SignalSpec {
+    fn from(signal: Signal) -> SignalSpec {
+        SignalSpec { preset: Some(signal), ..SignalSpec::default() }
+    }
+}
+
+impl FromStr for SignalSpec {
+    type Err = SignalError;
+
+    fn from_str(text: &str) -> Result<SignalSpec, SignalError> {
+        let mut spec = SignalSpec::default();
+        for part in text.split(',').filter(|part| !part.trim().is_empty()) {
+            if let Some((key, value)) = part.split_once('=') {
+                spec.set(&key.trim().to_ascii_lowercase(), value)?;
+            } else if spec.preset.replace(preset(part)?).is_some() {
+                return Err(SignalError::Invalid(format!("{text:?} names two presets: give one")));
+            }
+        }
+        Ok(spec)
+    }
+}
+
+/// Reads a [`SignalSpec`] and lays it over `sdr`.
+impl FromStr for Signal {
+    type Err = SignalError;
+
+    fn from_str(text: &str) -> Result<Signal, SignalError> {
+        let signal = text.parse::<SignalSpec>()?.over(Signal::SDR);
+        signal.validate().map(|()| signal)
+    }
+}
