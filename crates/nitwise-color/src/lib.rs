@@ -11,9 +11,11 @@
 //! ```
 
 mod adaptation;
+mod display;
 mod error;
 pub mod hlg;
 pub mod ictcp;
+pub mod mapping;
 mod mat3;
 mod metadata;
 mod names;
@@ -27,12 +29,13 @@ mod transfer;
 mod ycbcr;
 
 pub use adaptation::Adaptation;
+pub use display::{DisplayModel, Headroom};
 pub use error::SignalError;
 pub use mat3::Mat3;
 pub use metadata::{Cicp, ContentLight, HdrMetadata, MasteringDisplay};
 pub use nits::Nits;
 pub use primaries::{Chromaticity, Primaries};
-pub use real::{Lift, Real};
+pub use real::{Lift, Pixels, Real};
 pub use signal::Signal;
 pub use spec::SignalSpec;
 pub use transfer::Transfer;

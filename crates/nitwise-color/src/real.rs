@@ -53,6 +53,14 @@ pub trait Real:
     /// Two to the power of `self`.
     fn exp2(self) -> Self;
 
+    /// True only if every lane is at most `edge`. It lets a formula skip work that would change
+    /// nothing, so answering false is always right.
+    #[inline(always)]
+    fn surely_at_most(self, edge: f64) -> bool {
+        let _ = edge;
+        false
+    }
+
     /// `self` to a power, for `self` that is not negative.
     #[inline(always)]
     fn powf(self, exponent: f64) -> Self {
@@ -63,6 +71,23 @@ pub trait Real:
     #[inline(always)]
     fn clamp(self, low: f64, high: f64) -> Self {
         self.max(low).min(high)
+    }
+}
+
+/// Pixels that a formula can be run over: one pixel, or a whole tile.
+pub trait Pixels {
+    /// One component of one pixel, or of several.
+    type Real: Real;
+
+    /// Replaces each pixel by what `formula` makes of it.
+    fn transform(&mut self, formula: impl Fn([Self::Real; 3]) -> [Self::Real; 3]);
+}
+
+impl Pixels for [f64; 3] {
+    type Real = f64;
+
+    fn transform(&mut self, formula: impl Fn([f64; 3]) -> [f64; 3]) {
+        *self = formula(*self);
     }
 }
 
@@ -130,3 +155,35 @@ pub(crate) fn dot<R: Real>([a, b, c]: [R; 3], weights: [f64; 3]) -> R {
 pub(crate) fn scale<R: Real>([a, b, c]: [R; 3], gain: R) -> [R; 3] {
     [a * gain, b * gain, c * gain]
 }
+
+#[inline(always)]
+pub(crate) fn largest<R: Real>([a, b, c]: [R; 3]) -> R {
+    a.max(b).max(c)
+}
+
+#[inline(always)]
+pub(crate) fn smallest<R: Real>([a, b, c]: [R; 3]) -> R {
+    a.min(b).min(c)
+}
+
+/// `array::map` for formulas: the standard one is not always inlined.
+macro_rules! each {
+    ($rgb:expr, |$channel:ident| $formula:expr) => {{
+        let [a, b, c] = $rgb;
+        [
+            {
+                let $channel = a;
+                $formula
+            },
+            {
+                let $channel = b;
+                $formula
+            },
+            {
+                let $channel = c;
+                $formula
+            },
+        ]
+    }};
+}
+pub(crate) use each;
