@@ -1,0 +1,87 @@
+//! SEI messages (H.265 7.3.5), which H.264 shares.
+
+use super::{Codec, Extra, Outcome, Pass, nal};
+use crate::cursor::Cursor;
+use crate::error::{Error, Result};
+use crate::{Carrier, Description, Edit};
+
+const REGISTERED_USER_DATA: u32 = 4;
+const RECOVERY_POINT: u32 = 6;
+const STOP: u8 = 0x80;
+
+/// A message's type, its layout, and whether an edit leaves it alone.
+type Message = (u8, Carrier, fn(&Edit) -> bool);
+
+const MESSAGES: [Message; 4] = [
+    (137, Carrier::SeiMastering, |edit| edit.mastering.is_keep()),
+    (144, Carrier::SeiContentLight, |edit| edit.content_light.is_keep()),
+    (147, Carrier::SeiPreferredTransfer, |edit| edit.preferred_transfer.is_keep()),
+    (148, Carrier::SeiAmbient, |edit| edit.ambient.is_keep()),
+];
+
+/// A NAL unit for each message that `edit` sets. Some players read only a unit's first message.
+pub(super) fn new_units(codec: Codec, edit: &Edit) -> Vec<Vec<u8>> {
+    let header: &[u8] = if codec == Codec::Hevc { &[0x4E, 0x01] } else { &[0x06] };
+    let description = edit.applied_to(&Description::default());
+    let unit = |(kind, carrier, _): Message| {
+        let payload = carrier.write_if_stated(&description)?;
+        Some(nal::escape(header, &[&[kind, payload.len() as u8][..], &payload, &[STOP]].concat()))
+    };
+    MESSAGES.into_iter().filter_map(unit).collect()
+}
+
+/// Reads a unit's messages, and takes out those that the edit changes.
+pub(super) fn edit(codec: Codec, payload: &[u8], offset: u64, pass: &mut Pass) -> Result<Outcome> {
+    let mut cursor = Cursor::new(payload, offset, "an SEI message");
+    let (mut kept, mut is_changed) = (Vec::new(), false);
+    // Some encoders leave out the stop bit, and some muxers add zeros after it.
+    while !matches!(cursor.rest, [STOP | 0, rest @ ..] if rest.iter().all(|&byte| byte == 0))
+        && !cursor.is_empty()
+    {
+        let start = cursor;
+        let kind = number(&mut cursor)?;
+        let body = number(&mut cursor).and_then(|size| cursor.split(size.into()));
+        if let Some((_, carrier, is_kept)) = MESSAGES.iter().find(|known| kind == known.0.into()) {
+            let read = body.and_then(|body| carrier.read_from(body));
+            let read =
+                read.map_err(|_| Error::cut_short(&format!("SEI message {kind}"), offset))?;
+            pass.report.description = pass.report.description.or(read);
+            if !is_kept(pass.edit) {
+                is_changed = true;
+                continue;
+            }
+        } else if let Ok(body) = body {
+            note(codec, kind, body.rest, pass);
+        } else {
+            // Cameras get the size of their own messages wrong, and decoders pass over the rest.
+            note(codec, kind, &[], pass);
+            kept.extend(start.rest.strip_suffix(&[STOP]).unwrap_or(start.rest));
+            break;
+        }
+        kept.extend(cursor.since(start));
+    }
+    Ok(match (is_changed, kept.is_empty()) {
+        (false, _) => Outcome::Keep,
+        (true, true) => Outcome::Drop,
+        (true, false) => Outcome::Replace([&kept[..], &[STOP]].concat()),
+    })
+}
+
+fn note(codec: Codec, kind: u32, body: &[u8], pass: &mut Pass) {
+    // An open group of pictures has no IDR picture to start from.
+    pass.report.is_random_access |= codec == Codec::H264 && kind == RECOVERY_POINT;
+    let dynamic = Extra::of_t35(body).filter(|_| kind == REGISTERED_USER_DATA);
+    pass.report.extras.insert(dynamic.unwrap_or(Extra::Sei(kind)));
+}
+
+/// A type or a size: bytes to add up, of which all but the last are 255.
+fn number(cursor: &mut Cursor) -> Result<u32> {
+    let mut sum = 0_u32;
+    loop {
+        let byte = cursor.byte()?;
+        sum = sum.saturating_add(byte.into());
+        if byte != 0xFF {
+            return Ok(sum);
+        }
+    }
+}

@@ -1,0 +1,199 @@
+//! The one description that every carrier is written from and read into.
+
+use std::fmt;
+
+use nitwise_color::{
+    ChromaSiting, Chromaticity, Cicp, ContentLight, HdrMetadata, MasteringDisplay, Nits, Primaries,
+    Signal, Transfer,
+};
+
+/// H.273's code point for "unspecified".
+pub(crate) const UNSPECIFIED: u8 = Cicp::UNSPECIFIED.primaries;
+pub(crate) const RGB_MATRIX: u8 = 0;
+pub(crate) const PQ: u8 = 16;
+pub(crate) const HLG: u8 = 18;
+
+/// What a stream, a file or a platform structure declares about colour, believable or not.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Description {
+    /// The code points of H.273.
+    pub cicp: Cicp,
+    /// Where subsampled chroma sits.
+    pub chroma: Option<ChromaSiting>,
+    /// The mastering display, MaxCLL and MaxFALL.
+    pub hdr: HdrMetadata,
+    /// The transfer code to use in place of `cicp`'s, which is then for old decoders (SEI 147).
+    pub preferred_transfer: Option<u8>,
+    /// The room that the content is meant for (SEI 148).
+    pub ambient: Option<AmbientViewing>,
+    /// The most that the display gives over its whole area. Only Moonlight carries it.
+    pub full_frame_peak: Option<Nits>,
+}
+
+/// A nominal viewing environment (H.274 8.13).
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct AmbientViewing {
+    /// The illuminance, in lux.
+    pub lux: f64,
+    /// The colour of the light.
+    pub light: Chromaticity,
+}
+
+/// A part of a [`Description`] that a container and a bitstream can both declare.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+#[expect(missing_docs, reason = "the parts are documented on Description")]
+pub enum Field {
+    Primaries,
+    Transfer,
+    Matrix,
+    Range,
+    Chroma,
+    Mastering,
+    ContentLight,
+}
+
+impl Description {
+    /// What is shown: `cicp`, with the preferred transfer if there is one.
+    pub fn effective_cicp(&self) -> Cicp {
+        let preferred = self.preferred_transfer.filter(|&code| is_specified(code));
+        Cicp { transfer: preferred.unwrap_or(self.cicp.transfer), ..self.cicp }
+    }
+
+    /// This description, with what it leaves open taken from `fallback`.
+    pub fn or(self, fallback: Description) -> Description {
+        let (ours, theirs) = (self.cicp, fallback.cicp);
+        let code = |ours, theirs| if is_specified(ours) { ours } else { theirs };
+        let light = self.hdr.content_light;
+        let stated_light = light.filter(|light| *light != ContentLight::default());
+        Description {
+            cicp: Cicp {
+                primaries: code(ours.primaries, theirs.primaries),
+                transfer: code(ours.transfer, theirs.transfer),
+                matrix: if ours.matrix == UNSPECIFIED { theirs.matrix } else { ours.matrix },
+                range: ours.range.or(theirs.range),
+            },
+            chroma: self.chroma.or(fallback.chroma),
+            hdr: HdrMetadata::new(
+                self.hdr.mastering.or(fallback.hdr.mastering),
+                stated_light.or(fallback.hdr.content_light).or(light),
+            ),
+            preferred_transfer: self.preferred_transfer.or(fallback.preferred_transfer),
+            ambient: self.ambient.or(fallback.ambient),
+            full_frame_peak: self.full_frame_peak.or(fallback.full_frame_peak),
+        }
+    }
+
+    /// The fields that both descriptions state, and state differently. What one carrier merely
+    /// rounds differently from another is no conflict.
+    pub fn conflicts_with(&self, other: &Description) -> Vec<Field> {
+        let (a, b) = (self.or(*other), other.or(*self));
+        let transfers = [
+            (a.cicp.transfer, b.cicp.transfer),
+            (self.effective_cicp().transfer, other.effective_cicp().transfer),
+        ];
+        let same_mastering = match (a.hdr.mastering, b.hdr.mastering) {
+            (Some(a), Some(b)) => is_same_display(&a, &b),
+            _ => true,
+        };
+        let agreements = [
+            (
+                Field::Primaries,
+                !is_specified(a.cicp.primaries) || a.cicp.primaries == b.cicp.primaries,
+            ),
+            (Field::Transfer, transfers.iter().any(|&(a, b)| a == b || !is_specified(a))),
+            (Field::Matrix, a.cicp.matrix == b.cicp.matrix),
+            (Field::Range, a.cicp.range == b.cicp.range),
+            (Field::Chroma, a.chroma == b.chroma),
+            (Field::Mastering, same_mastering),
+            (Field::ContentLight, a.hdr.content_light == b.hdr.content_light),
+        ];
+        agreements.into_iter().filter(|(_, agrees)| !agrees).map(|(field, _)| field).collect()
+    }
+}
+
+/// Whether a primaries or transfer code says anything: 0 and 3 are reserved.
+pub(crate) fn is_specified(code: u8) -> bool {
+    !matches!(code, 0 | UNSPECIFIED | 3)
+}
+
+fn is_same_display(a: &MasteringDisplay, b: &MasteringDisplay) -> bool {
+    let near = |a: f64, b: f64, step: f64| (a - b).abs() <= step;
+    let level = |level: Option<Nits>| level.unwrap_or_default().0;
+    let points = |display: &MasteringDisplay| display.primaries.map_or([0.0; 8], coordinates);
+    points(a).into_iter().zip(points(b)).all(|(a, b)| near(a, b, 1e-4))
+        && near(level(a.max), level(b.max), 1.0 / 256.0)
+        && near(level(a.min), level(b.min), 1e-4)
+}
+
+/// Red, green, blue and white, x before y.
+pub(crate) fn coordinates(Primaries { red, green, blue, white }: Primaries) -> [f64; 8] {
+    [red.x, red.y, green.x, green.y, blue.x, blue.y, white.x, white.y]
+}
+
+/// The inverse of [`coordinates`]. Primaries that are all zero are unknown.
+pub(crate) fn primaries_at(xy: [f64; 8]) -> Option<Primaries> {
+    let [red, green, blue, white] = [0, 2, 4, 6].map(|i| Chromaticity::new(xy[i], xy[i + 1]));
+    let is_stated = xy.iter().all(|c| c.is_finite()) && xy[..6].iter().any(|&c| c != 0.0);
+    is_stated.then_some(Primaries { red, green, blue, white })
+}
+
+/// A light level, where zero means unknown.
+pub(crate) fn known(nits: f64) -> Option<Nits> {
+    (nits > 0.0 && nits.is_finite()).then_some(Nits(nits))
+}
+
+/// A display from a carrier's numbers; `None` if they are all zero.
+pub(crate) fn mastering_from(xy: [f64; 8], max: f64, min: f64) -> Option<MasteringDisplay> {
+    let max = known(max);
+    // H.265 calls a minimum of zero unknown, but discs graded on OLEDs mean it.
+    let min = known(min).or(max.map(|_| Nits(0.0)));
+    Some(MasteringDisplay { primaries: primaries_at(xy), max, min })
+        .filter(|display| *display != MasteringDisplay::default())
+}
+
+/// Light levels from a carrier's numbers; `None` if both are zero.
+pub(crate) fn content_light_from(max_cll: f64, max_fall: f64) -> Option<ContentLight> {
+    Some(ContentLight { max_cll: known(max_cll), max_fall: known(max_fall) })
+        .filter(|light| *light != ContentLight::default())
+}
+
+/// The decimal that a 32-bit float was most likely made from: 0.68, not 0.680000007.
+pub(crate) fn widen(value: f32) -> f64 {
+    value.to_string().parse().unwrap_or_default()
+}
+
+impl From<HdrMetadata> for Description {
+    fn from(hdr: HdrMetadata) -> Description {
+        Description { hdr, ..Description::default() }
+    }
+}
+
+impl From<Cicp> for Description {
+    fn from(cicp: Cicp) -> Description {
+        Description { cicp, ..Description::default() }
+    }
+}
+
+/// What to tag a signal with. Only PQ gets static metadata.
+impl From<&Signal> for Description {
+    fn from(signal: &Signal) -> Description {
+        let hdr = if signal.transfer == Transfer::Pq { signal.metadata } else { HdrMetadata::NONE };
+        Description { chroma: Some(signal.chroma), hdr, ..signal.cicp().into() }
+    }
+}
+
+impl fmt::Display for Field {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Field::Primaries => "primaries",
+            Field::Transfer => "transfer",
+            Field::Matrix => "matrix",
+            Field::Range => "range",
+            Field::Chroma => "chroma",
+            Field::Mastering => "mastering",
+            Field::ContentLight => "content_light",
+        })
+    }
+}

@@ -1,0 +1,75 @@
+//! EBML (RFC 8794), the syntax of Matroska.
+
+use crate::cursor::{Cursor, put_be};
+use crate::description::widen;
+use crate::error::{Error, Result};
+
+/// An element that is in memory.
+#[derive(Clone, Copy)]
+pub(crate) struct Element<'a> {
+    pub(crate) id: u32,
+    pub(crate) body: Cursor<'a>,
+}
+
+impl Element<'_> {
+    pub(crate) fn uint(mut self) -> Result<u64> {
+        match self.body.rest.len() {
+            width @ 0..=8 => self.body.be(width),
+            _ => Err(Error::malformed("a Matroska integer is too long", self.body.offset)),
+        }
+    }
+
+    pub(crate) fn float(mut self) -> Result<f64> {
+        match self.body.rest.len() {
+            0 => Ok(0.0),
+            4 => Ok(widen(f32::from_bits(self.body.be(4)? as u32))),
+            8 => Ok(f64::from_bits(self.body.be(8)?)),
+            _ => Err(Error::malformed("a Matroska float has an odd length", self.body.offset)),
+        }
+    }
+}
+
+/// A variable-length integer without its marker bit, and its width.
+pub(crate) fn vint(cursor: &mut Cursor) -> Result<(u64, usize)> {
+    let width = cursor.rest.first().map_or(1, |first| first.leading_zeros() as usize + 1);
+    if width > 8 {
+        return Err(Error::malformed("no Matroska element starts here", cursor.offset));
+    }
+    Ok((cursor.be(width)? & ((1 << (7 * width)) - 1), width))
+}
+
+/// An element's id, and its size unless that is unknown, as in a live recording.
+pub(crate) fn header(cursor: &mut Cursor) -> Result<(u32, Option<u64>)> {
+    let offset = cursor.offset;
+    let (id, width) = vint(cursor)?;
+    let id = u32::try_from(id | 1 << (7 * width))
+        .map_err(|_| Error::malformed("no Matroska element starts here", offset))?;
+    let (size, width) = vint(cursor)?;
+    Ok((id, (size != (1 << (7 * width)) - 1).then_some(size)))
+}
+
+pub(crate) fn children(mut body: Cursor<'_>) -> Result<Vec<Element<'_>>> {
+    let mut elements = Vec::new();
+    while !body.is_empty() {
+        let (id, size) = header(&mut body)?;
+        let inner = body.split(size.unwrap_or(body.rest.len() as u64))?;
+        elements.push(Element { id, body: inner });
+    }
+    Ok(elements)
+}
+
+pub(crate) fn put_header(out: &mut Vec<u8>, id: u32, size: usize) {
+    let size = size as u64;
+    let width = (1..8).find(|width| size < (1 << (7 * width)) - 1).unwrap_or(8);
+    put_be(out, id.into(), 4 - id.leading_zeros() as usize / 8);
+    put_be(out, size | 1 << (7 * width), width);
+}
+
+pub(crate) fn put(out: &mut Vec<u8>, id: u32, body: &[u8]) {
+    put_header(out, id, body.len());
+    out.extend_from_slice(body);
+}
+
+pub(crate) fn put_uint(out: &mut Vec<u8>, id: u32, value: u64) {
+    put(out, id, &value.to_be_bytes()[(value.leading_zeros() as usize / 8).min(7)..]);
+}

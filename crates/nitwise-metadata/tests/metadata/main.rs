@@ -1,0 +1,7 @@
+//! The crate's tests, against fixed bytes and against other people's tools.
+#![expect(clippy::unwrap_used, reason = "a helper that fails should fail its test")]
+
+mod bitstream;
+mod carriers;
+mod platform;
+mod support;
