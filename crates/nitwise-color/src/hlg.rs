@@ -13,7 +13,7 @@ const B: f64 = 0.284_668_92;
 const C: f64 = 0.559_910_73;
 
 /// The top of the narrow range's overshoot, which HLG production uses.
-const HIGHEST_SIGNAL: f64 = 1.1;
+pub(crate) const HIGHEST_SIGNAL: f64 = 1.1;
 
 /// From scene light, 0 to 1, to a signal.
 #[inline(always)]

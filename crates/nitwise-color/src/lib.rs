@@ -14,6 +14,7 @@ mod adaptation;
 mod display;
 mod error;
 pub mod hlg;
+pub mod icam06;
 pub mod ictcp;
 pub mod mapping;
 mod mat3;

@@ -74,6 +74,15 @@ impl Transfer {
         matches!(self, Transfer::Linear | Transfer::Scrgb)
     }
 
+    /// The signal above which [`decode`](Transfer::decode) gives no more light.
+    pub fn highest_signal(self) -> f64 {
+        match self {
+            Transfer::Linear | Transfer::Scrgb => f64::INFINITY,
+            Transfer::Hlg => hlg::HIGHEST_SIGNAL,
+            _ => 1.0,
+        }
+    }
+
     /// From a signal to light, 1.0 to 1.0. As on a display, an SDR or PQ signal ends at 0 and 1.
     #[inline(always)]
     pub fn decode<R: Real>(self, signal: R) -> R {

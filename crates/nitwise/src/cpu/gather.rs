@@ -1,0 +1,164 @@
+//! Table look-ups, one for each lane. This is the only code that names an instruction set.
+//!
+//! Gather instructions are slow on most processors, so entries are loaded whole and transposed.
+
+use fearless_simd::prelude::*;
+
+use crate::lut::Entry;
+
+/// A table small enough for AVX-512 to hold in registers, stored both ways round.
+#[derive(Clone, Debug)]
+#[repr(align(64))]
+pub(super) struct SmallTable {
+    #[cfg_attr(
+        not(target_arch = "x86_64"),
+        expect(dead_code, reason = "only AVX-512 reads columns")
+    )]
+    columns: [[f32; SmallTable::LEN]; 4],
+    entries: [Entry; SmallTable::LEN],
+}
+
+impl SmallTable {
+    pub(super) const LEN: usize = 32;
+
+    pub(super) fn new(entries: [Entry; SmallTable::LEN]) -> SmallTable {
+        SmallTable {
+            columns: [0, 1, 2, 3].map(|column| entries.map(|entry| entry[column])),
+            entries,
+        }
+    }
+
+    /// The entries that the low five bits of `index` choose.
+    #[inline(always)]
+    pub(super) fn get<S: Simd>(&self, index: S::u32s) -> [S::f32s; 4] {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(avx512) = index.token().level().as_avx512() {
+            let columns = x86::permute(avx512, &self.columns, index.as_slice());
+            return vectors(index.token(), columns.as_flattened());
+        }
+        entries::<S>(&self.entries, index & (SmallTable::LEN as u32 - 1))
+    }
+}
+
+/// The entries at `index`, as four columns. An index past the end gives the last.
+#[inline(always)]
+pub(super) fn entries<S: Simd>(table: &[Entry], index: S::u32s) -> [S::f32s; 4] {
+    let simd = index.token();
+    #[cfg(target_arch = "x86_64")]
+    if let Some(avx512) = simd.level().as_avx512() {
+        return vectors(simd, x86::gather_16(avx512, table, index.as_slice()).as_flattened());
+    } else if let Some(avx2) = simd.level().as_avx2() {
+        return vectors(simd, x86::gather_8(avx2, table, index.as_slice()).as_flattened());
+    }
+    let mut rows = [[0.0; 4]; 16];
+    for (row, &index) in rows.iter_mut().zip(index.as_slice()) {
+        *row = table[(index as usize).min(table.len() - 1)];
+    }
+    let [a, b, c, d] = vectors(simd, rows.as_flattened());
+    let ((even_ab, odd_ab), (even_cd, odd_cd)) = (a.deinterleave(b), c.deinterleave(d));
+    let ((first, third), (second, fourth)) =
+        (even_ab.deinterleave(even_cd), odd_ab.deinterleave(odd_cd));
+    [first, second, third, fourth]
+}
+
+#[inline(always)]
+fn vectors<S: Simd>(simd: S, values: &[f32]) -> [S::f32s; 4] {
+    let len = S::f32s::LEN;
+    [
+        S::f32s::from_slice(simd, &values[..len]),
+        S::f32s::from_slice(simd, &values[len..][..len]),
+        S::f32s::from_slice(simd, &values[2 * len..][..len]),
+        S::f32s::from_slice(simd, &values[3 * len..][..len]),
+    ]
+}
+
+#[cfg(target_arch = "x86_64")]
+mod x86 {
+    use std::arch::x86_64::*;
+
+    use bytemuck::{cast, pod_read_unaligned};
+    use fearless_simd::kernel;
+
+    use crate::lut::Entry;
+
+    /// Four vectors of whole entries become four columns, within each 128 bits.
+    macro_rules! transpose {
+        ($a:expr, $b:expr, $c:expr, $d:expr, $low:ident, $high:ident, $shuffle:ident) => {{
+            let (a, b, c, d) = ($a, $b, $c, $d);
+            let (ab_low, cd_low, ab_high, cd_high) =
+                ($low(a, b), $low(c, d), $high(a, b), $high(c, d));
+            cast([
+                $shuffle::<0x44>(ab_low, cd_low),
+                $shuffle::<0xEE>(ab_low, cd_low),
+                $shuffle::<0x44>(ab_high, cd_high),
+                $shuffle::<0xEE>(ab_high, cd_high),
+            ])
+        }};
+    }
+
+    #[inline(always)]
+    fn entry(table: &[Entry], index: u32) -> __m128 {
+        cast(table[(index as usize).min(table.len() - 1)])
+    }
+
+    kernel!(
+        #[inline(always)]
+        pub(super) fn permute(
+            _avx512: Avx512,
+            columns: &[[f32; 32]; 4],
+            index: &[u32],
+        ) -> [[f32; 16]; 4] {
+            let index: __m512i = pod_read_unaligned(bytemuck::cast_slice(index));
+            let [a, b, c, d]: [[__m512; 2]; 4] = cast(*columns);
+            cast([
+                _mm512_permutex2var_ps(a[0], index, a[1]),
+                _mm512_permutex2var_ps(b[0], index, b[1]),
+                _mm512_permutex2var_ps(c[0], index, c[1]),
+                _mm512_permutex2var_ps(d[0], index, d[1]),
+            ])
+        }
+    );
+
+    kernel!(
+        #[inline(always)]
+        pub(super) fn gather_8(_avx2: Avx2, table: &[Entry], index: &[u32]) -> [[f32; 8]; 4] {
+            macro_rules! two {
+                ($lane:literal) => {
+                    _mm256_set_m128(entry(table, index[$lane + 4]), entry(table, index[$lane]))
+                };
+            }
+            transpose!(
+                two!(0),
+                two!(1),
+                two!(2),
+                two!(3),
+                _mm256_unpacklo_ps,
+                _mm256_unpackhi_ps,
+                _mm256_shuffle_ps
+            )
+        }
+    );
+
+    kernel!(
+        #[inline(always)]
+        pub(super) fn gather_16(_avx512: Avx512, table: &[Entry], index: &[u32]) -> [[f32; 16]; 4] {
+            macro_rules! four {
+                ($lane:literal) => {{
+                    let vector = _mm512_castps128_ps512(entry(table, index[$lane]));
+                    let vector = _mm512_insertf32x4::<1>(vector, entry(table, index[$lane + 4]));
+                    let vector = _mm512_insertf32x4::<2>(vector, entry(table, index[$lane + 8]));
+                    _mm512_insertf32x4::<3>(vector, entry(table, index[$lane + 12]))
+                }};
+            }
+            transpose!(
+                four!(0),
+                four!(1),
+                four!(2),
+                four!(3),
+                _mm512_unpacklo_ps,
+                _mm512_unpackhi_ps,
+                _mm512_shuffle_ps
+            )
+        }
+    );
+}

@@ -1,0 +1,236 @@
+//! The CPU back end: one source for every instruction set, run tile by tile.
+
+mod curve;
+mod gather;
+mod lanes;
+mod pack;
+mod program;
+mod samples;
+mod tile;
+mod unpack;
+
+use fearless_simd::{Level, dispatch};
+
+use self::pack::{Band, Packer};
+use self::program::Program;
+use self::tile::{PAIRS, Tile};
+use self::unpack::Unpacker;
+use crate::pass::{Field, LARGEST_FLOAT, Pass, Taps};
+use crate::{Error, Frame, Result, Simd};
+
+/// A band of fewer pixels is not worth handing to another thread.
+const SMALLEST_BAND: usize = 1 << 16;
+
+#[derive(Debug)]
+enum Threads {
+    Caller,
+    Global,
+    Own(rayon::ThreadPool),
+}
+
+#[derive(Debug)]
+pub(crate) struct Cpu {
+    level: Level,
+    threads: Threads,
+    program: Program,
+}
+
+impl Simd {
+    /// The instruction sets that this processor has, best last.
+    pub fn available() -> impl Iterator<Item = Simd> {
+        [Simd::Baseline, Simd::Sse42, Simd::Avx2, Simd::Avx512]
+            .into_iter()
+            .filter(|simd| simd.level().is_some())
+    }
+
+    fn level(self) -> Option<Level> {
+        let best = Level::new();
+        match self {
+            Simd::Auto => Some(best),
+            Simd::Baseline => Some(Level::baseline()),
+            #[cfg(target_arch = "x86_64")]
+            Simd::Sse42 => best.as_sse4_2().map(Level::Sse4_2),
+            #[cfg(target_arch = "x86_64")]
+            Simd::Avx2 => best.as_avx2().map(Level::Avx2),
+            #[cfg(target_arch = "x86_64")]
+            Simd::Avx512 => best.as_avx512().map(Level::Avx512),
+            #[cfg(not(target_arch = "x86_64"))]
+            _ => None,
+        }
+    }
+}
+
+impl Cpu {
+    pub(crate) fn new(simd: Simd, threads: usize) -> Result<Cpu> {
+        let level =
+            simd.level().ok_or_else(|| Error::Backend(format!("this processor has no {simd}")))?;
+        let threads = match threads {
+            0 => Threads::Global,
+            1 => Threads::Caller,
+            _ => {
+                let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
+                Threads::Own(pool.map_err(|error| {
+                    Error::Backend(format!("cannot start {threads} threads: {error}"))
+                })?)
+            }
+        };
+        Ok(Cpu { level, threads, program: Program::new() })
+    }
+
+    pub(crate) fn threads(&self) -> usize {
+        match &self.threads {
+            Threads::Caller => 1,
+            Threads::Global => rayon::current_num_threads(),
+            Threads::Own(pool) => pool.current_num_threads(),
+        }
+    }
+
+    pub(crate) fn run(
+        &mut self,
+        pass: &Pass<'_>,
+        source: &Frame<&[u8]>,
+        target: &mut Frame<&mut [u8]>,
+    ) {
+        self.program.compile(pass, pass.target.pixels.bits() > 12);
+        for field in pass.fields(source) {
+            let job = Job { cpu: self, pass, source, field, taps: pass.taps(field) };
+            let band = Band::new(target, field);
+            match &self.threads {
+                Threads::Caller => job.convert(band),
+                Threads::Global => job.share(band),
+                Threads::Own(pool) => pool.install(|| job.share(band)),
+            }
+        }
+    }
+
+    /// Runs `pass` on every pixel, and shows `visit` the results in runs of R, G and B.
+    pub(crate) fn scan(
+        &mut self,
+        pass: &Pass<'_>,
+        source: &Frame<&[u8]>,
+        mut visit: impl FnMut([&[f32]; 3]),
+    ) {
+        self.program.compile(pass, false);
+        let mut tile = Tile::new();
+        for field in pass.fields(source) {
+            let mut unpacker = Unpacker::new(source, &pass.source, field, pass.taps(field));
+            let height = field.rows(source.height());
+            for (top, left) in corners(0..height, source.width()) {
+                tile.width = (source.width() - left).min(2 * PAIRS);
+                self.unpack(
+                    &mut unpacker,
+                    left,
+                    &[top, top + 1][..(height - top).min(2)],
+                    &mut tile,
+                );
+                self.transform(&mut tile);
+                tile.runs().for_each(&mut visit);
+            }
+        }
+    }
+
+    /// Runs `pass` on every `step`th pixel of every `step`th row, each with its nearest chroma, and
+    /// shows `visit` the position and the result of each. The rows are staggered, so that a
+    /// vertical line is neither missed nor over-counted.
+    pub(crate) fn sample(
+        &mut self,
+        pass: &Pass<'_>,
+        source: &Frame<&[u8]>,
+        step: usize,
+        mut visit: impl FnMut(usize, usize, [f32; 3]),
+    ) {
+        self.program.compile(pass, false);
+        let (pixels, width) = (source.pixel_format(), source.width());
+        let mut tile = Tile::new();
+        tile.height = 1;
+        for (line, y) in
+            ((step / 2).min(source.height() - 1)..source.height()).step_by(step).enumerate()
+        {
+            let stagger = ((line as f64 * 0.618_034).fract() * step.min(width) as f64) as usize;
+            for left in (stagger..width).step_by(step * 2 * PAIRS) {
+                let columns = (left..width).step_by(step).take(2 * PAIRS);
+                tile.width = columns.len();
+                for (channel, runs) in tile.rows[0][..3].iter_mut().enumerate() {
+                    let Some((plane, place)) = pixels.locate(channel) else {
+                        runs.fill(tile::Run::ZERO);
+                        continue;
+                    };
+                    let ((across, down), offset) =
+                        (pixels.block(channel), pass.source.codes(channel).1 as f32);
+                    let (row, count) = (source.row(plane, y / down), pixels.planes[plane].len());
+                    for (index, x) in columns.clone().enumerate() {
+                        let code =
+                            pixels.sample.read(row, (x >> (across - 1)) * count + place) as f32;
+                        let code = if code.is_nan() {
+                            0.0
+                        } else {
+                            code.clamp(-LARGEST_FLOAT, LARGEST_FLOAT)
+                        };
+                        runs[index % 2].0[index / 2] = code - offset;
+                    }
+                }
+                self.transform(&mut tile);
+                for (index, x) in columns.enumerate() {
+                    visit(
+                        x,
+                        y,
+                        [0, 1, 2].map(|channel| tile.rows[0][channel][index % 2].0[index / 2]),
+                    );
+                }
+            }
+        }
+    }
+
+    fn unpack(&self, unpacker: &mut Unpacker<'_>, left: usize, rows: &[usize], tile: &mut Tile) {
+        dispatch!(self.level, simd => unpacker.unpack(simd, left, rows, tile));
+    }
+
+    fn transform(&self, tile: &mut Tile) {
+        dispatch!(self.level, simd => self.program.run(simd, tile));
+    }
+}
+
+/// The top left pixel of each tile, row first.
+fn corners(rows: std::ops::Range<usize>, width: usize) -> impl Iterator<Item = (usize, usize)> {
+    rows.step_by(2).flat_map(move |top| (0..width).step_by(2 * PAIRS).map(move |left| (top, left)))
+}
+
+struct Job<'a> {
+    cpu: &'a Cpu,
+    pass: &'a Pass<'a>,
+    source: &'a Frame<&'a [u8]>,
+    field: Field,
+    taps: [Taps; 2],
+}
+
+impl Job<'_> {
+    fn share(&self, band: Band<'_>) {
+        if band.rows.len() < 4 || band.rows.len() * self.source.width() < 2 * SMALLEST_BAND {
+            return self.convert(band);
+        }
+        let (upper, lower) = band.halves();
+        rayon::join(|| self.share(upper), || self.share(lower));
+    }
+
+    // Out of line, so that the recursion above does not stack up tiles.
+    #[inline(never)]
+    fn convert(&self, band: Band<'_>) {
+        let (width, last_row) = (self.source.width(), self.field.rows(self.source.height()) - 1);
+        let mut unpacker = Unpacker::new(self.source, &self.pass.source, self.field, self.taps);
+        let mut packer = Packer::new(band, self.pass, self.taps);
+        let (mut tile, extra) = (Tile::new(), packer.extra_row());
+        for (top, left) in corners(packer.band.rows.clone(), width) {
+            let rows = [0, 1, extra.unwrap_or(0)]
+                .map(|offset| top.saturating_add_signed(offset).min(last_row));
+            tile.width = (width - left).min(2 * PAIRS);
+            self.cpu.unpack(
+                &mut unpacker,
+                left,
+                &rows[..2 + usize::from(extra.is_some())],
+                &mut tile,
+            );
+            self.cpu.transform(&mut tile);
+            dispatch!(self.cpu.level, simd => packer.pack(simd, &mut tile, left, top));
+        }
+    }
+}

@@ -1,0 +1,233 @@
+//! From a tile into a band of a frame.
+
+use fearless_simd::prelude::*;
+
+use super::samples::{MOST_RUNS, Outgoing, merge};
+use super::tile::{PAIRS, Run, Tile, WIDEST, load, store, vector_starts};
+use crate::Frame;
+use crate::pass::{Field, Pass, Taps, dither};
+use crate::pixel_format::{ALPHA, Channel, PixelFormat, Sample};
+
+/// For each of eight rows, the dither of even pixels, of odd pixels, and of subsampled chroma.
+static NOISE: [[Run; 3]; 8] = {
+    let mut noise = [[Run::ZERO; 3]; 8];
+    let mut index = 0;
+    while index < 8 * PAIRS {
+        let (y, x) = (index / PAIRS, index % PAIRS);
+        noise[y][0].0[x] = dither(2 * x, y);
+        noise[y][1].0[x] = dither(2 * x + 1, y);
+        noise[y][2].0[x] = dither(x, y);
+        index += 1;
+    }
+    noise
+};
+static ZERO: Run = Run::ZERO;
+
+/// Consecutive rows of one field of a frame, which one thread may write.
+pub(super) struct Band<'a> {
+    pub(super) rows: std::ops::Range<usize>,
+    pixels: PixelFormat,
+    /// Each plane from the band's first row on, and the bytes from one of its rows to the next.
+    planes: [(&'a mut [u8], usize); 4],
+    /// The rows of each plane in the whole field.
+    plane_rows: [usize; 4],
+}
+
+impl<'a> Band<'a> {
+    pub(super) fn new(frame: &'a mut Frame<&mut [u8]>, field: Field) -> Band<'a> {
+        let (pixels, height) = (frame.pixel_format(), frame.height());
+        let plane_rows = [0, 1, 2, 3].map(|plane| {
+            pixels
+                .planes
+                .get(plane)
+                .map_or(0, |_| field.rows(pixels.plane_size(plane, 1, height).1))
+        });
+        let planes = frame.planes.each_mut().map(|plane| match plane {
+            Some(plane) => {
+                (&mut plane.data[field.index * plane.stride..], field.count * plane.stride)
+            }
+            None => Default::default(),
+        });
+        Band { rows: 0..field.rows(height), pixels, planes, plane_rows }
+    }
+
+    /// Splits it near the middle, at an even row.
+    pub(super) fn halves(mut self) -> (Band<'a>, Band<'a>) {
+        let upper_rows = (self.rows.len() / 2).next_multiple_of(2);
+        let middle = self.rows.start + upper_rows;
+        let mut lower = Band { rows: middle..self.rows.end, planes: Default::default(), ..self };
+        for (plane, channels) in self.pixels.planes.iter().enumerate() {
+            let (data, stride) = std::mem::take(&mut self.planes[plane]);
+            let cut = (upper_rows / self.pixels.block(channels[0]).1 * stride).min(data.len());
+            let (above, below) = data.split_at_mut(cut);
+            (self.planes[plane], lower.planes[plane]) = ((above, stride), (below, stride));
+        }
+        self.rows.end = middle;
+        (self, lower)
+    }
+
+    /// The bytes of `count` samples from `first`, in the row of `plane` that covers pixel row `y`.
+    fn bytes(&mut self, plane: usize, y: usize, first: usize, count: usize) -> Option<&mut [u8]> {
+        let (down, step) =
+            (self.pixels.block(self.pixels.planes[plane][0]).1, self.pixels.step(plane));
+        let (data, stride) = &mut self.planes[plane];
+        let start = (y - self.rows.start) / down * *stride + first * step;
+        (y / down < self.plane_rows[plane]).then(|| &mut data[start..][..count * step])
+    }
+}
+
+pub(super) struct Packer<'a> {
+    pub(super) band: Band<'a>,
+    taps: [Taps; 2],
+    dither: bool,
+    offsets: [f32; 3],
+    /// From the source's alpha codes to the target's; `None` if the source is opaque.
+    alpha_gain: Option<f32>,
+    chroma: [Run; 2],
+    /// The odd pixels' chroma, after one from the tile to the left.
+    odd: [f32; WIDEST + PAIRS],
+    carried: [[f32; 2]; 2],
+}
+
+impl<'a> Packer<'a> {
+    pub(super) fn new(band: Band<'a>, pass: &Pass<'_>, taps: [Taps; 2]) -> Packer<'a> {
+        let (from, to) = (pass.source.pixels, pass.target.pixels);
+        let passes_alpha = from.has_alpha() && to.has_alpha();
+        Packer {
+            band,
+            taps,
+            dither: pass.dithers(0),
+            offsets: [0, 1, 2].map(|channel| pass.target.codes(channel).1 as f32),
+            alpha_gain: passes_alpha
+                .then(|| (to.full_scale(ALPHA) / from.full_scale(ALPHA)) as f32),
+            chroma: [Run::ZERO; 2],
+            odd: [0.0; _],
+            carried: [[0.0; 2]; 2],
+        }
+    }
+
+    /// The row outside a pair, as an offset from its top, that chroma is filtered with.
+    pub(super) fn extra_row(&self) -> Option<isize> {
+        let [above, _, _, below] = self.taps[1].down;
+        (above != 0.0).then_some(-1).or((below != 0.0).then_some(2))
+    }
+
+    /// Writes `tile`, whose first pixel is (`left`, `top`).
+    #[inline(always)]
+    pub(super) fn pack<S: Simd>(&mut self, simd: S, tile: &mut Tile, left: usize, top: usize) {
+        let pixels = self.band.pixels;
+        let (highest, pairs) = (pixels.full_scale(0) as f32, tile.pairs());
+        if let Some(gain) = self.alpha_gain {
+            let top = if pixels.is_float() { f32::MAX } else { pixels.full_scale(ALPHA) as f32 };
+            for run in tile.rows[..2].iter_mut().flat_map(|row| &mut row[ALPHA]) {
+                for start in vector_starts::<S>(pairs) {
+                    store::<S>((load(simd, &run.0, start) * gain).min(top), &mut run.0, start);
+                }
+            }
+        }
+        for (plane, channels) in pixels.planes.iter().enumerate() {
+            let (across, down) = pixels.block(channels[0]);
+            for y in (top..self.band.rows.end.min(top + 2)).step_by(down) {
+                if across == 2 {
+                    for (place, &channel) in channels.iter().enumerate() {
+                        self.downsample(simd, tile, channel, y - top, left == 0, place);
+                    }
+                }
+                let mut runs = [Outgoing { values: &ZERO, noise: &ZERO, offset: 0.0 }; MOST_RUNS];
+                let runs = &mut runs[..channels.len() * 2 / across];
+                for (index, run) in runs.iter_mut().enumerate() {
+                    let (channel, parity) =
+                        (channels[index % channels.len()], index / channels.len());
+                    let (values, pattern) = match (channel, across) {
+                        (_, 2) => (&self.chroma[index], 2),
+                        (0..ALPHA, _) => (&tile.rows[y - top][channel][parity], parity),
+                        (ALPHA, _) if self.alpha_gain.is_some() => {
+                            run.values = &tile.rows[y - top][ALPHA][parity];
+                            continue;
+                        }
+                        _ => {
+                            run.offset = pixels.full_scale(channel) as f32;
+                            continue;
+                        }
+                    };
+                    let noise = if self.dither { &NOISE[y / down % 8][pattern] } else { &ZERO };
+                    *run = Outgoing { values, noise, offset: self.offsets[channel] };
+                }
+                if let Some(bytes) =
+                    self.band.bytes(plane, y, left / across, tile.width.div_ceil(across))
+                {
+                    collect(simd, pixels.sample, runs, highest, bytes);
+                }
+            }
+        }
+    }
+
+    /// Filters `channel` around the tile's `row` into `self.chroma[place]`.
+    #[inline(always)]
+    fn downsample<S: Simd>(
+        &mut self,
+        simd: S,
+        tile: &mut Tile,
+        channel: Channel,
+        row: usize,
+        at_left_edge: bool,
+        place: usize,
+    ) {
+        let pairs = tile.pairs();
+        if tile.width % 2 == 1 {
+            for [even, odd] in tile.rows.iter_mut().map(|row| &mut row[channel]) {
+                odd.0[pairs - 1] = even.0[pairs - 1];
+            }
+        }
+        let [above, own, next, below] = self.taps[1].down.map(|tap| tap as f32);
+        let [before, even, odd, _] = self.taps[0].down.map(|tap| tap as f32);
+        let (rows, extra) = (
+            [&tile.rows[row][channel], &tile.rows[1][channel], &tile.rows[2][channel]],
+            above + below,
+        );
+        macro_rules! column {
+            ($parity:literal, $start:expr) => {{
+                let pair = load(simd, &rows[0][$parity].0, $start)
+                    .mul_add(own, load(simd, &rows[1][$parity].0, $start) * next);
+                if extra == 0.0 {
+                    pair
+                } else {
+                    load(simd, &rows[2][$parity].0, $start).mul_add(extra, pair)
+                }
+            }};
+        }
+        let chroma = &mut self.chroma[place].0;
+        if before == 0.0 && odd == 0.0 {
+            return vector_starts::<S>(pairs).for_each(
+                #[inline(always)]
+                |start| store::<S>(column!(0, start), chroma, start),
+            );
+        }
+        let carried = &mut self.carried[row][channel - 1];
+        self.odd[WIDEST - 1] = if at_left_edge { column!(0, 0)[0] } else { *carried };
+        for start in vector_starts::<S>(pairs) {
+            store::<S>(column!(1, start), &mut self.odd, WIDEST + start);
+        }
+        *carried = self.odd[WIDEST + pairs - 1];
+        for start in vector_starts::<S>(pairs) {
+            let sides = load(simd, &self.odd, WIDEST + start - 1)
+                .mul_add(before, load(simd, &self.odd, WIDEST + start) * odd);
+            store::<S>(column!(0, start).mul_add(even, sides), chroma, start);
+        }
+    }
+}
+
+/// [`merge`], compiled once for each instruction set and not at every use.
+#[inline(never)]
+fn collect<S: Simd>(
+    simd: S,
+    sample: Sample,
+    runs: &[Outgoing<'_>],
+    highest: f32,
+    bytes: &mut [u8],
+) {
+    simd.vectorize(
+        #[inline(always)]
+        || merge(sample, runs, highest, bytes),
+    );
+}

@@ -1,0 +1,173 @@
+//! From a frame into a tile.
+
+use fearless_simd::prelude::*;
+
+use super::samples::{MOST_RUNS, split};
+use super::tile::{PAIRS, Run, Tile, WIDEST, load, store, vector_starts};
+use crate::pass::{Field, Taps};
+use crate::pixel_format::{ALPHA, Channel, PADDING};
+use crate::{Format, Frame};
+
+pub(super) struct Unpacker<'a> {
+    frame: &'a Frame<&'a [u8]>,
+    field: Field,
+    taps: [Taps; 2],
+    offsets: [f32; 3],
+    scratch: [Run; MOST_RUNS],
+    /// A row of chroma, at half width, with room for a neighbour on each side.
+    line: Line,
+}
+
+#[repr(align(64))]
+struct Line([f32; WIDEST + PAIRS + WIDEST]);
+
+impl<'a> Unpacker<'a> {
+    pub(super) fn new(
+        frame: &'a Frame<&'a [u8]>,
+        format: &Format,
+        field: Field,
+        taps: [Taps; 2],
+    ) -> Unpacker<'a> {
+        let offsets = [0, 1, 2].map(|channel| format.codes(channel).1 as f32);
+        Unpacker {
+            frame,
+            field,
+            taps,
+            offsets,
+            scratch: [Run::ZERO; MOST_RUNS],
+            line: Line([0.0; _]),
+        }
+    }
+
+    /// Fills `tile`, whose width is set, from pixel `left` of the field's `rows`.
+    #[inline(always)]
+    pub(super) fn unpack<S: Simd>(
+        &mut self,
+        simd: S,
+        left: usize,
+        rows: &[usize],
+        tile: &mut Tile,
+    ) {
+        let pixels = self.frame.pixel_format();
+        tile.height = rows.len();
+        for (plane, channels) in pixels.planes.iter().enumerate() {
+            if pixels.block(channels[0]).0 == 2 {
+                self.unpack_chroma(simd, plane, left, rows, tile);
+                continue;
+            }
+            let (step, pairs) = (pixels.step(plane), tile.pairs());
+            for (row, &y) in tile.rows.iter_mut().zip(rows) {
+                let bytes =
+                    &self.frame.row(plane, self.field.row(y))[left * step..][..tile.width * step];
+                let offset = |channel: Channel| self.offsets.get(channel).copied().unwrap_or(0.0);
+                if let [channel] = **channels {
+                    deal(simd, pixels.sample, bytes, offset(channel), &mut row[channel]);
+                    continue;
+                }
+                let runs = &mut self.scratch[..2 * channels.len()];
+                deal(simd, pixels.sample, bytes, 0.0, runs);
+                for (index, run) in runs.iter().enumerate() {
+                    let channel = channels[index % channels.len()];
+                    if channel != PADDING {
+                        let (target, offset) =
+                            (&mut row[channel][index / channels.len()].0, offset(channel));
+                        for start in vector_starts::<S>(pairs) {
+                            store::<S>(load(simd, &run.0, start) - offset, target, start);
+                        }
+                    }
+                }
+            }
+        }
+        if pixels.is_grey() {
+            tile.rows.iter_mut().for_each(|row| row[1..ALPHA].fill([Run::ZERO; 2]));
+        }
+    }
+
+    #[inline(always)]
+    fn unpack_chroma<S: Simd>(
+        &mut self,
+        simd: S,
+        plane: usize,
+        left: usize,
+        rows: &[usize],
+        tile: &mut Tile,
+    ) {
+        let pixels = self.frame.pixel_format();
+        let (channels, step, down) = (pixels.planes[plane], pixels.step(plane), pixels.block(1).1);
+        let (first, pairs, offset) = (left / 2, tile.pairs(), self.offsets[1]);
+        let last_column = self.frame.width().div_ceil(2) - 1;
+        let last_row = self.field.rows(self.frame.height().div_ceil(down)) - 1;
+
+        // Four rows of chroma are the most that three rows of pixels touch.
+        let top =
+            rows.iter().min().map_or(0, |y| (y / down).saturating_sub(down - 1)).min(last_row);
+        let bottom = rows.iter().max().map_or(0, |y| (y / down + down - 1).min(last_row));
+        let mut edges = [[0.0; 2]; MOST_RUNS];
+        for (index, y) in (top..=bottom).enumerate() {
+            let (bytes, slot) = (self.frame.row(plane, self.field.row(y)), index * channels.len());
+            let runs = &mut self.scratch[slot..][..channels.len()];
+            deal(simd, pixels.sample, &bytes[first * step..][..pairs * step], offset, runs);
+            for place in 0..channels.len() {
+                let edge = |column: usize| {
+                    pixels.sample.read(bytes, column * channels.len() + place) as f32 - offset
+                };
+                edges[slot + place] =
+                    [edge(first.saturating_sub(1)), edge((first + pairs).min(last_column))];
+            }
+        }
+
+        let [[even_left, even, _], [_, odd, odd_right]] =
+            self.taps[0].up.map(|taps| taps.map(|tap| tap as f32));
+        for (row, &y) in tile.rows.iter_mut().zip(rows) {
+            // Only the nearer neighbour has any weight.
+            let (own, weight) = (y / down, self.taps[1].up[y % 2][1] as f32);
+            let other = if y % 2 == 0 { own.saturating_sub(1) } else { own + 1 };
+            for (place, &channel) in channels.iter().enumerate() {
+                let slot = |y: usize| (y.clamp(top, bottom) - top) * channels.len() + place;
+                let (own, other, line) = (slot(own), slot(other), &mut self.line.0);
+                for start in vector_starts::<S>(pairs) {
+                    let (own, other) = (
+                        load(simd, &self.scratch[own].0, start),
+                        load(simd, &self.scratch[other].0, start),
+                    );
+                    store::<S>(own.mul_add(weight, other * (1.0 - weight)), line, WIDEST + start);
+                }
+                let edge =
+                    |side: usize| edges[own][side] * weight + edges[other][side] * (1.0 - weight);
+                (line[WIDEST - 1], line[WIDEST + pairs]) = (edge(0), edge(1));
+                for start in vector_starts::<S>(pairs) {
+                    let centre = load(simd, line, WIDEST + start);
+                    let (before, after) = (
+                        load(simd, line, WIDEST + start - 1),
+                        load(simd, line, WIDEST + start + 1),
+                    );
+                    store::<S>(
+                        centre.mul_add(even, before * even_left),
+                        &mut row[channel][0].0,
+                        start,
+                    );
+                    store::<S>(
+                        centre.mul_add(odd, after * odd_right),
+                        &mut row[channel][1].0,
+                        start,
+                    );
+                }
+            }
+        }
+    }
+}
+
+/// [`split`], compiled once for each instruction set and not at every use.
+#[inline(never)]
+fn deal<S: Simd>(
+    simd: S,
+    sample: crate::pixel_format::Sample,
+    bytes: &[u8],
+    offset: f32,
+    runs: &mut [Run],
+) {
+    simd.vectorize(
+        #[inline(always)]
+        || split(sample, bytes, offset, runs),
+    );
+}

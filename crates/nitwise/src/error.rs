@@ -1,0 +1,39 @@
+//! What can go wrong in the engine.
+
+use crate::SignalError;
+
+/// The result of the engine's fallible functions.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why the engine cannot do what was asked.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A colour description cannot be read or used.
+    #[error(transparent)]
+    Signal(#[from] SignalError),
+    /// An option, a format or a frame is not valid, or does not go with another.
+    #[error("{0}")]
+    Invalid(String),
+    /// Something is larger than a limit allows, or than memory holds.
+    #[error("{0}")]
+    TooLarge(String),
+    /// A text file is malformed.
+    #[error("line {line}: {message}")]
+    #[non_exhaustive]
+    Syntax {
+        /// The line, counted from 1.
+        line: usize,
+        /// What is wrong with it.
+        message: String,
+    },
+    /// The chosen back end cannot run.
+    #[error("{0}")]
+    Backend(String),
+}
+
+impl Error {
+    pub(crate) fn unknown(kind: &str, given: &str, choices: &str) -> Error {
+        Error::Invalid(format!("unknown {kind} {given:?}; choose from {choices}"))
+    }
+}

@@ -1,0 +1,49 @@
+//! Nitwise converts and tone-maps pictures between SDR, HDR10, HLG and linear light.
+//!
+//! A [`Signal`] says what a pixel's numbers mean, and a [`Format`] adds how they lie in memory. Two
+//! formats and some [`Options`] give a [`Plan`], which a [`Converter`] runs on each [`Frame`].
+//!
+//! ```
+//! use nitwise::{Converter, Format, Frame, Options, PixelFormat, Signal};
+//!
+//! let source = Format::new(Signal::SRGB, PixelFormat::RGB24);
+//! let target = Format::new("hdr10,white=300".parse()?, PixelFormat::P010);
+//! let white = Frame::from_planes(source.pixels, 1, 1, [(&[255, 255, 255], 3)])?;
+//!
+//! let hdr = Converter::new(source, target, &Options::new())?.convert_to_new(&white)?;
+//! assert_eq!(hdr.pixel(0, 0)[..3], [609.0, 512.0, 512.0]);
+//! # Ok::<(), nitwise::Error>(())
+//! ```
+
+mod converter;
+mod cpu;
+mod error;
+mod format;
+mod frame;
+mod icam06;
+mod lut;
+mod measure;
+mod options;
+mod pass;
+mod pixel_format;
+mod plan;
+mod reference;
+mod text;
+
+pub use converter::Converter;
+pub use error::{Error, Result};
+pub use format::{Assumption, Format, Tags};
+pub use frame::{Frame, PixelLimit};
+pub use lut::{BakeError, Lut};
+pub use measure::{FrameLight, LightMeter};
+/// The colour science beneath the engine.
+pub use nitwise_color as color;
+pub use nitwise_color::{
+    ChromaSiting, Chromaticity, Cicp, ContentLight, HdrMetadata, Headroom, MasteringDisplay,
+    Matrix, Nits, Primaries, Range, Signal, SignalError, SignalSpec, Transfer,
+};
+pub use options::{
+    Backend, Dither, Expand, Exposure, GamutMap, LutPlacement, Options, Simd, ToneMap,
+};
+pub use pixel_format::{PixelFormat, Subsampling};
+pub use plan::Plan;

@@ -1,0 +1,157 @@
+//! The steps that plans are made of.
+
+use std::fmt;
+use std::sync::Arc;
+
+use nitwise_color::mapping::Mapping;
+use nitwise_color::{Mat3, Pixels, hlg};
+
+use crate::icam06::Icam06;
+use crate::lut::{Lookup, rescale};
+use crate::{Format, Lut, Matrix, Transfer};
+
+/// What the three numbers of a pixel are, between two steps.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Encoding {
+    /// Luma and chroma, or whatever else a format stores that is not R, G and B in order.
+    Stored(Matrix, Transfer),
+    /// R'G'B', or L'M'S'.
+    Curve(Transfer),
+    /// Linear light.
+    Light,
+}
+
+impl Encoding {
+    pub(crate) fn of_curve(transfer: Transfer) -> Encoding {
+        if transfer.is_linear() { Encoding::Light } else { Encoding::Curve(transfer) }
+    }
+
+    pub(crate) fn of_format(format: &Format) -> Encoding {
+        if format.pixels.is_rgb() {
+            Encoding::of_curve(format.signal.transfer)
+        } else {
+            Encoding::Stored(format.matrix(), format.signal.transfer)
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Op {
+    Matrix {
+        matrix: Mat3,
+        takes: Encoding,
+        gives: Encoding,
+    },
+    /// A gain and an offset on all three channels.
+    Levels {
+        gain: f64,
+        offset: f64,
+        on: Encoding,
+    },
+    Decode(Transfer),
+    Encode(Transfer),
+    Ootf {
+        weights: [f64; 3],
+        gamma: f64,
+    },
+    Map(Mapping),
+    Lut {
+        lut: Arc<Lut>,
+        takes: Encoding,
+        gives: Encoding,
+    },
+    /// Needs the whole frame, so the converter runs it between two passes.
+    Icam06(Icam06),
+}
+
+impl Op {
+    pub(crate) fn on_light(matrix: Mat3) -> Op {
+        Op::Matrix { matrix, takes: Encoding::Light, gives: Encoding::Light }
+    }
+
+    /// The encoding that it takes, and the one that it gives.
+    pub(crate) fn signature(&self) -> (Encoding, Encoding) {
+        match *self {
+            Op::Matrix { takes, gives, .. } | Op::Lut { takes, gives, .. } => (takes, gives),
+            Op::Levels { on, .. } => (on, on),
+            Op::Decode(transfer) => (Encoding::of_curve(transfer), Encoding::Light),
+            Op::Encode(transfer) => (Encoding::Light, Encoding::of_curve(transfer)),
+            Op::Ootf { .. } | Op::Map(_) | Op::Icam06(_) => (Encoding::Light, Encoding::Light),
+        }
+    }
+
+    /// The one definition of each step, which every back end runs on its own kind of number.
+    #[inline(always)]
+    pub(crate) fn apply<P: Pixels<Real: Lookup>>(&self, pixels: &mut P) {
+        match *self {
+            Op::Matrix { matrix, .. } => pixels.transform(
+                #[inline(always)]
+                move |rgb| matrix.apply(rgb),
+            ),
+            Op::Levels { gain, offset, .. } => pixels.transform(
+                #[inline(always)]
+                move |rgb| rescale(rgb, gain, offset),
+            ),
+            Op::Decode(curve) => pixels.transform(
+                #[inline(always)]
+                move |[r, g, b]| [curve.decode(r), curve.decode(g), curve.decode(b)],
+            ),
+            Op::Encode(curve) => pixels.transform(
+                #[inline(always)]
+                move |[r, g, b]| [curve.encode(r), curve.encode(g), curve.encode(b)],
+            ),
+            Op::Ootf { weights, gamma } => pixels.transform(
+                #[inline(always)]
+                move |rgb| hlg::ootf(rgb, weights, gamma),
+            ),
+            Op::Map(ref mapping) => mapping.apply(pixels),
+            Op::Lut { ref lut, .. } => {
+                let lut: &Lut = lut;
+                pixels.transform(
+                    #[inline(always)]
+                    move |rgb| lut.look_up(rgb),
+                );
+            }
+            Op::Icam06(_) => {}
+        }
+    }
+}
+
+impl fmt::Display for Encoding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Encoding::Stored(Matrix::Rgb, _) => f.write_str("G'B'R'"),
+            Encoding::Stored(Matrix::Ictcp, _) => f.write_str("ICtCp"),
+            Encoding::Stored(matrix, _) => write!(f, "{matrix} Y'CbCr"),
+            Encoding::Curve(transfer) => write!(f, "{transfer} R'G'B'"),
+            Encoding::Light => f.write_str("light"),
+        }
+    }
+}
+
+impl fmt::Display for Op {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Op::Matrix { matrix, .. }
+                if matrix.is_near(&(Mat3::IDENTITY * matrix.0[0][0]), 1e-9) =>
+            {
+                write!(f, "scale light by {:.5}", matrix.0[0][0])
+            }
+            Op::Matrix { matrix, takes, gives } => {
+                // Adding zero turns a rounded -0 into 0.
+                let number = |value: f64| format!("{:.4}", (value * 1e4).round() / 1e4 + 0.0);
+                let rows = matrix.0.map(|row| row.map(number).join(" ")).join("; ");
+                write!(f, "matrix from {takes} to {gives} [{rows}]")
+            }
+            Op::Levels { gain, offset, on } => {
+                write!(f, "scale {on} by {gain:.5} and add {offset:.5}")
+            }
+            Op::Decode(transfer) => write!(f, "decode {transfer}"),
+            Op::Encode(transfer) => write!(f, "encode {transfer}"),
+            Op::Ootf { gamma, .. } => write!(f, "HLG system gamma {gamma:.4} on luminance"),
+            Op::Map(mapping) => mapping.fmt(f),
+            Op::Lut { lut, takes, gives } => write!(f, "LUT ({lut}) from {takes} to {gives}"),
+            Op::Icam06(model) => model.fmt(f),
+        }
+    }
+}

@@ -1,0 +1,407 @@
+//! Every colour decision: which steps lead from one signal to another.
+//!
+//! In the middle of a plan, light is linear, in the target's primaries, with 1.0 at white.
+
+use nitwise_color::mapping::{Mapping, Norm, SceneLight};
+use nitwise_color::{Adaptation, DisplayModel, Mat3, ictcp, pq};
+
+use super::op::{Encoding, Op};
+use super::optimise::push;
+use crate::icam06::Icam06;
+use crate::measure::Scene;
+use crate::{
+    Expand, Exposure, Format, GamutMap, LutPlacement, Matrix, Nits, Options, Primaries, Range,
+    ToneMap, Transfer,
+};
+
+/// The peak of a source that says nothing, and of an expansion for a target that says nothing.
+const USUAL_PEAK: Nits = Nits(1000.0);
+/// From R, G, B to G, B, R.
+const TO_GBR: Mat3 = Mat3([[0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [1.0, 0.0, 0.0]]);
+
+/// One end of a conversion.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct End {
+    pub(super) format: Format,
+    pub(super) display: DisplayModel,
+}
+
+impl End {
+    fn new(format: Format, other: &Format) -> End {
+        let white = other.signal.white.unwrap_or(Nits::REFERENCE_WHITE);
+        End { format, display: DisplayModel::new(&format.signal, white) }
+    }
+
+    fn relative(&self, light: Nits) -> f64 {
+        light / self.display.white
+    }
+
+    fn ceiling(&self) -> Option<f64> {
+        self.display.ceiling.map(|ceiling| self.relative(ceiling))
+    }
+
+    /// The most light that its numbers can stand for.
+    fn bound(&self) -> f64 {
+        let is_open = self.format.signal.transfer.is_linear() && self.format.pixels.is_float();
+        let top = if is_open { f64::INFINITY } else { self.relative(self.display.gain) };
+        self.ceiling().unwrap_or(top)
+    }
+
+    fn holds_negatives(&self) -> bool {
+        self.format.signal.transfer.is_linear() && self.format.pixels.is_float()
+    }
+
+    fn curve(&self) -> Encoding {
+        Encoding::of_curve(self.format.signal.transfer)
+    }
+
+    /// From R'G'B' to what is stored.
+    fn storage(&self) -> Mat3 {
+        let matrix = self.format.matrix().encoder(self.format.signal.transfer);
+        if self.format.is_gbr_in_yuv() { TO_GBR } else { matrix }
+    }
+
+    /// From linear RGB to what the curve is applied to.
+    fn cones(&self) -> Mat3 {
+        match self.format.matrix() {
+            Matrix::Ictcp => {
+                ictcp::RGB_TO_LMS * convert(self.format.signal.primaries, Primaries::BT2020)
+            }
+            _ => Mat3::IDENTITY,
+        }
+    }
+}
+
+fn convert(from: Primaries, to: Primaries) -> Mat3 {
+    from.conversion_to(&to, Adaptation::Bradford)
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Planner {
+    pub(super) source: End,
+    pub(super) target: End,
+    pub(super) options: Options,
+}
+
+impl Planner {
+    pub(super) fn new(source: Format, target: Format, options: Options) -> Planner {
+        Planner { source: End::new(source, &target), target: End::new(target, &source), options }
+    }
+
+    /// The steps up to the middle, where light is measured. They do not depend on the scene.
+    pub(super) fn first_half(&self, ops: &mut Vec<Op>) {
+        let Planner { source, target, .. } = self;
+        let takes = Encoding::of_format(&source.format);
+        push(ops, Op::Matrix { matrix: source.storage().inverse(), takes, gives: source.curve() });
+        self.lut(ops, LutPlacement::Before, source, source);
+        if self.is_only_a_lut() {
+            return self.lut(ops, LutPlacement::Instead, source, target);
+        }
+
+        let signal = &source.format.signal;
+        let hlg = source.display.hlg_terms();
+        if let Some((_, lift)) = hlg {
+            push(ops, Op::Levels { gain: 1.0 - lift, offset: lift, on: source.curve() });
+        }
+        push(ops, Op::Decode(signal.transfer));
+        push(ops, Op::on_light(source.cones().inverse()));
+        if let Some((gamma, _)) = hlg {
+            push(ops, Op::Ootf { weights: signal.primaries.luminance(), gamma });
+        }
+        push(ops, Op::on_light(Mat3::IDENTITY * source.relative(source.display.gain)));
+        push(
+            ops,
+            Op::Levels {
+                gain: 1.0,
+                offset: source.relative(source.display.offset),
+                on: Encoding::Light,
+            },
+        );
+        push(ops, Op::on_light(convert(signal.primaries, self.primaries()) * self.gain()));
+
+        if self.expansion() == Expand::Bt2446a {
+            self.in_primaries(ops, Primaries::BT2020, Mapping::bt2446a_expand());
+        }
+        if self.options.exposure != Exposure::Auto {
+            self.named_tone_curve(ops, self.declared_peak());
+        }
+    }
+
+    /// The steps from the middle on, for `scene`.
+    pub(super) fn second_half(&self, ops: &mut Vec<Op>, scene: &Scene) {
+        let target = &self.target;
+        if !self.is_only_a_lut() {
+            let mut light = scene.light;
+            if self.options.exposure == Exposure::Auto {
+                push(ops, Op::on_light(Mat3::IDENTITY * scene.exposure));
+                self.named_tone_curve(ops, light.peak);
+            }
+            if self.options.tone_map != ToneMap::Auto || !self.is_too_bright() {
+                (light.peak, light.bulk) = (0.0, 0.0);
+            } else if self.has_fixed_peak() {
+                let SceneLight { reach, darkest, .. } = light;
+                light = SceneLight::ordinary(self.declared_peak());
+                (light.reach, light.darkest) = (reach, darkest);
+            }
+            self.expand(ops, &scene.light);
+            self.tone(ops, &light);
+            self.gamut(ops, &light);
+            self.lift_black(ops, &light);
+            self.encode(ops);
+        }
+        self.lut(ops, LutPlacement::After, target, target);
+        let gives = Encoding::of_format(&target.format);
+        push(ops, Op::Matrix { matrix: target.storage(), takes: target.curve(), gives });
+    }
+
+    /// Whether the second half depends on the scene.
+    pub(super) fn is_adaptive(&self) -> bool {
+        let tone = self.options.tone_map == ToneMap::Auto
+            && self.is_too_bright()
+            && !self.has_fixed_peak();
+        let gamut = self.options.gamut_map == GamutMap::Auto && self.is_too_wide();
+        !self.is_only_a_lut() && (tone || gamut || self.needs_luminance())
+    }
+
+    /// Whether it depends on the scene's luminance, and not just on its largest channels.
+    pub(crate) fn needs_luminance(&self) -> bool {
+        self.options.exposure == Exposure::Auto
+            || !matches!(self.expansion(), Expand::None | Expand::Bt2446a)
+            || self.lifts_black()
+    }
+
+    /// The scene to plan for when none has been measured.
+    pub(super) fn unmeasured_scene(&self) -> Scene {
+        let signal = &self.source.format.signal;
+        let mastering = signal.metadata.plausible().mastering.and_then(|display| display.primaries);
+        let reach = |primaries: Primaries| {
+            let corners = [[1, 0, 0], [0, 1, 0], [0, 0, 1], [0, 1, 1], [1, 0, 1], [1, 1, 0]];
+            let reaches = corners.map(|corner| {
+                let [r, g, b] = convert(primaries, self.primaries()).apply(corner.map(f64::from));
+                -r.min(g).min(b) / r.max(g).max(b)
+            });
+            reaches.into_iter().fold(0.0, f64::max)
+        };
+        let mut light = SceneLight::ordinary(self.declared_peak());
+        // Little is graded beyond P3, whatever holds it.
+        light.reach =
+            reach(signal.primaries).min(reach(mastering.unwrap_or(Primaries::DISPLAY_P3)));
+        Scene { light, exposure: 1.0 }
+    }
+
+    pub(crate) fn primaries(&self) -> Primaries {
+        self.target.format.signal.primaries
+    }
+
+    /// The most that the target shows, if anything limits it.
+    pub(crate) fn ceiling(&self) -> Option<f64> {
+        let target = &self.target;
+        let is_unbounded_pq =
+            target.format.signal.transfer == Transfer::Pq && target.ceiling().is_none();
+        Some(target.bound()).filter(|bound| bound.is_finite() && !is_unbounded_pq)
+    }
+
+    pub(super) fn is_only_a_lut(&self) -> bool {
+        matches!(self.options.lut, Some((_, LutPlacement::Instead)))
+    }
+
+    pub(super) fn expansion(&self) -> Expand {
+        let [from, to] = [self.source, self.target].map(|end| end.format.signal.transfer.is_hdr());
+        if to && !from { self.options.expand } else { Expand::None }
+    }
+
+    pub(super) fn gain(&self) -> f64 {
+        if let Exposure::Stops(stops) = self.options.exposure { stops.exp2() } else { 1.0 }
+    }
+
+    /// Where an expansion puts SDR's peak, at most.
+    pub(super) fn expanded_peak(&self) -> f64 {
+        match self.expansion() {
+            Expand::Bt2446a => USUAL_PEAK / Nits::REFERENCE_WHITE,
+            _ => self.ceiling().unwrap_or(self.target.relative(USUAL_PEAK).max(1.0)),
+        }
+    }
+
+    /// The most light that can reach the middle.
+    pub(super) fn bound(&self) -> f64 {
+        match (self.expansion(), self.options.exposure) {
+            (Expand::Bt2446a, _) => self.expanded_peak(),
+            (_, Exposure::Auto) => f64::INFINITY,
+            _ => self.source.bound() * self.gain(),
+        }
+    }
+
+    pub(super) fn is_too_bright(&self) -> bool {
+        self.ceiling().is_some_and(|ceiling| self.bound() > ceiling * (1.0 + 1e-9))
+    }
+
+    /// Whether the source can have colours that the target cannot.
+    fn is_too_wide(&self) -> bool {
+        let matrix = convert(self.source.format.signal.primaries, self.primaries());
+        let goes_negative = matrix.0.as_flattened().iter().any(|&element| element < -1e-3);
+        (goes_negative || self.source.holds_negatives()) && !self.target.holds_negatives()
+    }
+
+    fn has_fixed_peak(&self) -> bool {
+        let signal = &self.source.format.signal;
+        let is_stated = signal.peak.is_some() || signal.headroom.is_some();
+        (is_stated || self.expansion() == Expand::Bt2446a)
+            && self.options.exposure != Exposure::Auto
+    }
+
+    /// The source's peak as given, or else by its metadata, or else the usual one.
+    fn declared_peak(&self) -> f64 {
+        let source = &self.source;
+        let hinted = source.format.signal.metadata.peak().unwrap_or(USUAL_PEAK);
+        match self.expansion() {
+            Expand::Bt2446a => self.expanded_peak(),
+            _ => source.ceiling().unwrap_or(source.relative(hinted)) * self.gain(),
+        }
+    }
+
+    fn floors(&self) -> [f64; 2] {
+        [self.source, self.target].map(|end| end.relative(end.display.floor))
+    }
+
+    fn lifts_black(&self) -> bool {
+        let [from, to] = self.floors();
+        to > from && !(self.is_too_bright() && self.bt2390_norm().is_some())
+    }
+
+    fn lut(&self, ops: &mut Vec<Op>, here: LutPlacement, from: &End, to: &End) {
+        if let Some((lut, _)) =
+            self.options.lut.as_ref().filter(|(_, placement)| *placement == here)
+        {
+            push(ops, Op::Lut { lut: lut.clone(), takes: from.curve(), gives: to.curve() });
+        }
+    }
+
+    fn in_primaries(&self, ops: &mut Vec<Op>, primaries: Primaries, mapping: Mapping) {
+        push(ops, Op::on_light(convert(self.primaries(), primaries)));
+        push(ops, Op::Map(mapping));
+        push(ops, Op::on_light(convert(primaries, self.primaries())));
+    }
+
+    /// The primaries that a named curve works in. A linear source's are only a container.
+    fn curve_primaries(&self) -> Primaries {
+        let source = &self.source.format.signal;
+        match self.options.tone_map {
+            ToneMap::Bt2446a | ToneMap::Bt2446c | ToneMap::Reinhard => Primaries::BT2020,
+            ToneMap::Clip | ToneMap::SoftClip { .. } => self.primaries(),
+            _ if source.transfer.is_linear() => self.primaries(),
+            _ => source.primaries,
+        }
+    }
+
+    fn bt2390_norm(&self) -> Option<Norm> {
+        match self.options.tone_map {
+            ToneMap::Bt2390 => Some(Norm::MaxRgb),
+            ToneMap::Bt2390Luminance => Some(Norm::Luminance(self.curve_primaries().luminance())),
+            ToneMap::Bt2390Rgb => Some(Norm::PerChannel),
+            _ => None,
+        }
+    }
+
+    fn named_tone_curve(&self, ops: &mut Vec<Op>, peak: f64) {
+        let Some(ceiling) = self.ceiling().filter(|_| self.is_too_bright()) else { return };
+        let (peak, white) = (peak.max(ceiling), self.target.display.white);
+        let mapping = match (self.options.tone_map, self.bt2390_norm()) {
+            (_, Some(norm)) => {
+                let [from, to] = self.floors();
+                Mapping::bt2390(from..=peak, to.max(from)..=ceiling, white, norm)
+            }
+            (ToneMap::Clip, _) => Mapping::clip(None, ceiling),
+            (ToneMap::Bt2446a, _) => Mapping::bt2446a(peak, ceiling),
+            (ToneMap::Bt2446c, _) => Mapping::bt2446c(ceiling),
+            (ToneMap::Reinhard, _) => Mapping::reinhard(ceiling),
+            (ToneMap::Hable, _) => Mapping::hable(peak, ceiling),
+            (ToneMap::SoftClip { knee }, _) => Mapping::soft_clip(peak, ceiling, knee),
+            _ => return,
+        };
+        self.in_primaries(ops, self.curve_primaries(), mapping);
+    }
+
+    fn expand(&self, ops: &mut Vec<Op>, scene: &SceneLight) {
+        let (weights, top) = (self.primaries().luminance(), self.expanded_peak());
+        let mapping = match self.expansion() {
+            Expand::None | Expand::Bt2446a => return,
+            Expand::Auto => Mapping::expand_highlights(scene, weights, top),
+            Expand::MidLevel { grey } => Mapping::expand_mid_level(scene, weights, top, grey),
+            Expand::Statistics => Mapping::expand_statistics(scene, weights, top),
+        };
+        push(ops, Op::Map(mapping));
+        push(ops, Op::Map(Mapping::limit(top)));
+    }
+
+    fn tone(&self, ops: &mut Vec<Op>, scene: &SceneLight) {
+        let Some(ceiling) = self.ceiling().filter(|_| self.is_too_bright()) else { return };
+        let white = self.target.display.white;
+        match self.options.tone_map {
+            ToneMap::Icam06 { contrast, surround } => {
+                let (primaries, white) = (self.primaries(), self.source.display.white);
+                push(ops, Op::Icam06(Icam06 { contrast, surround, primaries, white, ceiling }));
+            }
+            // BT.2408 section 6.4.
+            ToneMap::Auto if self.target.format.signal.transfer == Transfer::Hlg => {
+                let peak = scene.excess(ceiling) * ceiling;
+                push(ops, Op::Map(Mapping::bt2390(0.0..=peak, 0.0..=ceiling, white, Norm::MaxRgb)));
+            }
+            ToneMap::Auto => push(ops, Op::Map(Mapping::adaptive(scene, ceiling))),
+            _ => {}
+        }
+    }
+
+    fn gamut(&self, ops: &mut Vec<Op>, scene: &SceneLight) {
+        let signal = &self.target.format.signal;
+        let (too_wide, too_bright) = (self.is_too_wide(), self.is_too_bright());
+        // Method C needs the narrow range's room above white, which ends at 109 %.
+        let uses_super_white = self.options.tone_map == ToneMap::Bt2446c
+            && signal.range == Range::Limited
+            && !signal.transfer.is_hdr();
+        let room = if uses_super_white { 1.09_f64.powf(2.4) } else { 1.0 };
+        let ceiling = self.ceiling().map_or(self.target.bound().min(1e9), |ceiling| ceiling * room);
+        let mapping = match self.options.gamut_map {
+            GamutMap::Auto if too_wide => Mapping::compress_gamut(scene, ceiling),
+            GamutMap::Auto if !too_bright => return,
+            GamutMap::Auto if self.target.holds_negatives() => Mapping::limit(ceiling),
+            GamutMap::Auto
+                if signal.transfer == Transfer::Hlg && self.options.tone_map == ToneMap::Auto =>
+            {
+                return;
+            }
+            GamutMap::Auto => Mapping::compress_gamut(scene, ceiling),
+            _ if !(too_wide || too_bright || self.target.holds_negatives()) => return,
+            GamutMap::Clip => Mapping::clip(Some(0.0), ceiling),
+            GamutMap::Desaturate => Mapping::desaturate(signal.primaries.luminance(), ceiling),
+            GamutMap::Warn => Mapping::warn_gamut(ceiling),
+        };
+        push(ops, Op::Map(mapping));
+    }
+
+    fn lift_black(&self, ops: &mut Vec<Op>, scene: &SceneLight) {
+        if self.lifts_black() {
+            let ([from, to], white) = (self.floors(), self.target.display.white);
+            let top = self.ceiling().unwrap_or(pq::PEAK / white);
+            let darkest = scene.darkest.clamp(from, to);
+            push(ops, Op::Map(Mapping::bt2390(darkest..=top, to..=top, white, Norm::MaxRgb)));
+        }
+    }
+
+    fn encode(&self, ops: &mut Vec<Op>) {
+        let target = &self.target;
+        let signal = &target.format.signal;
+        let offset = -target.relative(target.display.offset);
+        push(ops, Op::Levels { gain: 1.0, offset, on: Encoding::Light });
+        push(ops, Op::on_light(Mat3::IDENTITY * (1.0 / target.relative(target.display.gain))));
+        let hlg = target.display.hlg_terms();
+        if let Some((gamma, _)) = hlg {
+            push(ops, Op::Ootf { weights: signal.primaries.luminance(), gamma: 1.0 / gamma });
+        }
+        push(ops, Op::on_light(target.cones()));
+        push(ops, Op::Encode(signal.transfer));
+        if let Some((_, lift)) = hlg {
+            let gain = 1.0 / (1.0 - lift);
+            push(ops, Op::Levels { gain, offset: -lift * gain, on: target.curve() });
+        }
+    }
+}
