@@ -1,7 +1,8 @@
 //! Colour descriptions as bytes. No system library, and no pixels.
 //!
 //! One [`Description`] is written to and read from every [`Carrier`] and [`platform`] structure.
-//! [`bitstream`] edits coded video, one access unit at a time.
+//! [`bitstream`] edits coded video, one access unit at a time; [`mod@file`] surveys and retags whole
+//! files; an [`edid`] says what a display can show.
 //!
 //! ```
 //! use nitwise_metadata::Carrier;
@@ -16,8 +17,10 @@ mod carrier;
 mod cursor;
 mod description;
 mod ebml;
+pub mod edid;
 mod edit;
 mod error;
+pub mod file;
 pub mod platform;
 
 pub use carrier::{Carrier, parse_content_light, parse_mastering_display};

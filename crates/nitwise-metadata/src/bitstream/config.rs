@@ -30,10 +30,9 @@ pub(super) fn walk(codec: Codec, config: &[u8], pass: &mut Pass) -> Result<()> {
             nal::walk(Syntax::new(codec), config, pass)?;
             // A muxer makes a record of these, and `avcC` has no place for SEI.
             if codec == Codec::Hevc {
-                nal::insert_messages(Syntax::new(codec), pass)
-            } else {
-                Ok(())
+                nal::insert_messages(Syntax::new(codec), pass)?;
             }
+            Ok(())
         }
         (Codec::H264, _) => avcc(cursor, pass),
         (Codec::Hevc, _) => hvcc(cursor, pass),

@@ -108,7 +108,7 @@ pub(super) fn walk(syntax: Syntax, access_unit: &[u8], pass: &mut Pass) -> Resul
         codec == Codec::H264
             && units[index].unit.rest.first().is_some_and(|b| b & 0x1F == H264_PREFIX)
     };
-    let mut follows_dropped = false;
+    let mut is_all_dropped = true;
     for (index, Framed { unit, bytes }) in units.iter().enumerate() {
         let is_first_of_picture = index == 0 || !is_prefix(index - 1);
         if let Some(Kind::Slice { starts_picture: true, is_random_access }) =
@@ -117,24 +117,28 @@ pub(super) fn walk(syntax: Syntax, access_unit: &[u8], pass: &mut Pass) -> Resul
         {
             pass.report.is_random_access |= is_random_access;
             if pass.report.is_random_access {
-                insert_messages(syntax, pass)?;
+                is_all_dropped &= insert_messages(syntax, pass)? == 0;
             }
         }
         let outcome = edit_unit(codec, *unit, pass)?;
         match &outcome {
-            // A dropped unit may have held the long start code that opens an access unit.
-            Outcome::Keep if follows_dropped && !unit.is_empty() => emit(syntax, unit.rest, pass)?,
+            // A dropped unit held the long start code that opens an access unit.
+            Outcome::Keep if is_all_dropped && index > 0 && !unit.is_empty() => {
+                emit(syntax, unit.rest, pass)?
+            }
             Outcome::Keep => pass.emit(bytes),
             Outcome::Replace(new) => emit(syntax, new, pass)?,
             Outcome::Drop => {}
         }
-        follows_dropped = matches!(outcome, Outcome::Drop);
+        is_all_dropped &= matches!(outcome, Outcome::Drop);
     }
     Ok(())
 }
 
-pub(super) fn insert_messages(syntax: Syntax, pass: &mut Pass) -> Result<()> {
-    sei::new_units(syntax.codec, pass.edit).iter().try_for_each(|unit| emit(syntax, unit, pass))
+/// Gives how many there were.
+pub(super) fn insert_messages(syntax: Syntax, pass: &mut Pass) -> Result<usize> {
+    let units = sei::new_units(syntax.codec, pass.edit);
+    units.iter().try_for_each(|unit| emit(syntax, unit, pass)).map(|()| units.len())
 }
 
 pub(super) fn edit_unit(codec: Codec, unit: Cursor, pass: &mut Pass) -> Result<Outcome> {

@@ -30,6 +30,11 @@ const SITINGS: [(ChromaSiting, [u64; 2]); 4] = [
     (ChromaSiting::Top, [2, 1]),
 ];
 
+/// Whether a child of `Colour` belongs to the description, as bit depth and subsampling do not.
+pub(crate) fn is_described(id: u32) -> bool {
+    matches!(id, MATRIX | SITING_HORIZONTAL..=MAX_FALL | MASTERING)
+}
+
 pub(super) fn put(out: &mut Vec<u8>, description: &Description) {
     let cicp = description.effective_cicp();
     let code = |code: u8| (code != UNSPECIFIED).then_some(u64::from(code));

@@ -3,5 +3,9 @@
 
 mod bitstream;
 mod carriers;
+mod corpus;
+mod edid;
+mod files;
 mod platform;
 mod support;
+mod tools;

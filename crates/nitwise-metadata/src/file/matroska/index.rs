@@ -1,0 +1,54 @@
+//! `SeekHead` and `Cues`, whose positions must follow what they point at.
+
+use std::collections::HashMap;
+
+use crate::ebml::{self, Element};
+use crate::error::Result;
+use crate::file::splicer::Moves;
+
+const SEEK: u32 = 0x4DBB;
+const SEEK_POSITION: u32 = 0x53AC;
+const CUE_POINT: u32 = 0xBB;
+const CUE_TRACK_POSITIONS: u32 = 0xB7;
+const CUE_CLUSTER_POSITION: u32 = 0xF1;
+const CUE_RELATIVE_POSITION: u32 = 0xF0;
+
+pub(super) struct Relocation<'a> {
+    pub(super) moves: &'a Moves,
+    /// The start of the segment's body, from which positions count.
+    pub(super) origin: u64,
+    /// From where each cluster starts to where its body does.
+    pub(super) cluster_bodies: &'a HashMap<u64, u64>,
+}
+
+impl Relocation<'_> {
+    /// The new index. Every position takes eight bytes, so its length does not depend on the moves.
+    pub(super) fn rebuilt(&self, index: Element) -> Result<Vec<u8>> {
+        index.rebuilt(&[], |entry| match entry.id {
+            SEEK => self.positions(entry).map(Some),
+            CUE_POINT => {
+                let edit = |child: Element| {
+                    (child.id == CUE_TRACK_POSITIONS).then(|| self.positions(child)).transpose()
+                };
+                entry.rebuilt(&[], edit).map(Some)
+            }
+            _ => Ok(None),
+        })
+    }
+
+    fn positions(&self, parent: Element) -> Result<Vec<u8>> {
+        let cluster = parent.find(CUE_CLUSTER_POSITION)?.map_or(Ok(0), Element::uint)?;
+        let cluster_body = self.cluster_bodies.get(&self.origin.saturating_add(cluster));
+        parent.rebuilt(&[], |position| {
+            let origin = match position.id {
+                SEEK_POSITION | CUE_CLUSTER_POSITION => self.origin,
+                CUE_RELATIVE_POSITION => cluster_body.copied().unwrap_or_default(),
+                _ => return Ok(None),
+            };
+            Ok(Some(ebml::element(
+                position.id,
+                &self.moves.length(origin, position.uint()?).to_be_bytes(),
+            )))
+        })
+    }
+}

@@ -1,0 +1,158 @@
+//! The `moov` box: which track is the video, and where its samples are.
+
+use std::collections::HashMap;
+
+use super::atom::{Atom, boxed, put_checked};
+use super::entry;
+use crate::bitstream::Syntax;
+use crate::cursor::put_be;
+use crate::error::{Error, Result};
+use crate::file::job::Job;
+use crate::file::splicer::Moves;
+
+/// Three days at 60 frames a second. A few bytes of table can claim billions.
+const MOST_SAMPLES: u64 = 1 << 24;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) struct Sample {
+    pub(super) offset: u64,
+    pub(super) size: u32,
+    /// Which sample entry describes it, from 1.
+    pub(super) entry: u32,
+}
+
+/// What a track's fragments have unless they say otherwise.
+#[derive(Clone, Copy)]
+pub(super) struct Defaults {
+    pub(super) entry: u32,
+    pub(super) size: u32,
+}
+
+pub(super) struct Movie {
+    pub(super) video_id: u64,
+    /// The video's samples outside fragments, in decoding order.
+    pub(super) samples: Vec<Sample>,
+    pub(super) defaults: HashMap<u64, Defaults>,
+    syntaxes: Vec<Option<Syntax>>,
+    /// Where the video's `stbl` lies.
+    tables: std::ops::Range<u64>,
+}
+
+struct VideoTrack<'a> {
+    trak: Atom<'a>,
+    stbl: Atom<'a>,
+    entries: Vec<Atom<'a>>,
+    syntaxes: Vec<Option<Syntax>>,
+}
+
+impl Movie {
+    pub(super) fn read(moov: Atom, job: &mut Job) -> Result<Movie> {
+        let mut videos = Vec::new();
+        for trak in moov.all(b"trak")? {
+            videos.extend(VideoTrack::read(trak)?);
+        }
+        job.survey.video_tracks = videos.len();
+        // Chapter pictures and previews are video tracks too, in JPEG or PNG.
+        let video =
+            videos.into_iter().min_by_key(|video| video.syntaxes.iter().all(Option::is_none));
+        let VideoTrack { trak, stbl, entries, syntaxes } =
+            video.ok_or_else(|| Error::Unsupported("the file has no video track".to_owned()))?;
+        entries.first().map_or(Ok(()), |&first| entry::read(first, job))?;
+
+        let (version, _, mut header) = trak.child(b"tkhd")?.versioned()?;
+        header.take(if version == 1 { 16 } else { 8 })?; // times of creation and change
+        let mut defaults = HashMap::new();
+        for trex in moov.find(b"mvex")?.map_or(Ok(Vec::new()), |mvex| mvex.all(b"trex"))? {
+            let (.., mut fields) = trex.versioned()?;
+            let [id, entry, _duration, size] =
+                [fields.be(4)?, fields.be(4)?, fields.be(4)?, fields.be(4)?];
+            defaults.insert(id, Defaults { entry: entry as u32, size: size as u32 });
+        }
+        let tables = stbl.offset..stbl.offset + stbl.bytes.len() as u64;
+        Ok(Movie { video_id: header.be(4)?, samples: samples(stbl)?, defaults, syntaxes, tables })
+    }
+
+    pub(super) fn syntax(&self, sample: &Sample) -> Option<Syntax> {
+        *self.syntaxes.get((sample.entry as usize).saturating_sub(1)).or(self.syntaxes.first())?
+    }
+
+    pub(super) fn is_video_table(&self, atom: &Atom) -> bool {
+        self.tables.contains(&atom.offset)
+    }
+}
+
+impl<'a> VideoTrack<'a> {
+    fn read(trak: Atom<'a>) -> Result<Option<VideoTrack<'a>>> {
+        let mdia = trak.child(b"mdia")?;
+        if mdia.child(b"hdlr")?.body.rest.get(8..12) != Some(b"vide") {
+            return Ok(None);
+        }
+        let stbl = mdia.child(b"minf")?.child(b"stbl")?;
+        let entries = stbl.child(b"stsd")?.contents(8)?.children;
+        let syntaxes = entries.iter().copied().map(entry::syntax).collect::<Result<_>>()?;
+        Ok(Some(VideoTrack { trak, stbl, entries, syntaxes }))
+    }
+}
+
+pub(super) fn check_count(count: u64, offset: u64) -> Result<()> {
+    let error =
+        || Error::malformed(format!("the video claims over {MOST_SAMPLES} samples"), offset);
+    (count <= MOST_SAMPLES).then_some(()).ok_or_else(error)
+}
+
+fn samples(stbl: Atom) -> Result<Vec<Sample>> {
+    let stsz = stbl.child(b"stsz")?;
+    let (.., mut sizes) = stsz.versioned()?;
+    let (common_size, count) = (sizes.be(4)?, sizes.be(4)?);
+    check_count(count, stsz.offset)?;
+    let (.., mut runs) = stbl.child(b"stsc")?.versioned()?;
+    let mut runs_left = runs.be(4)?;
+    let chunks = offsets(stbl.find(b"co64")?.map_or_else(|| stbl.child(b"stco"), Ok)?)?;
+
+    let (mut samples, mut per_chunk, mut entry) = (Vec::new(), 0, 1);
+    for (chunk, mut offset) in (1..).zip(chunks) {
+        while runs_left > 0 && { runs }.be(4)? <= chunk {
+            (_, per_chunk, entry) = (runs.be(4)?, runs.be(4)?, runs.be(4)? as u32);
+            runs_left -= 1;
+        }
+        for _ in 0..per_chunk.min(count - samples.len() as u64) {
+            let size = if common_size == 0 { sizes.be(4)? } else { common_size };
+            samples.push(Sample { offset, size: size as u32, entry });
+            offset = offset.saturating_add(size);
+        }
+    }
+    if (samples.len() as u64) < count {
+        return Err(Error::malformed(
+            "the video has more samples than its chunks hold",
+            stsz.offset,
+        ));
+    }
+    Ok(samples)
+}
+
+fn offsets(table: Atom) -> Result<Vec<u64>> {
+    let (.., mut fields) = table.versioned()?;
+    (0..fields.be(4)?).map(|_| fields.be(if &table.name == b"co64" { 8 } else { 4 })).collect()
+}
+
+/// The new `stco` or `co64`.
+pub(super) fn chunk_offsets(table: Atom, moves: &Moves, is_wide: bool) -> Result<Vec<u8>> {
+    let (name, width) = if is_wide || &table.name == b"co64" { (b"co64", 8) } else { (b"stco", 4) };
+    let offsets = offsets(table)?;
+    let mut body = vec![0; 4];
+    put_be(&mut body, offsets.len() as u64, 4);
+    offsets
+        .into_iter()
+        .try_for_each(|offset| put_checked(&mut body, moves.moved(offset), width))?;
+    Ok(boxed(name, &body))
+}
+
+/// The new `stsz`, with a size for each sample even if they had one in common.
+pub(super) fn sample_sizes(samples: &[Sample], moves: &Moves) -> Result<Vec<u8>> {
+    let mut body = vec![0; 8];
+    put_be(&mut body, samples.len() as u64, 4);
+    for sample in samples {
+        put_checked(&mut body, moves.length(sample.offset, sample.size.into()), 4)?;
+    }
+    Ok(boxed(b"stsz", &body))
+}
