@@ -8,13 +8,18 @@ const HEVC_PREFIX_SEI: u8 = 39;
 
 /// The width of NAL unit lengths, if `config` is a record.
 pub(super) fn length_bytes(codec: Codec, config: &[u8]) -> Option<usize> {
-    let index = match (codec, config) {
-        (_, [0, 0, 1, ..] | [0, 0, 0, 1, ..]) => return None,
-        (Codec::H264, _) => 4,
-        (Codec::Hevc, _) => 21,
+    let index = match codec {
+        _ if is_annex_b(config) => return None,
+        Codec::H264 => 4,
+        Codec::Hevc => 21,
         _ => return None,
     };
     Some(usize::from(config.get(index)? & 3) + 1)
+}
+
+/// A record starts with its version and a profile, which are never both zero.
+fn is_annex_b(config: &[u8]) -> bool {
+    config.iter().take(2).all(|&byte| byte == 0)
 }
 
 pub(super) fn walk(codec: Codec, config: &[u8], pass: &mut Pass) -> Result<()> {
@@ -26,7 +31,7 @@ pub(super) fn walk(codec: Codec, config: &[u8], pass: &mut Pass) -> Result<()> {
         }
         (Codec::Av1, [0x80..=0xFF, ..]) => av1c(cursor, pass),
         (Codec::Av1, _) => av1::walk(cursor, pass),
-        (_, [0, 0, 1, ..] | [0, 0, 0, 1, ..]) => {
+        _ if is_annex_b(config) => {
             nal::walk(Syntax::new(codec), config, pass)?;
             // A muxer makes a record of these, and `avcC` has no place for SEI.
             if codec == Codec::Hevc {

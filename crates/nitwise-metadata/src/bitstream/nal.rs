@@ -32,7 +32,7 @@ impl Kind {
         let starts_picture = payload.first().is_some_and(|first| first >> 7 == 1);
         let slice = |is_random_access| Kind::Slice { starts_picture, is_random_access };
         Some(match *header {
-            [0x80..=0xFF, ..] => return None,
+            [0x80..=0xFF, ..] | [_, 0] => return None,
             [first] => match first & 0x1F {
                 kind @ (1 | 2 | 5) => slice(kind == 5),
                 6 => Kind::Sei,

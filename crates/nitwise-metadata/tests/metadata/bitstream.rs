@@ -98,6 +98,15 @@ fn a_vui_is_added_where_there_is_none() {
 }
 
 #[test]
+fn bare_parameter_sets_may_start_with_any_number_of_zeros() {
+    let config = [vec![0; 3], annex_b(&[HEVC_SPS])].concat();
+    let syntax = Syntax::of_config(Codec::Hevc, &config);
+    assert_eq!(syntax, Syntax::new(Codec::Hevc));
+    let edited = syntax.rewrite_config(&config, &Edit::to(&hdr10())).unwrap();
+    assert_eq!(syntax.read_config(&edited).unwrap().description, hdr10());
+}
+
+#[test]
 fn av1_metadata_follows_the_sequence_header() {
     let (av1, key, inter) = (Syntax::new(Codec::Av1), "32 02 10 55", "32 02 30 55");
     let tagged = hex(&format!("12 00 {AV1_SEQUENCE} {AV1_LIGHT} {AV1_MASTERING} {key}"));
