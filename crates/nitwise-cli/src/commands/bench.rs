@@ -1,0 +1,82 @@
+//! `nitwise bench`.
+
+use std::hint::black_box;
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result};
+use nitwise_media::Pool;
+use serde_json::json;
+
+use crate::console::Console;
+use crate::job::{JobArgs, describe, format_json};
+
+/// Without `--frames`, each measurement has at least this many runs and lasts at least this long.
+const LEAST: (u64, Duration) = (5, Duration::from_secs(1));
+
+#[derive(Debug, clap::Args)]
+#[command(
+    after_help = "Here --frames is how many times the frame is converted. Times are medians."
+)]
+pub(crate) struct Args {
+    /// The file whose first frame is converted
+    #[arg(value_name = "IN")]
+    input: PathBuf,
+    #[command(flatten)]
+    job: JobArgs,
+}
+
+pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
+    let mut conversion = args.job.rehearse(&args.input, None)?;
+    let picture = conversion.read()?.context("there is no picture")?;
+    let (format, size) = (picture.format(), picture.size());
+    let (mut copy, source) = (Pool::new().picture(format, size, picture.timing)?, picture.frame());
+
+    let runs = args.job.input.frames;
+    let (ms_per_frame, frames) =
+        median_ms(runs, || Ok(conversion.convert(&picture).map(black_box).map(drop)?))?;
+    let (copy_ms, _) = median_ms(runs, || {
+        black_box(copy.frame_mut()?).copy_from(&source);
+        Ok(())
+    })?;
+
+    let converter = conversion.converter();
+    let (backend, simd, threads) = (converter.backend(), converter.simd(), converter.threads());
+    let (target, (width, height)) = (converter.plan().target(), size);
+    console.detail(describe(converter.plan()));
+    let json = json!({
+        "ms_per_frame": ms_per_frame,
+        "copy_ms": copy_ms,
+        "backend": backend.to_string(),
+        "simd": simd.to_string(),
+        "threads": threads,
+        "frames": frames,
+        "width": width,
+        "height": height,
+        "source": format_json(&format),
+        "target": format_json(target),
+    });
+    let text = format!(
+        "{width}x{height} from {format} to {target}\n\
+         {ms_per_frame:.2} ms a frame ({:.1} fps) on {backend}, {simd}, threads: {threads}\n\
+         {copy_ms:.2} ms for a plain copy, which is {:.1} times as fast",
+        1e3 / ms_per_frame,
+        ms_per_frame / copy_ms,
+    );
+    console.result(&json, text).map(|()| ExitCode::SUCCESS)
+}
+
+/// The median time of `work`, after a run that touches its memory, and how many runs were timed.
+fn median_ms(runs: Option<u64>, mut work: impl FnMut() -> Result<()>) -> Result<(f64, usize)> {
+    work()?;
+    let (least_runs, least_time) = runs.map_or(LEAST, |runs| (runs, Duration::ZERO));
+    let (began, mut times) = (Instant::now(), Vec::new());
+    while (times.len() as u64) < least_runs || began.elapsed() < least_time {
+        let started = Instant::now();
+        work()?;
+        times.push(started.elapsed());
+    }
+    times.sort();
+    Ok((times[times.len() / 2].as_secs_f64() * 1e3, times.len()))
+}

@@ -1,0 +1,62 @@
+//! `nitwise export`.
+
+use std::io::Write;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use anyhow::{Result, bail};
+use nitwise::{Format, Lut, PixelFormat, Signal};
+use nitwise_media::{AtomicFile, Error};
+use serde_json::json;
+
+use crate::args::{LookArgs, OverwriteArgs, SourceArgs, TargetArgs};
+use crate::console::Console;
+
+#[derive(Debug, clap::Args)]
+#[command(
+    after_help = "The table takes and gives full-range R'G'B'. Without --from, the source is hdr10."
+)]
+pub(crate) struct Args {
+    /// The file to write: a .cube
+    #[arg(value_name = "OUT")]
+    output: PathBuf,
+    /// The entries along each side of the cube, up to 129
+    #[arg(long, visible_alias = "size", value_name = "N", default_value_t = 65)]
+    lut_size: usize,
+    #[command(flatten)]
+    source: SourceArgs,
+    #[command(flatten)]
+    target: TargetArgs,
+    #[command(flatten)]
+    look: LookArgs,
+    #[command(flatten)]
+    overwrite: OverwriteArgs,
+}
+
+pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
+    let (path, size) = (&args.output, args.lut_size);
+    if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("cube")) {
+        bail!("{}: this kind of file cannot be exported; end the name in .cube", path.display());
+    }
+    let source = Format::new(args.source.spec().over(Signal::HDR10), PixelFormat::RGB_F32);
+    let target = Format::for_target(&source, Signal::SDR, &args.target.spec(), source.pixels)?;
+    let mut file = AtomicFile::create(path, &args.overwrite.policy().sparing(args.look.files()))?;
+    let (lut, error) = Lut::bake(source.signal, target.signal, &args.look.options()?, size)?;
+    file.write_all(lut.to_cube().as_bytes()).map_err(|error| Error::from(error).at(path))?;
+    file.commit()?;
+
+    let json = json!({
+        "output": path.to_string_lossy(),
+        "size": size,
+        "delta_e_itp": {"mean": error.mean, "percentile_99": error.percentile_99, "worst": error.worst},
+    });
+    let text = format!(
+        "{}: a cube of {size} a side\n\
+         error in ΔE ITP, where 1 is just noticeable: mean {:.2}, 99th percentile {:.2}, worst {:.2}",
+        path.display(),
+        error.mean,
+        error.percentile_99,
+        error.worst,
+    );
+    console.result(&json, text).map(|()| ExitCode::SUCCESS)
+}

@@ -1,0 +1,43 @@
+//! One thin module for each command.
+
+mod bench;
+mod completions;
+mod convert;
+mod explain;
+mod export;
+mod man;
+
+use std::process::ExitCode;
+
+use anyhow::Result;
+
+use crate::console::Console;
+
+#[derive(Debug, clap::Subcommand)]
+pub(crate) enum Command {
+    /// Convert a video, a still, a numbered sequence or a folder
+    Convert(convert::Args),
+    /// Print the plan that `convert` would run, and what was assumed
+    Explain(explain::Args),
+    /// Time the pixel work of `convert` on one frame, beside a plain copy of it
+    Bench(bench::Args),
+    /// Write a conversion as a .cube look-up table
+    Export(export::Args),
+    /// Print the completion script for a shell
+    Completions(completions::Args),
+    /// Write the manual pages into a folder
+    Man(man::Args),
+}
+
+impl Command {
+    pub(crate) fn run(self, console: Console) -> Result<ExitCode> {
+        match self {
+            Command::Convert(args) => convert::run(&args, console),
+            Command::Explain(args) => explain::run(&args, console),
+            Command::Bench(args) => bench::run(&args, console),
+            Command::Export(args) => export::run(&args, console),
+            Command::Completions(args) => completions::run(&args, console),
+            Command::Man(args) => man::run(&args, console),
+        }
+    }
+}

@@ -1,0 +1,209 @@
+//! Files that appear under their name only when they are whole.
+
+use std::collections::BTreeSet;
+use std::fs::{self, File};
+use std::io::{self, Seek, SeekFrom, Write};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use crate::{Error, ErrorKind, Result};
+
+/// Which existing files an output may replace.
+#[derive(Clone, Debug, Default)]
+pub struct Overwrite {
+    is_allowed: bool,
+    inputs: Arc<BTreeSet<Identity>>,
+}
+
+impl Overwrite {
+    /// Any if `is_allowed`, and none otherwise. The default is none.
+    pub fn new(is_allowed: bool) -> Overwrite {
+        Overwrite { is_allowed, inputs: Arc::default() }
+    }
+
+    /// The same, but never these inputs, under whatever name.
+    #[must_use]
+    pub fn sparing(mut self, inputs: impl IntoIterator<Item = impl AsRef<Path>>) -> Overwrite {
+        let identities = inputs.into_iter().filter_map(|path| identity(path.as_ref()));
+        Arc::make_mut(&mut self.inputs).extend(identities);
+        self
+    }
+
+    pub(crate) fn check(&self, path: &Path) -> Result<()> {
+        let fault = match fs::metadata(path) {
+            Ok(found) if found.is_dir() => "this is a folder; name a file",
+            Ok(found) if !found.is_file() => return Ok(()),
+            Ok(_) if identity(path).is_some_and(|id| self.inputs.contains(&id)) => {
+                "this is the input, which is never overwritten; name another output"
+            }
+            Ok(_) if !self.is_allowed => "the file already exists; -y overwrites it",
+            _ => return Ok(()),
+        };
+        Err(Error::new(ErrorKind::Exists, fault).at(path))
+    }
+}
+
+#[cfg(unix)]
+type Identity = (u64, u64);
+#[cfg(not(unix))]
+type Identity = PathBuf;
+
+#[cfg(unix)]
+fn identity(path: &Path) -> Option<Identity> {
+    use std::os::unix::fs::MetadataExt;
+    fs::metadata(path).ok().map(|found| (found.dev(), found.ino()))
+}
+
+#[cfg(not(unix))]
+fn identity(path: &Path) -> Option<Identity> {
+    path.canonicalize().ok()
+}
+
+/// The temporary files that this process is writing; `None` once they are abandoned.
+static UNFINISHED: Mutex<Option<BTreeSet<PathBuf>>> = Mutex::new(Some(BTreeSet::new()));
+
+fn unfinished() -> MutexGuard<'static, Option<BTreeSet<PathBuf>>> {
+    UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// A file that is written under a temporary name, and renamed by [`commit`](AtomicFile::commit).
+/// Dropped before that, it leaves nothing. A pipe or a device is written in place.
+///
+/// The temporary name follows from the final one, so the next attempt clears away what a killed
+/// process left.
+#[derive(Debug)]
+pub struct AtomicFile {
+    file: File,
+    name: PathBuf,
+    overwrite: Overwrite,
+    /// From the temporary path to the final one.
+    rename: Option<(PathBuf, PathBuf)>,
+}
+
+impl AtomicFile {
+    /// Starts a file. A symbolic link is followed, and stays a link.
+    pub fn create(path: impl AsRef<Path>, overwrite: &Overwrite) -> Result<AtomicFile> {
+        let name = path.as_ref();
+        overwrite.check(name)?;
+        let (file, rename) = if is_special(name) {
+            (File::options().write(true).open(name).map_err(Error::from), None)
+        } else {
+            let path = name.canonicalize().unwrap_or_else(|_| name.to_owned());
+            let temporary = temporary_path(&path);
+            (claim(&temporary), Some((temporary, path)))
+        };
+        let file = file.map_err(|error| error.at(name))?;
+        Ok(AtomicFile { file, name: name.to_owned(), overwrite: overwrite.clone(), rename })
+    }
+
+    /// Standard output, without the line buffering of [`io::stdout`].
+    pub(crate) fn standard_output() -> Result<AtomicFile> {
+        #[cfg(unix)]
+        let handle = std::os::fd::AsFd::as_fd(&io::stdout()).try_clone_to_owned()?;
+        #[cfg(windows)]
+        let handle =
+            std::os::windows::io::AsHandle::as_handle(&io::stdout()).try_clone_to_owned()?;
+        let (file, name) = (handle.into(), "standard output".into());
+        Ok(AtomicFile { file, name, overwrite: Overwrite::default(), rename: None })
+    }
+
+    /// Gives the file its name.
+    pub fn commit(mut self) -> Result<()> {
+        self.try_commit().map_err(|error| error.at(&self.name))
+    }
+
+    fn try_commit(&mut self) -> Result<()> {
+        let Some((temporary, path)) = &self.rename else { return Ok(()) };
+        self.overwrite.check(&self.name)?;
+        if let Ok(replaced) = fs::metadata(path) {
+            // Some file systems have no permissions to set.
+            _ = self.file.set_permissions(replaced.permissions());
+            // A power cut must not cost both the old file and the new.
+            self.file.sync_data()?;
+        }
+        let mut unfinished = unfinished();
+        let paths = unfinished.as_mut().ok_or_else(abandoned)?;
+        fs::rename(temporary, path)?;
+        paths.remove(temporary);
+        self.rename = None;
+        Ok(())
+    }
+
+    /// Removes every file that is still being written, and refuses new ones. Call it before a
+    /// process exits on a signal.
+    pub fn abandon_all() {
+        let mut unfinished = unfinished();
+        unfinished.take().into_iter().flatten().for_each(|path| _ = fs::remove_file(path));
+    }
+}
+
+/// Whether this is a pipe or a device.
+pub(crate) fn is_special(path: &Path) -> bool {
+    fs::metadata(path).is_ok_and(|found| !found.is_file() && !found.is_dir())
+}
+
+fn abandoned() -> Error {
+    Error::new(ErrorKind::Io, "interrupted")
+}
+
+/// A hash stands for the name, which may already be as long as names can be.
+fn temporary_path(path: &Path) -> PathBuf {
+    let name = path.file_name().unwrap_or_default().as_encoded_bytes();
+    path.with_file_name(format!(".nitwise-{:016x}.partial", stable_hash(name)))
+}
+
+/// FNV-1a, which unlike the standard library's hash is the same in every release.
+pub(crate) fn stable_hash(bytes: &[u8]) -> u64 {
+    let step = |hash: u64, &byte: &u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
+    bytes.iter().fold(0xcbf2_9ce4_8422_2325, step)
+}
+
+/// Creates the temporary file. Its lock tells a live writer from a dead one.
+fn claim(temporary: &Path) -> Result<File> {
+    let mut unfinished = unfinished();
+    let paths = unfinished.as_mut().ok_or_else(abandoned)?;
+    let is_locked = |file: &File| matches!(file.try_lock(), Err(fs::TryLockError::WouldBlock));
+    let busy = || Error::new(ErrorKind::Exists, "another process is writing this file");
+    if let Ok(left) = File::options().write(true).open(temporary) {
+        if is_locked(&left) {
+            return Err(busy());
+        }
+        fs::remove_file(temporary)?;
+    }
+    let file = File::create_new(temporary).map_err(|error| match error.kind() {
+        io::ErrorKind::NotFound => Error::new(ErrorKind::Io, "its folder does not exist"),
+        io::ErrorKind::AlreadyExists => busy(),
+        _ => error.into(),
+    })?;
+    if is_locked(&file) {
+        return Err(busy());
+    }
+    paths.insert(temporary.to_owned());
+    Ok(file)
+}
+
+impl Drop for AtomicFile {
+    fn drop(&mut self) {
+        if let Some((temporary, _)) = &self.rename
+            && unfinished().as_mut().is_some_and(|paths| paths.remove(temporary))
+        {
+            _ = fs::remove_file(temporary);
+        }
+    }
+}
+
+impl Write for AtomicFile {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.file.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.file.flush()
+    }
+}
+
+impl Seek for AtomicFile {
+    fn seek(&mut self, position: SeekFrom) -> io::Result<u64> {
+        self.file.seek(position)
+    }
+}

@@ -1,0 +1,207 @@
+//! A whole file, converted on three threads: one decodes, one converts and one encodes.
+
+use std::collections::VecDeque;
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use std::thread;
+
+use nitwise::{Converter, Format, Options};
+
+use crate::picture::frame_bytes;
+use crate::{Destination, Input, Item, Output, Picture, Pool, Result, TrackPacket};
+
+/// The most memory that pictures may take while they wait to be converted. 4K 4:2:0 gets the
+/// engine's whole look-ahead within it.
+const LOOK_AHEAD_BYTES: u64 = 200 << 20;
+/// The most packets that wait for a picture to travel with.
+const MOST_PACKETS: usize = 256;
+
+/// An input, a destination, and the plan between them.
+#[derive(Debug)]
+pub struct Conversion {
+    input: Input,
+    destination: Destination,
+    stage: Stage,
+}
+
+/// What a finished conversion did.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Summary {
+    /// How many pictures were written.
+    pub frames: u64,
+    /// What a user should hear about the input.
+    pub input_warnings: Vec<String>,
+    /// What a user should hear about the output.
+    pub output_warnings: Vec<String>,
+}
+
+/// A picture with the packets read before it, so that audio costs the threads no waiting.
+#[derive(Default)]
+struct Batch {
+    packets: Vec<TrackPacket>,
+    picture: Option<Picture>,
+}
+
+impl Conversion {
+    /// Plans the conversion. Nothing is written yet.
+    pub fn new(
+        mut input: Input,
+        mut destination: Destination,
+        options: &Options,
+    ) -> Result<Conversion> {
+        let source = input.info().format;
+        let converter = Converter::new(source, destination.format_for(&source)?, options)?;
+        if !destination.keeps_orientation() {
+            input.turn_upright();
+        }
+        if destination.is_one_still() {
+            input.limit_frames(1);
+        }
+        destination.spare(input.files());
+        Ok(Conversion { input, destination, stage: Stage { converter, source, pool: Pool::new() } })
+    }
+
+    /// What it reads.
+    pub fn input(&self) -> &Input {
+        &self.input
+    }
+
+    /// What it converts with.
+    pub fn converter(&self) -> &Converter {
+        &self.stage.converter
+    }
+
+    /// Takes the next picture from the input, for a caller that writes no file.
+    pub fn read(&mut self) -> Result<Option<Picture>> {
+        self.input.read()
+    }
+
+    /// Measures and converts one picture, as [`run`](Conversion::run) does but with no look-ahead.
+    pub fn convert(&mut self, picture: &Picture) -> Result<Picture> {
+        self.stage.measure(picture)?;
+        self.stage.convert(picture)
+    }
+
+    /// Converts everything. `progress` is told how many pictures have been written.
+    pub fn run(self, progress: impl FnMut(u64) + Send) -> Result<Summary> {
+        let Conversion { mut input, destination, mut stage } = self;
+        let (presentation, target) = (input.info().presentation, *stage.converter.plan().target());
+        let mut output = destination.create(&presentation, &target, input.tracks())?;
+        let name = input.name().to_owned();
+        let frames = thread::scope(|scope| {
+            let (decoded, to_convert) = sync_channel(1);
+            let (converted, to_write) = sync_channel(1);
+            let reader =
+                thread::Builder::new().spawn_scoped(scope, || read(&mut input, decoded))?;
+            let writer = thread::Builder::new()
+                .spawn_scoped(scope, || write(&mut output, to_write, progress))?;
+            // Whichever thread fails closes its channels, which ends the other two without an error.
+            let converted = stage.run(to_convert, converted).map_err(|error| error.at(&name));
+            join(reader).and(converted).and(join(writer))
+        })?;
+        Ok(Summary { frames, input_warnings: input.warnings(), output_warnings: output.finish()? })
+    }
+}
+
+fn join<T>(thread: thread::ScopedJoinHandle<'_, T>) -> T {
+    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}
+
+fn read(input: &mut Input, decoded: SyncSender<Batch>) -> Result<()> {
+    let mut batch = Batch::default();
+    while let Some(item) = input.read_item()? {
+        match item {
+            Item::Picture(picture) => batch.picture = Some(picture),
+            Item::Packet(packet) => batch.packets.push(packet),
+        }
+        let is_ready = batch.picture.is_some() || batch.packets.len() == MOST_PACKETS;
+        if is_ready && decoded.send(std::mem::take(&mut batch)).is_err() {
+            break;
+        }
+    }
+    _ = decoded.send(batch);
+    Ok(())
+}
+
+fn write(
+    output: &mut Output,
+    converted: Receiver<Batch>,
+    mut progress: impl FnMut(u64),
+) -> Result<u64> {
+    let mut frames = 0;
+    for Batch { packets, picture } in converted {
+        packets.into_iter().try_for_each(|packet| output.write_packet(packet))?;
+        if let Some(picture) = picture {
+            output.write(picture)?;
+            frames += 1;
+            progress(frames);
+        }
+    }
+    Ok(frames)
+}
+
+/// The middle thread's work.
+#[derive(Debug)]
+struct Stage {
+    converter: Converter,
+    source: Format,
+    pool: Pool,
+}
+
+impl Stage {
+    fn run(&mut self, decoded: Receiver<Batch>, converted: SyncSender<Batch>) -> Result<()> {
+        let (mut waiting, mut depth) = (VecDeque::new(), 0);
+        for batch in decoded {
+            if let Some(picture) = &batch.picture {
+                // What was measured in the old format is converted in it.
+                if picture.format != self.source && !self.drain(&mut waiting, 0, &converted)? {
+                    return Ok(());
+                }
+                depth = self.measure(picture)?;
+            }
+            waiting.push_back(batch);
+            if !self.drain(&mut waiting, depth, &converted)? {
+                return Ok(());
+            }
+        }
+        self.drain(&mut waiting, 0, &converted).map(drop)
+    }
+
+    /// Converts until only `depth` batches wait, and says whether the writer is still there.
+    fn drain(
+        &mut self,
+        waiting: &mut VecDeque<Batch>,
+        depth: usize,
+        converted: &SyncSender<Batch>,
+    ) -> Result<bool> {
+        for Batch { packets, picture } in waiting.drain(..waiting.len().saturating_sub(depth)) {
+            let picture = picture.map(|picture| self.convert(&picture)).transpose()?;
+            if converted.send(Batch { packets, picture }).is_err() {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
+    /// Shows the converter a coming picture, and gives how many such pictures are worth holding.
+    fn measure(&mut self, picture: &Picture) -> Result<usize> {
+        if picture.format != self.source {
+            self.converter.set_source(picture.format)?;
+            self.source = picture.format;
+        }
+        if !self.converter.plan().is_adaptive() {
+            return Ok(0);
+        }
+        self.converter.look_ahead(&picture.frame())?;
+        let fitting = LOOK_AHEAD_BYTES / frame_bytes(picture.format.pixels, picture.size());
+        Ok(fitting.min(Converter::LOOK_AHEAD as u64) as usize)
+    }
+
+    fn convert(&mut self, source: &Picture) -> Result<Picture> {
+        let format = *self.converter.plan().target();
+        let mut target = self.pool.picture(format, source.size(), source.timing)?;
+        target.interlaced = source.interlaced;
+        self.converter.convert(&source.frame(), &mut target.frame_mut()?)?;
+        Ok(target)
+    }
+}

@@ -1,0 +1,125 @@
+//! What can go wrong with a file.
+
+use std::path::{Path, PathBuf};
+use std::{fmt, io};
+
+/// The result of reading or writing a file.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a file cannot be read or written. It prints as one line that names the file and the cause.
+#[derive(Clone, Debug)]
+pub struct Error {
+    kind: ErrorKind,
+    message: String,
+    path: Option<PathBuf>,
+}
+
+/// The kinds of [`Error`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// The system would not read or write it.
+    Io,
+    /// It holds no video or still of a kind that Nitwise knows.
+    Unrecognised,
+    /// It is sound, but uses something that Nitwise or the linked FFmpeg lacks.
+    Unsupported,
+    /// It is cut short, or breaks its format's rules.
+    Damaged,
+    /// It is larger than a limit allows, or than memory holds.
+    TooLarge,
+    /// It exists, and may not be overwritten.
+    Exists,
+    /// The options do not go with it, or with each other.
+    Invalid,
+}
+
+impl Error {
+    pub(crate) fn new(kind: ErrorKind, message: impl fmt::Display) -> Error {
+        Error { kind, message: message.to_string(), path: None }
+    }
+
+    pub(crate) fn unsupported(message: impl fmt::Display) -> Error {
+        Error::new(ErrorKind::Unsupported, message)
+    }
+
+    pub(crate) fn damaged(message: impl fmt::Display) -> Error {
+        Error::new(ErrorKind::Damaged, message)
+    }
+
+    pub(crate) fn invalid(message: impl fmt::Display) -> Error {
+        Error::new(ErrorKind::Invalid, message)
+    }
+
+    pub(crate) fn truncated(place: impl fmt::Display) -> Error {
+        Error::damaged(format!("the file is truncated: it ends {place}"))
+    }
+
+    /// The same error, about `path` unless it already names a file.
+    #[must_use]
+    pub fn at(self, path: &Path) -> Error {
+        Error { path: self.path.or_else(|| Some(path.to_owned())), ..self }
+    }
+
+    /// Its kind.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+
+    /// The file that it is about.
+    pub fn path(&self) -> Option<&Path> {
+        self.path.as_deref()
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.path {
+            Some(path) => write!(f, "{}: {}", path.display(), self.message),
+            None => f.write_str(&self.message),
+        }
+    }
+}
+
+impl std::error::Error for Error {}
+
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Error {
+        let message = match error.kind() {
+            io::ErrorKind::UnexpectedEof => return Error::truncated("in the middle of a picture"),
+            io::ErrorKind::NotFound => "no such file or folder",
+            io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => {
+                "no space is left on the disk; free some, or write elsewhere"
+            }
+            io::ErrorKind::FileTooLarge => "the file is too large for the disk; write elsewhere",
+            io::ErrorKind::BrokenPipe => "the program reading the pipe has closed it",
+            _ => return Error::new(ErrorKind::Io, error),
+        };
+        Error::new(ErrorKind::Io, message)
+    }
+}
+
+impl From<nitwise::Error> for Error {
+    fn from(error: nitwise::Error) -> Error {
+        let kind = match error {
+            nitwise::Error::TooLarge(_) => ErrorKind::TooLarge,
+            nitwise::Error::Signal(nitwise::SignalError::Unsupported { .. }) => {
+                ErrorKind::Unsupported
+            }
+            _ => ErrorKind::Invalid,
+        };
+        Error::new(kind, error)
+    }
+}
+
+impl From<nitwise_metadata::Error> for Error {
+    fn from(error: nitwise_metadata::Error) -> Error {
+        use nitwise_metadata::Error::{Malformed, Read, Unsupported, Write};
+        match error {
+            Read(error) | Write(error) => error.into(),
+            Malformed { .. } => Error::damaged(error),
+            Unsupported(_) => Error::unsupported(error),
+            _ => Error::invalid(error),
+        }
+    }
+}

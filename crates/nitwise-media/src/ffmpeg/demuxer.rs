@@ -1,0 +1,193 @@
+//! From a container to packets.
+
+use std::ffi::c_int;
+use std::io::{Read, Seek};
+use std::ptr;
+
+use nitwise::PixelLimit;
+
+use super::io::{Io, refuse_to_open};
+use super::{
+    Chapter, Dictionary, Packet, Track, codec, log, owner, ratio, slice, sys, text, timestamp,
+};
+use crate::{Error, ErrorKind, Ratio, Result, Timing};
+
+/// The demuxers that may be used: video files that are whole in themselves. Playlists, scripts and
+/// session descriptions, which name other files and hosts, are not among them.
+const DEMUXERS: [&str; 21] = [
+    "asf",
+    "av1",
+    "avi",
+    "dnxhd",
+    "dv",
+    "flv",
+    "gif",
+    "h264",
+    "hevc",
+    "ivf",
+    "m4v",
+    "matroska",
+    "mov",
+    "mpeg",
+    "mpegts",
+    "mpegvideo",
+    "mxf",
+    "nut",
+    "obu",
+    "ogg",
+    "vvc",
+];
+
+owner!(Context, sys::AVFormatContext, sys::avformat_close_input);
+
+pub(crate) struct Demuxer<R> {
+    // Dropped first, because it uses `io`.
+    context: Context,
+    io: Io<R>,
+    name: String,
+    flags: c_int,
+}
+
+impl<R: Read + Seek> Demuxer<R> {
+    /// Reads the header, after which the tracks hold only what the container itself says.
+    pub(crate) fn open(stream: R) -> Result<Demuxer<R>> {
+        log::capture();
+        let mut io = Io::reading(stream)?;
+        let mut format = ptr::null();
+        // SAFETY: the byte stream is live, and the format found is static.
+        let (status, format) = unsafe {
+            let unnamed = c"".as_ptr();
+            let status = sys::av_probe_input_buffer2(
+                io.context,
+                &mut format,
+                unnamed,
+                ptr::null_mut(),
+                0,
+                0,
+            );
+            (status, format.as_ref())
+        };
+        io.check(0, ErrorKind::Io, "")?;
+        let unrecognised = |what: String| {
+            let known = "Nitwise reads MP4, MOV, MKV, WebM, TS, bare streams, Y4M, PNG, JPEG, \
+                OpenEXR, Radiance, AVIF and HEIC, and raw frames with --size and --input-format";
+            Error::new(ErrorKind::Unrecognised, format!("{what} is not supported; {known}"))
+        };
+        let Some(format) = format.filter(|_| status >= 0) else {
+            return Err(unrecognised("its format is unknown, and so".to_owned()));
+        };
+        // SAFETY: a format's names are static strings.
+        let (names, long_name) = unsafe { (text(format.name), text(format.long_name)) };
+        let name = names.split(',').next().unwrap_or_default().to_owned();
+        if !DEMUXERS.contains(&name.as_str()) {
+            return Err(unrecognised(format!("its format, {name} ({long_name}),")));
+        }
+
+        let mut options = Dictionary::new();
+        options.set("protocol_whitelist", "none")?;
+        // SAFETY: on failure FFmpeg frees the context and nulls the pointer; it never frees `pb`.
+        let (status, raw) = unsafe {
+            let mut raw = sys::avformat_alloc_context();
+            let context = raw.as_mut().ok_or_else(super::out_of_memory)?;
+            context.pb = io.context;
+            context.io_open = Some(refuse_to_open);
+            (sys::avformat_open_input(&mut raw, c"".as_ptr(), format, &mut options.0), raw)
+        };
+        let context = Context::new(raw);
+        io.check(status, ErrorKind::Damaged, "the file is damaged or truncated")?;
+        Ok(Demuxer { context: context?, io, name, flags: format.flags })
+    }
+
+    /// Decodes a little, to learn what the container leaves out.
+    pub(crate) fn study(&mut self, limit: PixelLimit) -> Result<()> {
+        let for_one_track = |_| {
+            let mut options = Dictionary::new();
+            options.set("max_pixels", &codec::max_pixels(limit).to_string()).map(|()| options)
+        };
+        let mut options: Vec<_> =
+            self.streams().iter().map(for_one_track).collect::<Result<_>>()?;
+        let all = if options.is_empty() { ptr::null_mut() } else { options.as_mut_ptr().cast() };
+        // SAFETY: there is one dictionary for each stream, and a `Dictionary` is just the pointer.
+        let status = unsafe { sys::avformat_find_stream_info(self.context.0, all) };
+        self.io.check(status, ErrorKind::Damaged, "the file is damaged or truncated").map(drop)
+    }
+
+    pub(crate) fn read(&mut self) -> Result<Option<Packet>> {
+        let mut packet = Packet::empty(Ratio::ONE)?;
+        // SAFETY: both are live.
+        let status = unsafe { sys::av_read_frame(self.context.0, packet.as_ptr()) };
+        let is_end = status == sys::AVERROR_EOF;
+        let status = if is_end { 0 } else { status };
+        self.io.check(status, ErrorKind::Damaged, "the file is damaged or truncated")?;
+        let stream = self.streams().get(packet.track()).filter(|_| !is_end);
+        packet.unit =
+            stream.and_then(|stream| ratio(stream.time_base)).unwrap_or(Ratio::MICROSECOND);
+        Ok((!is_end).then_some(packet))
+    }
+
+    /// Goes to the keyframe at or before `ticks`, and says whether it could.
+    pub(crate) fn seek(&mut self, track: usize, ticks: i64) -> bool {
+        let (track, earliest) = (track as c_int, i64::MIN);
+        // SAFETY: the context is live, and FFmpeg checks the index.
+        unsafe { sys::avformat_seek_file(self.context.0, track, earliest, ticks, ticks, 0) >= 0 }
+    }
+}
+
+impl<R> Demuxer<R> {
+    /// FFmpeg's first name for the container.
+    pub(crate) fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// Whether it is a bare stream, whose packets' times are FFmpeg's guesses.
+    pub(crate) fn is_untimed(&self) -> bool {
+        self.flags & sys::AVFMT_NOTIMESTAMPS != 0 || matches!(&*self.name, "obu" | "av1")
+    }
+
+    /// Whether its times are those of a broadcast clock, which starts anywhere and may jump.
+    pub(crate) fn has_free_clock(&self) -> bool {
+        self.flags & sys::AVFMT_TS_DISCONT != 0 && self.name != "ogg"
+    }
+
+    pub(crate) fn start_microseconds(&self) -> Option<i64> {
+        timestamp(self.context.start_time)
+    }
+
+    pub(crate) fn duration_seconds(&self) -> Option<f64> {
+        timestamp(self.context.duration).map(|microseconds| microseconds as f64 / 1e6)
+    }
+
+    pub(crate) fn frame_count(&self, track: usize) -> Option<u64> {
+        self.streams().get(track)?.nb_frames.try_into().ok().filter(|&count| count > 0)
+    }
+
+    pub(crate) fn tracks(&self) -> Result<Vec<Track>> {
+        // SAFETY: the streams are this context's.
+        self.streams().iter().map(|stream| unsafe { Track::of(stream) }).collect()
+    }
+
+    pub(crate) fn metadata(&self) -> Result<Dictionary> {
+        // SAFETY: the dictionary is this context's.
+        unsafe { Dictionary::copy_of(self.context.metadata) }
+    }
+
+    pub(crate) fn chapters(&self) -> Result<Vec<Chapter>> {
+        // SAFETY: the context owns this many chapters, and their dictionaries.
+        unsafe {
+            let chapters = self.context.chapters.cast::<&sys::AVChapter>();
+            let copy = |chapter: &&sys::AVChapter| {
+                let start = timestamp(chapter.start).unwrap_or_default();
+                let duration = timestamp(chapter.end).map_or(0, |end| end - start);
+                let unit = ratio(chapter.time_base).unwrap_or(Ratio::MICROSECOND);
+                let metadata = Dictionary::copy_of(chapter.metadata)?;
+                Ok(Chapter { timing: Timing { start, duration, unit }, metadata })
+            };
+            slice(chapters, self.context.nb_chapters).iter().map(copy).collect()
+        }
+    }
+
+    fn streams(&self) -> &[&sys::AVStream] {
+        // SAFETY: the context owns this many streams, and none of the pointers is null.
+        unsafe { slice(self.context.streams.cast(), self.context.nb_streams) }
+    }
+}

@@ -1,0 +1,179 @@
+//! FFmpeg's frames, lent to the engine without a copy.
+
+use std::ffi::c_int;
+
+use nitwise::{Frame, PixelFormat};
+
+use super::{allocated, c_string, out_of_memory, owner, sys, text};
+use crate::Result;
+
+owner!(RawFrame, sys::AVFrame, sys::av_frame_free);
+owner!(BufferPool, sys::AVBufferPool, sys::av_buffer_pool_uninit);
+
+/// A frame in any of FFmpeg's pixel formats.
+#[derive(Debug)]
+pub(super) struct AnyFrame(RawFrame);
+
+// SAFETY: through a shared reference it is only read.
+unsafe impl Sync for AnyFrame {}
+
+impl AnyFrame {
+    pub(super) fn empty() -> Result<AnyFrame> {
+        // SAFETY: it takes nothing, and `new` checks for null.
+        RawFrame::new(unsafe { sys::av_frame_alloc() }).map(AnyFrame)
+    }
+
+    pub(super) fn raw(&self) -> &sys::AVFrame {
+        &self.0
+    }
+
+    pub(super) fn raw_mut(&mut self) -> &mut sys::AVFrame {
+        &mut self.0
+    }
+
+    pub(super) fn size(&self) -> (usize, usize) {
+        (self.0.width.max(0) as usize, self.0.height.max(0) as usize)
+    }
+
+    pub(super) fn descriptor(&self) -> Option<&'static sys::AVPixFmtDescriptor> {
+        let mut descriptor = std::ptr::null();
+        // SAFETY: the descriptors are static. Walking them avoids making an enum of a bare number.
+        unsafe {
+            loop {
+                descriptor = sys::av_pix_fmt_desc_next(descriptor).as_ref()?;
+                if sys::av_pix_fmt_desc_get_id(descriptor) as c_int == self.0.format {
+                    return descriptor.as_ref();
+                }
+            }
+        }
+    }
+
+    pub(super) fn format_name(&self) -> String {
+        // SAFETY: a descriptor's name is a static string.
+        self.descriptor().map(|descriptor| unsafe { text(descriptor.name) }).unwrap_or_default()
+    }
+}
+
+/// FFmpeg's "j" formats are the plain ones with the range in their name.
+pub(super) fn without_range(name: &str) -> String {
+    name.replace("yuvj", "yuv")
+}
+
+/// FFmpeg's number for a format, or NONE if this version lacks it.
+pub(super) fn format_named(name: &str) -> sys::AVPixelFormat {
+    // SAFETY: the name is terminated.
+    let found = c_string(name).map(|name| unsafe { sys::av_get_pix_fmt(name.as_ptr()) });
+    found.unwrap_or(sys::AVPixelFormat::AV_PIX_FMT_NONE)
+}
+
+/// A frame whose planes the engine can address.
+#[derive(Debug)]
+pub(crate) struct Image {
+    pub(super) frame: AnyFrame,
+    pixels: PixelFormat,
+}
+
+impl Image {
+    /// Gives a decoded frame back if the engine lacks its format, or its rows run upwards.
+    pub(super) fn new(frame: AnyFrame) -> Result<Image, AnyFrame> {
+        let Ok(pixels) = without_range(&frame.format_name()).parse::<PixelFormat>() else {
+            return Err(frame);
+        };
+        let ((width, height), raw) = (frame.size(), frame.raw());
+        let is_sound = |plane: usize| {
+            let row = pixels.plane_size(plane, width, height).0;
+            !raw.data[plane].is_null()
+                && usize::try_from(raw.linesize[plane]).is_ok_and(|s| s >= row)
+        };
+        if width > 0 && height > 0 && (0..pixels.plane_count()).all(is_sound) {
+            Ok(Image { frame, pixels })
+        } else {
+            Err(frame)
+        }
+    }
+
+    pub(crate) fn pixels(&self) -> PixelFormat {
+        self.pixels
+    }
+
+    pub(crate) fn view(&self) -> Frame<&[u8]> {
+        // SAFETY: the frame holds a reference to each plane, which nobody writes while it is shared.
+        self.lend(|start, length| unsafe { std::slice::from_raw_parts(start, length) })
+    }
+
+    pub(crate) fn view_mut(&mut self) -> Result<Frame<&mut [u8]>> {
+        // SAFETY: once writable, the planes have no other owner, and they do not overlap.
+        unsafe {
+            allocated(sys::av_frame_make_writable(self.frame.raw_mut()))?;
+            Ok(self.lend(|start, length| std::slice::from_raw_parts_mut(start, length)))
+        }
+    }
+
+    fn lend<B: AsRef<[u8]>>(&self, bytes: impl Fn(*mut u8, usize) -> B) -> Frame<B> {
+        let ((width, height), raw) = (self.frame.size(), self.frame.raw());
+        let planes = (0..self.pixels.plane_count()).map(|plane| {
+            let (row, rows) = self.pixels.plane_size(plane, width, height);
+            let stride = raw.linesize[plane] as usize;
+            (bytes(raw.data[plane], stride * (rows - 1) + row), stride)
+        });
+        Frame::from_planes(self.pixels, width, height, planes)
+            .expect("an image's planes are checked when it is made")
+    }
+}
+
+/// Makes images of one format and size, and takes their memory back when they are dropped.
+#[derive(Debug)]
+pub(crate) struct ImagePool {
+    buffers: BufferPool,
+    pixels: PixelFormat,
+    format: c_int,
+    size: (usize, usize),
+    /// The offset and the stride of each plane.
+    planes: Vec<(usize, usize)>,
+}
+
+impl ImagePool {
+    /// Encoders load aligned vectors, and whole blocks beyond the last row.
+    const ALIGNMENT: usize = 64;
+    /// FFmpeg counts bytes in an `int`, and frames this large are stills, with no use for a pool.
+    const MOST_BYTES: usize = 1 << 29;
+
+    /// `None` for an empty or a huge frame.
+    pub(crate) fn new(pixels: PixelFormat, size: (usize, usize)) -> Option<ImagePool> {
+        let (mut planes, mut bytes) = (Vec::new(), 0_usize);
+        for plane in 0..pixels.plane_count() {
+            let (row, rows) = pixels.plane_size(plane, size.0, size.1);
+            let [stride, rows] = [row, rows].map(|n| n.checked_next_multiple_of(Self::ALIGNMENT));
+            planes.push((bytes, stride?));
+            bytes = bytes.checked_add(stride?.checked_mul(rows?)?)?;
+        }
+        if !(1..=Self::MOST_BYTES).contains(&bytes) {
+            return None;
+        }
+        // SAFETY: av_buffer_allocz is an allocator of the kind asked for; it initialises the bytes.
+        let raw = unsafe {
+            sys::av_buffer_pool_init(bytes + Self::ALIGNMENT, Some(sys::av_buffer_allocz))
+        };
+        let format = format_named(pixels.name()) as c_int;
+        Some(ImagePool { buffers: BufferPool::new(raw).ok()?, pixels, format, size, planes })
+    }
+
+    pub(crate) fn makes(&self, pixels: PixelFormat, size: (usize, usize)) -> bool {
+        (self.pixels, self.size) == (pixels, size)
+    }
+
+    pub(crate) fn get(&mut self) -> Result<Image> {
+        let mut frame = AnyFrame::empty()?;
+        let raw = frame.raw_mut();
+        (raw.format, raw.width, raw.height) = (self.format, self.size.0 as i32, self.size.1 as i32);
+        // SAFETY: the frame takes over the buffer's reference, and each plane lies within it.
+        unsafe {
+            raw.buf[0] = sys::av_buffer_pool_get(self.buffers.0);
+            let start = raw.buf[0].as_ref().ok_or_else(out_of_memory)?.data;
+            for (plane, &(offset, stride)) in self.planes.iter().enumerate() {
+                (raw.data[plane], raw.linesize[plane]) = (start.add(offset), stride as i32);
+            }
+        }
+        Ok(Image { frame, pixels: self.pixels })
+    }
+}

@@ -1,0 +1,147 @@
+//! FFmpeg's byte streams, over Rust's.
+
+use std::ffi::{c_char, c_int, c_void};
+use std::io::{self, Read, Seek, SeekFrom, Write};
+
+use super::compat::WrittenBytes;
+use super::{check, out_of_memory, slice, sys};
+use crate::{ErrorKind, Result};
+
+const BUFFER_BYTES: c_int = 1 << 16;
+const FAILED: c_int = sys::AVERROR(sys::EIO);
+
+struct State<T> {
+    stream: T,
+    /// Kept whole, because FFmpeg would reduce it to a number, or take it for the end.
+    error: Option<io::Error>,
+}
+
+/// An `AVIOContext`. It must outlive the format context that uses it.
+pub(super) struct Io<T> {
+    pub(super) context: *mut sys::AVIOContext,
+    state: *mut State<T>,
+}
+
+// SAFETY: both pointers are owned, and the callbacks run only within calls made by the owner.
+unsafe impl<T: Send> Send for Io<T> {}
+
+type Reader = unsafe extern "C" fn(*mut c_void, *mut u8, c_int) -> c_int;
+type Writer = unsafe extern "C" fn(*mut c_void, WrittenBytes, c_int) -> c_int;
+
+impl<T: Seek> Io<T> {
+    pub(super) fn reading(stream: T) -> Result<Io<T>>
+    where
+        T: Read,
+    {
+        Io::new(stream, Some(read::<T>), None)
+    }
+
+    pub(super) fn writing(stream: T) -> Result<Io<T>>
+    where
+        T: Write,
+    {
+        Io::new(stream, None, Some(write::<T>))
+    }
+
+    fn new(mut stream: T, read: Option<Reader>, write: Option<Writer>) -> Result<Io<T>> {
+        let seek = stream.stream_position().is_ok().then_some(seek::<T> as _);
+        let state = Box::into_raw(Box::new(State { stream, error: None }));
+        let mut io = Io { context: std::ptr::null_mut(), state };
+        // SAFETY: the context takes over the buffer, and `state` is what the callbacks expect.
+        unsafe {
+            let buffer = sys::av_malloc(BUFFER_BYTES as usize).cast::<u8>();
+            if buffer.is_null() {
+                return Err(out_of_memory());
+            }
+            let (writes, opaque) = (write.is_some().into(), state.cast());
+            io.context =
+                sys::avio_alloc_context(buffer, BUFFER_BYTES, writes, opaque, read, write, seek);
+        }
+        if io.context.is_null() { Err(out_of_memory()) } else { Ok(io) }
+    }
+}
+
+impl<T> Io<T> {
+    pub(super) fn into_stream(mut self) -> T {
+        let state = std::mem::take(&mut self.state);
+        // SAFETY: it came from a box, and `drop` finds null in its place.
+        unsafe { Box::from_raw(state) }.stream
+    }
+
+    /// Like [`check`], but a failure of the stream itself comes first, whatever the status.
+    pub(super) fn check(&mut self, status: c_int, kind: ErrorKind, what: &str) -> Result<c_int> {
+        // SAFETY: no callback is running, because they run only within the owner's calls.
+        match unsafe { (*self.state).error.take() } {
+            Some(error) => Err(error.into()),
+            None => check(status, kind, what),
+        }
+    }
+}
+
+impl<T> Drop for Io<T> {
+    fn drop(&mut self) {
+        // SAFETY: each is freed once. FFmpeg may have replaced the buffer, so it is asked for it.
+        unsafe {
+            if let Some(context) = self.context.as_mut() {
+                sys::av_freep((&raw mut context.buffer).cast());
+                sys::avio_context_free(&mut self.context);
+            }
+            if !self.state.is_null() {
+                drop(Box::from_raw(self.state));
+            }
+        }
+    }
+}
+
+/// For `AVFormatContext::io_open`, by which a playlist or a reference would reach another file.
+pub(super) unsafe extern "C" fn refuse_to_open(
+    _: *mut sys::AVFormatContext,
+    _: *mut *mut sys::AVIOContext,
+    _: *const c_char,
+    _: c_int,
+    _: *mut *mut sys::AVDictionary,
+) -> c_int {
+    sys::AVERROR(sys::EPERM)
+}
+
+unsafe extern "C" fn read<T: Read>(state: *mut c_void, buffer: *mut u8, size: c_int) -> c_int {
+    // SAFETY: `state` is the one given in `Io::new`, and `buffer` has room for `size` bytes.
+    let (state, buffer) = unsafe {
+        buffer.write_bytes(0, size as usize);
+        (&mut *state.cast::<State<T>>(), std::slice::from_raw_parts_mut(buffer, size as usize))
+    };
+    loop {
+        match state.stream.read(buffer) {
+            Ok(0) => return sys::AVERROR_EOF,
+            Ok(count) => return count as c_int,
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => break state.error = Some(error),
+        }
+    }
+    FAILED
+}
+
+unsafe extern "C" fn write<T: Write>(
+    state: *mut c_void,
+    bytes: WrittenBytes,
+    size: c_int,
+) -> c_int {
+    // SAFETY: `state` is the one given in `Io::new`, and there are `size` bytes.
+    let (state, bytes) = unsafe { (&mut *state.cast::<State<T>>(), slice(bytes, size)) };
+    let Err(error) = state.stream.write_all(bytes) else { return size };
+    state.error = Some(error);
+    FAILED
+}
+
+unsafe extern "C" fn seek<T: Seek>(state: *mut c_void, offset: i64, whence: c_int) -> i64 {
+    // SAFETY: `state` is the one given in `Io::new`.
+    let stream = unsafe { &mut (*state.cast::<State<T>>()).stream };
+    let position = match whence & !sys::AVSEEK_FORCE {
+        sys::SEEK_SET => SeekFrom::Start(offset.cast_unsigned()),
+        sys::SEEK_CUR => SeekFrom::Current(offset),
+        sys::SEEK_END => SeekFrom::End(offset),
+        // Refused AVSEEK_SIZE, FFmpeg finds the size by seeking.
+        _ => return FAILED.into(),
+    };
+    stream.seek(position).map_or(FAILED.into(), u64::cast_signed)
+}

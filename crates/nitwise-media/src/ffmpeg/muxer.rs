@@ -1,0 +1,116 @@
+//! From packets to a container.
+
+use std::io::{Seek, Write};
+use std::ptr;
+
+use super::io::{Io, refuse_to_open};
+use super::{
+    Chapter, Dictionary, Packet, Track, allocated, c_string, check, log, out_of_memory, owner,
+};
+use super::{ratio, rational, slice, sys};
+use crate::{ErrorKind, Result};
+
+owner!(Context, sys::AVFormatContext, free_context);
+
+unsafe fn free_context(context: &mut *mut sys::AVFormatContext) {
+    // SAFETY: the owner calls this once.
+    unsafe { sys::avformat_free_context(*context) }
+}
+
+pub(crate) struct Muxer<W> {
+    // Dropped first, because it uses `io`.
+    context: Context,
+    io: Io<W>,
+    /// The decoding time last written to each track.
+    last_times: Vec<Option<i64>>,
+}
+
+impl<W: Write + Seek> Muxer<W> {
+    pub(crate) fn new(name: &str, stream: W) -> Result<Muxer<W>> {
+        log::capture();
+        let (io, name, mut raw) = (Io::writing(stream)?, c_string(name)?, ptr::null_mut());
+        // SAFETY: the name is terminated, and the other two may be null.
+        let status = unsafe {
+            sys::avformat_alloc_output_context2(&mut raw, ptr::null(), name.as_ptr(), ptr::null())
+        };
+        check(status, ErrorKind::Unsupported, "the linked FFmpeg cannot write this container")?;
+        let mut context = Context::new(raw)?;
+        context.pb = io.context;
+        context.io_open = Some(refuse_to_open);
+        Ok(Muxer { context, io, last_times: Vec::new() })
+    }
+
+    /// Whether parameter sets belong in the header, and not before each keyframe.
+    pub(crate) fn wants_config(&self) -> bool {
+        self.flags() & sys::AVFMT_GLOBALHEADER != 0
+    }
+
+    /// Gives the new track's index.
+    pub(crate) fn add_track(&mut self, track: &Track) -> Result<usize> {
+        // SAFETY: the context is live, and owns the new stream.
+        unsafe {
+            let stream = sys::avformat_new_stream(self.context.0, ptr::null());
+            track.describe(stream.as_mut().ok_or_else(out_of_memory)?)?;
+        }
+        self.last_times.push(None);
+        Ok(self.last_times.len() - 1)
+    }
+
+    pub(crate) fn add_chapter(&mut self, Chapter { timing, metadata }: &Chapter) -> Result<()> {
+        let context = &mut *self.context;
+        // SAFETY: zeros are a valid chapter, and the context frees it with FFmpeg's allocator.
+        unsafe {
+            let raw = sys::av_mallocz(size_of::<sys::AVChapter>()).cast::<sys::AVChapter>();
+            let chapter = raw.as_mut().ok_or_else(out_of_memory)?;
+            (chapter.id, chapter.time_base) =
+                (i64::from(context.nb_chapters) + 1, rational(timing.unit));
+            (chapter.start, chapter.end) = (timing.start, timing.start + timing.duration);
+            metadata.copy_to(&mut chapter.metadata)?;
+            let (all, count) = (&raw mut context.chapters, &raw mut context.nb_chapters);
+            allocated(sys::av_dynarray_add_nofree(all.cast(), count.cast(), raw.cast()))
+        }
+    }
+
+    pub(crate) fn write_header(&mut self, metadata: &Dictionary) -> Result<()> {
+        // SAFETY: the context is live, and the options may be null.
+        let status = unsafe {
+            metadata.copy_to(&mut self.context.metadata)?;
+            sys::avformat_write_header(self.context.0, ptr::null_mut())
+        };
+        self.io
+            .check(status, ErrorKind::Unsupported, "the container cannot hold this video")
+            .map(drop)
+    }
+
+    /// Times that fail to advance, which muxers refuse, are nudged forward by one tick.
+    pub(crate) fn write(&mut self, track: usize, mut packet: Packet) -> Result<()> {
+        // SAFETY: the context owns this many streams, and none of the pointers is null.
+        let streams: &[&sys::AVStream] =
+            unsafe { slice(self.context.streams.cast(), self.context.nb_streams) };
+        packet.set_unit(ratio(streams[track].time_base).unwrap_or(packet.unit));
+        packet.set_track(track);
+        let step = i64::from(self.flags() & sys::AVFMT_TS_NONSTRICT == 0);
+        let earliest = self.last_times[track].map(|last| last + step);
+        let dts = packet.dts().or(packet.pts()).max(earliest);
+        packet.set_times(packet.pts().max(dts), dts, packet.duration());
+        self.last_times[track] = dts;
+        // SAFETY: both are live; the packet is left empty.
+        let status = unsafe { sys::av_interleaved_write_frame(self.context.0, packet.as_ptr()) };
+        self.io.check(status, ErrorKind::Io, "a packet cannot be written").map(drop)
+    }
+
+    /// Ends the file, and gives the stream that it was written to.
+    pub(crate) fn finish(mut self) -> Result<W> {
+        // SAFETY: the context is live; this also flushes its buffer.
+        let status = unsafe { sys::av_write_trailer(self.context.0) };
+        self.io.check(status, ErrorKind::Io, "the file cannot be finished")?;
+        let Muxer { context, io, .. } = self;
+        drop(context);
+        Ok(io.into_stream())
+    }
+
+    fn flags(&self) -> i32 {
+        // SAFETY: an output context has a static format.
+        unsafe { (*self.context.oformat).flags }
+    }
+}

@@ -1,0 +1,96 @@
+//! Resizing and repacking by libswscale, which is never asked to change a colour.
+
+use std::ptr;
+
+use nitwise::{PixelFormat, Subsampling};
+
+use super::image::{AnyFrame, format_named, without_range};
+use super::{Image, ImagePool, check, compat, dimension, out_of_memory, sys};
+use crate::{Error, ErrorKind, Result};
+
+#[derive(Debug)]
+pub(crate) struct Scaler {
+    context: *mut sys::SwsContext,
+    pool: Option<ImagePool>,
+}
+
+// SAFETY: a context is not tied to a thread, and this is its one owner.
+unsafe impl Send for Scaler {}
+
+impl Scaler {
+    pub(crate) fn new() -> Scaler {
+        Scaler { context: ptr::null_mut(), pool: None }
+    }
+
+    pub(crate) fn resize(&mut self, image: &Image, size: (usize, usize)) -> Result<Image> {
+        self.run(&image.frame, image.pixels(), size)
+    }
+
+    /// The same samples, in the nearest layout that the engine has.
+    pub(super) fn repack(&mut self, frame: &AnyFrame) -> Result<Image> {
+        let name = frame.format_name();
+        // From XYZ, libswscale would do colour maths of its own.
+        let descriptor = frame.descriptor().filter(|_| !name.starts_with("xyz"));
+        let pixels = descriptor.and_then(|descriptor| {
+            let has = |flags: i32| descriptor.flags & flags as u64 != 0;
+            let (depth, alpha) = (descriptor.comp[0].depth, has(sys::AV_PIX_FMT_FLAG_ALPHA));
+            if has(sys::AV_PIX_FMT_FLAG_RGB | sys::AV_PIX_FMT_FLAG_PAL) {
+                let formats = [["rgb24", "rgba"], ["rgb48le", "rgba64le"]];
+                return formats[usize::from(depth > 8)][usize::from(alpha)].parse().ok();
+            } else if descriptor.nb_components < 3 {
+                return if depth > 8 { "gray16le" } else { "gray" }.parse().ok();
+            }
+            let subsampling = match (descriptor.log2_chroma_w, descriptor.log2_chroma_h) {
+                (1, 1) => Subsampling::Both,
+                (1, 0) => Subsampling::Horizontal,
+                _ => Subsampling::None,
+            };
+            PixelFormat::planar(subsampling, depth as u8, alpha)
+        });
+        let refusal = || Error::unsupported(format!("the pixel format {name} is not supported"));
+        self.run(frame, pixels.ok_or_else(refusal)?, frame.size())
+    }
+
+    fn run(&mut self, from: &AnyFrame, pixels: PixelFormat, size: (usize, usize)) -> Result<Image> {
+        if !self.pool.as_ref().is_some_and(|pool| pool.makes(pixels, size)) {
+            self.pool = ImagePool::new(pixels, size);
+        }
+        let mut image = self.pool.as_mut().ok_or_else(out_of_memory)?.get()?;
+        let formats = [&without_range(&from.format_name()), pixels.name()].map(format_named);
+        let refusal = || Error::unsupported(format!("FFmpeg cannot scale {pixels}"));
+        if formats.contains(&sys::AVPixelFormat::AV_PIX_FMT_NONE) {
+            return Err(refusal());
+        }
+        let (source, target) = (from.raw(), image.frame.raw_mut());
+        // SAFETY: the context is made for these two frames' formats and sizes.
+        let status = unsafe {
+            self.context = sys::sws_getCachedContext(
+                self.context,
+                source.width,
+                source.height,
+                formats[0],
+                dimension(size.0)?,
+                dimension(size.1)?,
+                formats[1],
+                compat::SCALER_FLAGS,
+                ptr::null_mut(),
+                ptr::null_mut(),
+                ptr::null(),
+            );
+            if self.context.is_null() {
+                return Err(refusal());
+            }
+            let (planes, strides) = (source.data.as_ptr().cast(), source.linesize.as_ptr());
+            let (to_planes, to_strides) = (target.data.as_ptr(), target.linesize.as_ptr());
+            sys::sws_scale(self.context, planes, strides, 0, source.height, to_planes, to_strides)
+        };
+        check(status, ErrorKind::Unsupported, "a frame cannot be scaled").map(|_| image)
+    }
+}
+
+impl Drop for Scaler {
+    fn drop(&mut self) {
+        // SAFETY: it is freed once, and null is allowed.
+        unsafe { sys::sws_freeContext(self.context) }
+    }
+}

@@ -1,0 +1,262 @@
+//! What a container says about its tracks and chapters, copied out of it.
+
+use std::ffi::c_int;
+use std::fmt;
+
+use nitwise_metadata::Description;
+use nitwise_metadata::platform::{FfmpegContentLight, FfmpegMastering};
+use sys::AVPacketSideDataType as SideData;
+
+use super::colour::{self, colour_fields};
+use super::{Dictionary, allocated, compat, dimension, out_of_memory, owner};
+use super::{ratio, rational, slice, sys, text};
+use crate::{FieldOrder, Orientation, Ratio, Result};
+
+owner!(Parameters, sys::AVCodecParameters, sys::avcodec_parameters_free);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum TrackKind {
+    Video,
+    CoverArt,
+    Audio,
+    Subtitle,
+    Attachment,
+    Data,
+}
+
+#[derive(Debug)]
+pub(crate) struct Track {
+    parameters: Parameters,
+    side_data: Vec<(SideData, Vec<u8>)>,
+    disposition: c_int,
+    pub(crate) index: usize,
+    pub(crate) unit: Ratio,
+    pub(crate) metadata: Dictionary,
+    pub(crate) frame_rate: Option<Ratio>,
+    pub(crate) pixel_aspect: Option<Ratio>,
+}
+
+impl Track {
+    pub(super) fn empty(unit: Ratio) -> Result<Track> {
+        Ok(Track {
+            // SAFETY: it takes nothing, and `new` checks for null.
+            parameters: Parameters::new(unsafe { sys::avcodec_parameters_alloc() })?,
+            side_data: Vec::new(),
+            disposition: sys::AV_DISPOSITION_DEFAULT,
+            index: 0,
+            unit,
+            metadata: Dictionary::new(),
+            frame_rate: None,
+            pixel_aspect: None,
+        })
+    }
+
+    /// # Safety
+    /// `stream` belongs to a live format context.
+    pub(super) unsafe fn of(stream: &sys::AVStream) -> Result<Track> {
+        let mut track = Track::empty(ratio(stream.time_base).unwrap_or(Ratio::MICROSECOND))?;
+        // SAFETY: the caller's promise; all that is read is copied.
+        unsafe {
+            allocated(sys::avcodec_parameters_copy(track.parameters.0, stream.codecpar))?;
+            track.metadata = Dictionary::copy_of(stream.metadata)?;
+            let copy = |entry: &sys::AVPacketSideData| {
+                (entry.type_, slice(entry.data, entry.size).to_vec())
+            };
+            track.side_data = compat::side_data(stream).iter().map(copy).collect();
+        }
+        (track.index, track.disposition) = (stream.index as usize, stream.disposition);
+        // Containers that count in milliseconds can pass their unit off as the rate.
+        let rates = [stream.avg_frame_rate, stream.r_frame_rate].into_iter().filter_map(ratio);
+        track.frame_rate = rates.into_iter().find(|rate| rate.to_f64() < 1000.0);
+        track.pixel_aspect =
+            ratio(stream.sample_aspect_ratio).or(ratio(track.parameters.sample_aspect_ratio));
+        Ok(track)
+    }
+
+    /// # Safety
+    /// `stream` belongs to a live format context.
+    pub(super) unsafe fn describe(&self, stream: &mut sys::AVStream) -> Result<()> {
+        (stream.time_base, stream.disposition) = (rational(self.unit), self.disposition);
+        stream.avg_frame_rate = self.frame_rate.map_or(stream.avg_frame_rate, rational);
+        stream.sample_aspect_ratio = self.parameters.sample_aspect_ratio;
+        // SAFETY: the caller's promise.
+        unsafe {
+            allocated(sys::avcodec_parameters_copy(stream.codecpar, self.parameters.0))?;
+            self.metadata.copy_to(&mut stream.metadata)?;
+            let mut side_data = self.side_data.iter();
+            side_data.try_for_each(|(kind, bytes)| compat::set_side_data(stream, *kind, bytes))
+        }
+    }
+
+    pub(crate) fn try_clone(&self) -> Result<Track> {
+        let parameters = Track::empty(self.unit)?.parameters;
+        // SAFETY: both are live.
+        allocated(unsafe { sys::avcodec_parameters_copy(parameters.0, self.parameters.0) })?;
+        let (side_data, metadata) = (self.side_data.clone(), self.metadata.try_clone()?);
+        Ok(Track { parameters, side_data, metadata, ..*self })
+    }
+
+    pub(super) fn parameters(&self) -> &sys::AVCodecParameters {
+        &self.parameters
+    }
+
+    pub(super) fn parameters_mut(&mut self) -> &mut sys::AVCodecParameters {
+        &mut self.parameters
+    }
+
+    pub(crate) fn kind(&self) -> TrackKind {
+        use sys::AVMediaType::*;
+        let is_cover = self.disposition & sys::AV_DISPOSITION_ATTACHED_PIC != 0;
+        match self.parameters.codec_type {
+            AVMEDIA_TYPE_VIDEO if is_cover => TrackKind::CoverArt,
+            AVMEDIA_TYPE_VIDEO => TrackKind::Video,
+            AVMEDIA_TYPE_AUDIO => TrackKind::Audio,
+            AVMEDIA_TYPE_SUBTITLE => TrackKind::Subtitle,
+            AVMEDIA_TYPE_ATTACHMENT => TrackKind::Attachment,
+            _ => TrackKind::Data,
+        }
+    }
+
+    pub(crate) fn is_default(&self) -> bool {
+        self.disposition & sys::AV_DISPOSITION_DEFAULT != 0
+    }
+
+    /// FFmpeg's name for the codec, or else the container's four characters.
+    pub(crate) fn codec(&self) -> String {
+        if self.parameters.codec_id == sys::AVCodecID::AV_CODEC_ID_NONE {
+            return self.tag().escape_ascii().to_string();
+        }
+        // SAFETY: it gives a static string for any codec.
+        unsafe { text(sys::avcodec_get_name(self.parameters.codec_id)) }
+    }
+
+    pub(crate) fn tag(&self) -> [u8; 4] {
+        self.parameters.codec_tag.to_le_bytes()
+    }
+
+    /// Zeros leave the choice to the muxer.
+    pub(crate) fn set_tag(&mut self, tag: [u8; 4]) {
+        self.parameters.codec_tag = u32::from_le_bytes(tag);
+    }
+
+    pub(crate) fn size(&self) -> (usize, usize) {
+        (self.parameters.width.max(0) as usize, self.parameters.height.max(0) as usize)
+    }
+
+    /// The codec private data.
+    pub(crate) fn config(&self) -> &[u8] {
+        // SAFETY: the parameters own these bytes.
+        unsafe { slice(self.parameters.extradata, self.parameters.extradata_size) }
+    }
+
+    pub(crate) fn set_config(&mut self, config: &[u8]) -> Result<()> {
+        let (size, padding) =
+            (dimension(config.len())?, sys::AV_INPUT_BUFFER_PADDING_SIZE as usize);
+        // SAFETY: the parameters take over a padded buffer from FFmpeg's allocator.
+        unsafe {
+            let buffer = sys::av_mallocz(config.len() + padding).cast::<u8>();
+            if buffer.is_null() {
+                return Err(out_of_memory());
+            }
+            buffer.copy_from_nonoverlapping(config.as_ptr(), config.len());
+            sys::av_free(self.parameters.extradata.cast());
+            (self.parameters.extradata, self.parameters.extradata_size) = (buffer, size);
+        }
+        Ok(())
+    }
+
+    pub(crate) fn field_order(&self) -> FieldOrder {
+        use sys::AVFieldOrder::*;
+        // Whatever its header says, FFmpeg writes TB for video whose top field is shown first.
+        match self.parameters.field_order {
+            AV_FIELD_TT | AV_FIELD_TB => FieldOrder::TopFirst,
+            AV_FIELD_BB | AV_FIELD_BT => FieldOrder::BottomFirst,
+            _ => FieldOrder::Progressive,
+        }
+    }
+
+    pub(crate) fn description(&self) -> Description {
+        // SAFETY: the parameters are live.
+        let mut found = unsafe {
+            colour::read(colour_fields!(const self.parameters(), color_space, chroma_location))
+        };
+        let mastering =
+            self.side_data::<FfmpegMastering>(SideData::AV_PKT_DATA_MASTERING_DISPLAY_METADATA);
+        let light = self.side_data::<FfmpegContentLight>(SideData::AV_PKT_DATA_CONTENT_LIGHT_LEVEL);
+        found.hdr = nitwise::HdrMetadata::new(mastering.map(Into::into), light.map(Into::into));
+        found
+    }
+
+    pub(crate) fn set_hdr_metadata(&mut self, metadata: nitwise::HdrMetadata) {
+        if let Some(display) = metadata.mastering {
+            let kind = SideData::AV_PKT_DATA_MASTERING_DISPLAY_METADATA;
+            self.add_side_data(kind, FfmpegMastering::from(display));
+        }
+        if let Some(light) = metadata.content_light {
+            let kind = SideData::AV_PKT_DATA_CONTENT_LIGHT_LEVEL;
+            self.add_side_data(kind, FfmpegContentLight::from(light));
+        }
+    }
+
+    pub(crate) fn orientation(&self) -> Option<Orientation> {
+        self.side_data(SideData::AV_PKT_DATA_DISPLAYMATRIX).map(Orientation::from_matrix)
+    }
+
+    pub(crate) fn set_orientation(&mut self, orientation: Orientation) {
+        if orientation != Orientation::UPRIGHT {
+            self.add_side_data(SideData::AV_PKT_DATA_DISPLAYMATRIX, orientation.to_matrix());
+        }
+    }
+
+    /// The profile, and the base layer's compatibility, from `AVDOVIDecoderConfigurationRecord`.
+    pub(crate) fn dolby_vision(&self) -> Option<(u8, u8)> {
+        let [_, _, profile, .., compatibility] =
+            self.side_data::<[u8; 8]>(SideData::AV_PKT_DATA_DOVI_CONF)?;
+        Some((profile, compatibility))
+    }
+
+    fn side_data<T: Plain>(&self, kind: SideData) -> Option<T> {
+        let (_, bytes) = self.side_data.iter().find(|entry| entry.0 == kind)?;
+        // SAFETY: there are enough bytes, and any bytes are a `T`.
+        (bytes.len() >= size_of::<T>())
+            .then(|| unsafe { bytes.as_ptr().cast::<T>().read_unaligned() })
+    }
+
+    fn add_side_data<T: Plain>(&mut self, kind: SideData, value: T) {
+        // SAFETY: a `T` has no padding, so all of its bytes are initialised.
+        let bytes = unsafe { slice((&raw const value).cast::<u8>(), size_of::<T>()) };
+        self.side_data.push((kind, bytes.to_vec()));
+    }
+}
+
+/// # Safety
+/// The type is integers alone, with no padding.
+unsafe trait Plain: Copy {}
+// SAFETY: an array of bytes.
+unsafe impl Plain for [u8; 8] {}
+// SAFETY: an array of integers.
+unsafe impl Plain for [i32; 9] {}
+// SAFETY: `repr(C)`, and all `i32`.
+unsafe impl Plain for FfmpegMastering {}
+// SAFETY: `repr(C)`, and all `u32`.
+unsafe impl Plain for FfmpegContentLight {}
+
+impl fmt::Display for Track {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let kind = match self.kind() {
+            TrackKind::Video => "video",
+            TrackKind::CoverArt => "cover art",
+            TrackKind::Audio => "audio",
+            TrackKind::Subtitle => "subtitle",
+            TrackKind::Attachment => "attachment",
+            TrackKind::Data => "data",
+        };
+        write!(f, "{kind} track {} ({})", self.index, self.codec())
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct Chapter {
+    pub(crate) timing: crate::Timing,
+    pub(crate) metadata: Dictionary,
+}

@@ -1,0 +1,76 @@
+//! The bytes of a file or a pipe, whose start can be looked at before it is read.
+
+use std::fs::File;
+use std::io::{self, Cursor, Read, Seek, SeekFrom};
+use std::path::Path;
+
+use crate::{Error, ErrorKind, Result};
+
+const HEAD_BYTES: u64 = 32;
+
+pub(crate) struct Bytes {
+    head: Vec<u8>,
+    stream: Stream,
+}
+
+enum Stream {
+    File { file: File, length: u64 },
+    Pipe(Box<dyn Read + Send>),
+}
+
+impl Bytes {
+    pub(crate) fn open(path: &Path) -> Result<Bytes> {
+        if path.is_dir() {
+            return Err(Error::new(ErrorKind::Io, "this is a folder, not a file"));
+        }
+        let mut file = File::open(path)?;
+        let found = file.metadata()?;
+        if !found.is_file() {
+            return Bytes::of_pipe(file);
+        }
+        let head = read_head(&mut file)?;
+        file.rewind()?;
+        Ok(Bytes { head, stream: Stream::File { file, length: found.len() } })
+    }
+
+    pub(crate) fn of_pipe(mut pipe: impl Read + Send + 'static) -> Result<Bytes> {
+        let head = read_head(&mut pipe)?;
+        Ok(Bytes { stream: Stream::Pipe(Box::new(Cursor::new(head.clone()).chain(pipe))), head })
+    }
+
+    /// Enough of the start to tell the format.
+    pub(crate) fn head(&self) -> &[u8] {
+        &self.head
+    }
+
+    /// `None` for a pipe.
+    pub(crate) fn length(&self) -> Option<u64> {
+        if let Stream::File { length, .. } = self.stream { Some(length) } else { None }
+    }
+}
+
+fn read_head(stream: impl Read) -> Result<Vec<u8>> {
+    let mut head = Vec::new();
+    match stream.take(HEAD_BYTES).read_to_end(&mut head)? {
+        0 => Err(Error::damaged("the file is empty")),
+        _ => Ok(head),
+    }
+}
+
+impl Read for Bytes {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        match &mut self.stream {
+            Stream::File { file, .. } => file.read(buffer),
+            Stream::Pipe(pipe) => pipe.read(buffer),
+        }
+    }
+}
+
+impl Seek for Bytes {
+    fn seek(&mut self, position: SeekFrom) -> io::Result<u64> {
+        match &mut self.stream {
+            Stream::File { file, .. } => file.seek(position),
+            Stream::Pipe(_) => Err(io::ErrorKind::NotSeekable.into()),
+        }
+    }
+}

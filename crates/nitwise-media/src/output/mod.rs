@@ -1,0 +1,97 @@
+//! Pictures to any file.
+
+mod destination;
+
+use std::fmt;
+use std::path::PathBuf;
+
+use nitwise::{Format, HdrMetadata};
+
+pub use self::destination::{Destination, OutputOptions};
+use crate::ffmpeg::Scaler;
+use crate::picture::Planes;
+use crate::video::into_image;
+use crate::warnings::Warnings;
+use crate::{Error, Picture, Presentation, Result, TrackPacket};
+
+/// What each kind of file takes from an [`Output`].
+pub(crate) trait Sink: Send {
+    fn write(&mut self, picture: Picture) -> Result<()>;
+
+    fn write_packet(&mut self, _packet: TrackPacket) -> Result<()> {
+        Ok(())
+    }
+
+    fn finish(self: Box<Self>) -> Result<()>;
+}
+
+/// A file that is being written. It appears under its name when it is finished, and dropping it
+/// before that leaves nothing.
+pub struct Output {
+    name: PathBuf,
+    sink: Box<dyn Sink>,
+    format: Format,
+    presentation: Presentation,
+    /// For a file whose pictures all have one size.
+    scaler: Option<Scaler>,
+    keeps_time: bool,
+    first_seconds: Option<f64>,
+    frames: u64,
+    warnings: Warnings,
+}
+
+impl Output {
+    /// Writes the next picture, in the format that the output was made for. Only the static
+    /// metadata may change. In a video, a picture of another size is scaled to the first.
+    pub fn write(&mut self, picture: Picture) -> Result<()> {
+        self.try_write(picture).map_err(|error| error.at(&self.name))
+    }
+
+    /// Writes a packet of one of the input's other tracks, if the container holds that track.
+    pub fn write_packet(&mut self, packet: TrackPacket) -> Result<()> {
+        self.sink.write_packet(packet).map_err(|error| error.at(&self.name))
+    }
+
+    /// Ends the file and gives it its name. Returns what a user should hear about it.
+    pub fn finish(self) -> Result<Vec<String>> {
+        let finished = match self.frames {
+            0 => Err(Error::invalid("there is no picture to write")),
+            _ => self.sink.finish(),
+        };
+        finished.map(|()| self.warnings.to_vec()).map_err(|error| error.at(&self.name))
+    }
+
+    fn try_write(&mut self, mut picture: Picture) -> Result<()> {
+        if without_metadata(picture.format) != without_metadata(self.format) {
+            let (given, planned) = (picture.format, self.format);
+            return Err(Error::invalid(format!("a picture is {given}, and the file {planned}")));
+        }
+        let (given, size) = (picture.size(), self.presentation.size);
+        if let Some(scaler) = self.scaler.as_mut().filter(|_| given != size) {
+            self.warnings.add(format!(
+                "frames of {}x{} are scaled to {}x{}, the size of the first",
+                given.0, given.1, size.0, size.1
+            ));
+            picture.planes =
+                Planes::Shared(scaler.resize(&into_image(picture.planes, given)?, size)?);
+        }
+        let (seconds, rate) = (picture.timing.start_seconds(), self.presentation.frame_rate);
+        let elapsed = seconds - *self.first_seconds.get_or_insert(seconds);
+        if !self.keeps_time && (elapsed * rate.to_f64() - self.frames as f64).abs() > 1.0 {
+            self.warnings.add("the frame rate varies, and this format keeps no timestamps");
+        }
+        self.frames += 1;
+        self.sink.write(picture)
+    }
+}
+
+fn without_metadata(mut format: Format) -> Format {
+    format.signal.metadata = HdrMetadata::NONE;
+    format
+}
+
+impl fmt::Debug for Output {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Output").field("name", &self.name).field("format", &self.format).finish()
+    }
+}

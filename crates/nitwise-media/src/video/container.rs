@@ -1,0 +1,95 @@
+//! The containers that can be written, and what each can hold.
+
+use std::io::Cursor;
+
+use crate::Result;
+use crate::ffmpeg::{Dictionary, Muxer, Track, TrackKind};
+
+#[derive(Debug)]
+pub(crate) struct Container {
+    /// FFmpeg's name for the muxer.
+    pub(super) muxer: &'static str,
+    pub(super) extensions: &'static [&'static str],
+    /// The encoders for 8 bits and for more, best first.
+    pub(super) encoders: [&'static [&'static str]; 2],
+}
+
+const H264: &[&str] = &["libx264", "h264"];
+const HEVC: &[&str] = &["libx265", "hevc"];
+const VP9: &[&str] = &["libvpx-vp9"];
+const AV1: &[&str] = &["libsvtav1", "libaom-av1", "librav1e"];
+
+const CONTAINERS: &[Container] = &[
+    Container { muxer: "mp4", extensions: &["mp4", "m4v"], encoders: [H264, HEVC] },
+    Container { muxer: "mov", extensions: &["mov"], encoders: [H264, HEVC] },
+    Container { muxer: "matroska", extensions: &["mkv"], encoders: [H264, HEVC] },
+    Container { muxer: "webm", extensions: &["webm"], encoders: [VP9, VP9] },
+    Container { muxer: "mpegts", extensions: &["ts", "m2ts", "mts"], encoders: [H264, HEVC] },
+    Container { muxer: "ivf", extensions: &["ivf"], encoders: [VP9, VP9] },
+    Container { muxer: "h264", extensions: &["h264", "264", "avc"], encoders: [H264, H264] },
+    Container { muxer: "hevc", extensions: &["hevc", "h265", "265"], encoders: [HEVC, HEVC] },
+    Container { muxer: "obu", extensions: &["obu"], encoders: [AV1, AV1] },
+];
+
+/// The TS muxer takes any other codec too, as private data that nothing can read.
+const TS_CODECS: [&str; 15] = [
+    "h264",
+    "hevc",
+    "vvc",
+    "mpeg2video",
+    "mpeg4",
+    "aac",
+    "aac_latm",
+    "ac3",
+    "eac3",
+    "mp2",
+    "mp3",
+    "opus",
+    "dts",
+    "dvb_subtitle",
+    "dvb_teletext",
+];
+
+impl Container {
+    pub(crate) fn of_extension(extension: &str) -> Option<&'static Container> {
+        CONTAINERS.iter().find(|container| container.extensions.contains(&extension))
+    }
+
+    pub(super) fn is_iso_media(&self) -> bool {
+        matches!(self.muxer, "mp4" | "mov")
+    }
+
+    /// Matroska has a field for it too, which most players ignore.
+    pub(crate) fn keeps_orientation(&self) -> bool {
+        self.is_iso_media()
+    }
+
+    pub(crate) fn keeps_time(&self) -> bool {
+        !matches!(self.muxer, "h264" | "hevc" | "obu")
+    }
+
+    pub(super) fn keeps_chapters(&self) -> bool {
+        self.is_iso_media() || matches!(self.muxer, "matroska" | "webm")
+    }
+
+    /// Whether parameter sets belong in the header, and not before each keyframe.
+    pub(super) fn wants_config(&self) -> Result<bool> {
+        Ok(Muxer::new(self.muxer, Cursor::new(Vec::new()))?.wants_config())
+    }
+
+    /// Only the muxer knows, and only when it writes a header, so it is made to write one.
+    pub(super) fn holds(&self, track: &Track) -> bool {
+        let trial = || {
+            let mut muxer = Muxer::new(self.muxer, Cursor::new(Vec::new()))?;
+            muxer.add_track(track)?;
+            muxer.write_header(&Dictionary::new())
+        };
+        match (self.muxer, track.kind()) {
+            ("mpegts", _) => TS_CODECS.contains(&track.codec().as_str()) && trial().is_ok(),
+            (muxer, TrackKind::Attachment) => muxer == "matroska",
+            (_, TrackKind::Data | TrackKind::CoverArt) => false,
+            (_, TrackKind::Video) => trial().is_ok(),
+            _ => self.keeps_chapters() && trial().is_ok(),
+        }
+    }
+}

@@ -1,0 +1,290 @@
+//! Demuxes and decodes.
+
+use nitwise_metadata::Description;
+
+use super::clock::Clock;
+use super::in_band::InBand;
+use super::{TrackPacket, Tracks, truncation};
+use crate::ffmpeg::{Decoded, Decoder, Demuxer, Packet, Track, TrackKind};
+use crate::input::{Bytes, Event, Facts, Source, Tagged, tags_of};
+use crate::picture::Planes;
+use crate::warnings::Warnings;
+use crate::{
+    Error, ErrorKind, FieldOrder, InputOptions, Orientation, Presentation, Ratio, Result, Timing,
+};
+
+/// How far, in seconds, a muxer may have put audio from the video that it goes with.
+const INTERLEAVING: f64 = 3.0;
+
+pub(crate) struct Reader {
+    demuxer: Demuxer<Bytes>,
+    decoder: Decoder,
+    video: Track,
+    /// Whether each track is audio or video.
+    is_continuous: Vec<bool>,
+    /// Whether the container says that the video is interlaced.
+    container_order: FieldOrder,
+    in_band: InBand,
+    clock: Option<Clock>,
+    chosen_rate: Option<Ratio>,
+    /// Known from the first picture on.
+    presentation: Option<Presentation>,
+    previous: Option<Timing>,
+    packets_sent: i64,
+    state: State,
+    salvage: bool,
+    warnings: Warnings,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Decoding,
+    /// The file has ended, and the decoder is giving up what it holds.
+    Draining,
+    /// Only other tracks are wanted, up to this time.
+    Trailing(f64),
+}
+
+impl Reader {
+    pub(crate) fn open(
+        mut bytes: Bytes,
+        options: &InputOptions,
+        warnings: &Warnings,
+    ) -> Result<Reader> {
+        if let Some(length) = bytes.length()
+            && let Some(promised) = truncation::promised_length(&mut bytes, length)?
+        {
+            let error = Error::truncated(format!("after {length} of at least {promised} bytes"));
+            put_up_with(error, options.salvage, warnings)?;
+        }
+        let mut demuxer = Demuxer::open(bytes)?;
+        // Studying the streams overwrites the container's word with the decoder's.
+        let declared = demuxer.tracks()?;
+        if let Some((width, height)) = main_video(&declared).map(Track::size) {
+            options.limit.check(width, height)?;
+        }
+        demuxer.study(options.limit)?;
+        let mut tracks = demuxer.tracks()?;
+        let is_continuous =
+            |track: &Track| matches!(track.kind(), TrackKind::Video | TrackKind::Audio);
+        let is_continuous = tracks.iter().map(is_continuous).collect();
+        let index = main_video(&tracks).map(|track| track.index);
+        let video = tracks.swap_remove(
+            index.ok_or_else(|| Error::new(ErrorKind::Unrecognised, "it has no video track"))?,
+        );
+        options.limit.check(video.size().0, video.size().1)?;
+        if let Some((profile, 0)) = video.dolby_vision() {
+            return Err(dolby_vision_refusal(profile));
+        }
+
+        let declared = declared.get(video.index);
+        let container = declared.map_or_else(Description::default, Track::description);
+        let start = demuxer.start_microseconds().filter(|_| !demuxer.is_untimed());
+        Ok(Reader {
+            decoder: Decoder::new(&video, options.limit, options.threads)?,
+            in_band: InBand::new(&video, container, options.limit)?,
+            container_order: declared.map_or(FieldOrder::Progressive, Track::field_order),
+            clock: start.filter(|_| demuxer.has_free_clock()).map(Clock::starting_at),
+            chosen_rate: options.frame_rate,
+            demuxer,
+            video,
+            is_continuous,
+            presentation: None,
+            previous: None,
+            packets_sent: 0,
+            state: State::Decoding,
+            salvage: options.salvage,
+            warnings: warnings.clone(),
+        })
+    }
+
+    /// Errors before the first picture are forgiven: recordings start between keyframes.
+    fn forgive<T>(&self, result: Result<T>) -> Result<Option<T>> {
+        let error = match result {
+            Ok(value) => return Ok(Some(value)),
+            Err(error) if error.kind() != ErrorKind::Damaged => return Err(error),
+            Err(error) => error,
+        };
+        let Some(previous) = self.previous else { return Ok(None) };
+        let error = Error::damaged(format!("near {:.0} s, {error}", previous.end_seconds()));
+        put_up_with(error, self.salvage, &self.warnings).map(|()| None)
+    }
+
+    fn next_packet(&mut self) -> Result<Option<Packet>> {
+        let packet = self.demuxer.read();
+        let Some(mut packet) = self.forgive(packet)?.flatten() else { return Ok(None) };
+        if let Some(clock) = &mut self.clock {
+            let is_continuous = self.is_continuous.get(packet.track()) == Some(&true);
+            clock.retime(&mut packet, is_continuous);
+        } else if packet.is_corrupt() {
+            // A transport stream flags every join as corrupt; elsewhere it means a short read.
+            self.forgive::<()>(Err(Error::truncated("in the middle of a packet")))?;
+        }
+        Ok(Some(packet))
+    }
+
+    fn decode(&mut self, mut packet: Packet) -> Result<()> {
+        if packet.bytes().is_empty() {
+            return Ok(());
+        } else if self.demuxer.is_untimed() {
+            // The count stands in for a time, to tie in-band metadata to its picture.
+            packet.set_times(Some(self.packets_sent), None, 0);
+        }
+        self.packets_sent += 1;
+        self.in_band.read(&packet)?;
+        let sent = self.decoder.send(Some(&packet));
+        self.forgive(sent).map(drop)
+    }
+
+    fn present(&self, first: &Decoded) -> Presentation {
+        let (stated, is_untimed) = (self.decoder.frame_rate(), self.demuxer.is_untimed());
+        let stated = stated.filter(|rate| rate.to_f64() < 1000.0);
+        let rate =
+            if is_untimed { self.chosen_rate.or(stated) } else { self.video.frame_rate.or(stated) };
+        let rate = rate.unwrap_or(Ratio::USUAL_FRAME_RATE);
+        Presentation {
+            size: self.video.size(),
+            frame_rate: rate,
+            time_unit: if is_untimed { rate.inverse() } else { self.video.unit },
+            pixel_aspect: self.video.pixel_aspect.or(first.pixel_aspect).unwrap_or(Ratio::ONE),
+            field_order: self.field_order(first),
+            orientation: self.video.orientation().unwrap_or(Orientation::UPRIGHT),
+        }
+    }
+
+    fn field_order(&self, decoded: &Decoded) -> FieldOrder {
+        match decoded.field_order {
+            FieldOrder::Progressive => self.container_order,
+            order => order,
+        }
+    }
+
+    fn tag(&mut self, decoded: Decoded) -> Result<Tagged> {
+        if decoded.is_concealed {
+            self.forgive::<()>(Err(Error::damaged("a picture is damaged or cut short")))?;
+        }
+        let description = self.in_band.description(decoded.pts, decoded.description);
+        if self.in_band.is_dolby_ipt() {
+            return Err(dolby_vision_refusal(5));
+        }
+        let presentation = self.presentation.unwrap_or_else(|| self.present(&decoded));
+        let (unit, is_timed) = (presentation.time_unit, !self.demuxer.is_untimed());
+        let usual = Timing::of_frame(0, presentation.frame_rate).in_unit(unit).duration.max(1);
+        let start = match (decoded.time.filter(|_| is_timed), self.previous) {
+            (Some(time), Some(previous)) => time.max(previous.start + 1),
+            (Some(time), None) => time,
+            (None, previous) => previous.map_or(0, |previous| previous.start + previous.duration),
+        };
+        let duration = if is_timed && decoded.duration > 0 { decoded.duration } else { usual };
+        let timing = Timing { start, duration, unit };
+        (self.presentation, self.previous) = (Some(presentation), Some(timing));
+        let interlaced = self.field_order(&decoded) != FieldOrder::Progressive;
+        Ok(Tagged {
+            planes: Planes::Shared(decoded.image),
+            tags: tags_of(&description),
+            timing,
+            interlaced,
+        })
+    }
+}
+
+impl Source for Reader {
+    fn read(&mut self) -> Result<Option<Event>> {
+        loop {
+            if !matches!(self.state, State::Trailing(_)) {
+                let received = self.decoder.receive();
+                match self.forgive(received)? {
+                    Some(Some(decoded)) => return Ok(Some(Event::Frame(self.tag(decoded)?))),
+                    Some(None) if self.state == State::Draining => return Ok(None),
+                    Some(None) => {}
+                    None => continue,
+                }
+            }
+            match (self.next_packet()?, self.state) {
+                (Some(packet), _) if packet.track() != self.video.index => {
+                    return Ok(Some(Event::Packet(TrackPacket(packet))));
+                }
+                (Some(packet), State::Trailing(end))
+                    if packet.seconds() < Some(end + INTERLEAVING) => {}
+                (_, State::Trailing(_)) => return Ok(None),
+                (Some(packet), _) => self.decode(packet)?,
+                (None, _) => {
+                    self.state = State::Draining;
+                    let sent = self.decoder.send(None);
+                    self.forgive(sent)?;
+                }
+            }
+        }
+    }
+
+    fn facts(&mut self) -> Result<Facts> {
+        let presentation =
+            self.presentation.ok_or_else(|| Error::damaged("it holds no picture"))?;
+        let (mut others, chapters) = (self.demuxer.tracks()?, self.demuxer.chapters()?);
+        let mut video_metadata = others.remove(self.video.index).metadata;
+        // The rest tell of the old encoding: its writer, its bit rate, its size.
+        video_metadata
+            .retain(|key| matches!(key, "language" | "title" | "timecode" | "creation_time"));
+        // QuickTime keeps chapters and the timecode in tracks, which the muxer makes anew.
+        others.retain(|track| match (track.kind(), &track.tag()) {
+            (TrackKind::Data, b"text" | b"tx3g") => chapters.is_empty(),
+            (TrackKind::Data, b"tmcd") => false,
+            _ => true,
+        });
+        let mut metadata = self.demuxer.metadata()?;
+        metadata.retain(|key| {
+            !matches!(&*key.to_lowercase(), "major_brand" | "minor_version" | "compatible_brands")
+        });
+        let seconds = self.demuxer.duration_seconds().filter(|_| !self.demuxer.is_untimed());
+        let estimate =
+            seconds.map(|seconds| (seconds * presentation.frame_rate.to_f64()).round() as u64);
+        Ok(Facts {
+            container: self.demuxer.name().to_owned(),
+            codec: self.video.codec(),
+            presentation,
+            frame_count: self.demuxer.frame_count(self.video.index).or(estimate),
+            is_still: false,
+            tracks: Tracks { others, chapters, metadata, video_metadata },
+        })
+    }
+
+    fn skip_towards(&mut self, seconds: f64) -> Result<()> {
+        // Only these have an index that lands on a keyframe.
+        let is_indexed = matches!(self.demuxer.name(), "mov" | "matroska");
+        let ticks = ((seconds - INTERLEAVING) / self.video.unit.to_f64()) as i64;
+        let is_ahead =
+            self.previous.is_some_and(|now| now.end_seconds() + 2.0 * INTERLEAVING < seconds);
+        if is_indexed && is_ahead && self.demuxer.seek(self.video.index, ticks) {
+            self.decoder.reset();
+            self.in_band.reset();
+            (self.state, self.previous) = (State::Decoding, None);
+        }
+        Ok(())
+    }
+
+    fn end_at(&mut self, seconds: f64) -> bool {
+        self.state = State::Trailing(seconds);
+        self.is_continuous.len() > 1
+    }
+}
+
+/// The default video track, or else the largest, or else the first.
+fn main_video(tracks: &[Track]) -> Option<&Track> {
+    let videos = tracks.iter().filter(|track| track.kind() == TrackKind::Video);
+    videos.rev().max_by_key(|track| (track.is_default(), track.size().0 * track.size().1))
+}
+
+fn put_up_with(error: Error, salvage: bool, warnings: &Warnings) -> Result<()> {
+    if !salvage {
+        return Err(Error::damaged(format!("{error}; --salvage converts what can be read")));
+    }
+    warnings.add(error);
+    Ok(())
+}
+
+fn dolby_vision_refusal(profile: u8) -> Error {
+    Error::unsupported(format!(
+        "Dolby Vision profile {profile} is not supported: it has no HDR10, HLG or SDR base layer, \
+         and would come out purple and green; use a profile 8 or HDR10 version of this video"
+    ))
+}

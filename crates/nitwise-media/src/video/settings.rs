@@ -1,0 +1,122 @@
+//! Chooses an encoder, its pixels and its options.
+
+use nitwise::{PixelFormat, Subsampling};
+
+use super::Container;
+use crate::ffmpeg::{Dictionary, EncoderKind};
+use crate::{Error, OutputOptions, Result};
+
+type Pairs = &'static [(&'static str, &'static str)];
+
+/// Each encoder's constant quality unless the user sets a rate, and its other options.
+const DEFAULTS: &[(&str, &str, Pairs)] = &[
+    ("libx264", "20", &[("forced-idr", "1")]),
+    ("libx265", "22", &[("forced-idr", "1")]),
+    ("libvpx-vp9", "28", &[("b", "0"), ("row-mt", "1"), ("cpu-used", "4")]),
+    ("libaom-av1", "28", &[("b", "0"), ("row-mt", "1"), ("cpu-used", "6")]),
+    ("libsvtav1", "28", &[]),
+];
+
+pub(super) fn choose_encoder(
+    container: &Container,
+    options: &OutputOptions,
+    bits: u8,
+) -> Result<EncoderKind> {
+    if let Some(name) = &options.codec {
+        return EncoderKind::named(name).ok_or_else(|| {
+            Error::unsupported(format!(
+                "the linked FFmpeg has no video encoder {name:?}; common ones are libx264, libx265, \
+                 libsvtav1, libvpx-vp9, prores_ks and ffv1"
+            ))
+        });
+    }
+    let usual = container.encoders[usize::from(bits > 8)];
+    usual.iter().find_map(|name| EncoderKind::named(name)).ok_or_else(|| {
+        Error::unsupported(format!("the linked FFmpeg lacks {}; choose a --codec", usual[0]))
+    })
+}
+
+/// `planar` has the depth that the signal needs, and the source's subsampling.
+pub(crate) fn choose_pixels(
+    container: &Container,
+    options: &OutputOptions,
+    planar: PixelFormat,
+    source: PixelFormat,
+) -> Result<PixelFormat> {
+    let encoder = choose_encoder(container, options, options.pixels.unwrap_or(planar).bits())?;
+    let formats = encoder.pixel_formats();
+    if let Some(chosen) = options.pixels {
+        // P010 and its kind are the same samples as a planar format, and a file cannot tell.
+        let same = PixelFormat::planar(chosen.subsampling(), chosen.bits(), chosen.has_alpha());
+        let same = same.filter(|_| !chosen.is_rgb() && !chosen.is_grey());
+        let is_taken = |pixels: &PixelFormat| formats.is_empty() || formats.contains(pixels);
+        return [chosen].into_iter().chain(same).find(is_taken).ok_or_else(|| {
+            let names: Vec<_> = formats.iter().map(|pixels| pixels.name()).collect();
+            let (name, names) = (encoder.name(), names.join(", "));
+            Error::invalid(format!("{name} cannot encode {chosen}; it takes {names}"))
+        });
+    }
+    let is_for_delivery = encoder.is_lossy() && encoder.codec() != "prores";
+    let wants_rgb = options.to.matrix == Some(nitwise::Matrix::Rgb);
+    let subsampling =
+        if is_for_delivery && !wants_rgb { Subsampling::Both } else { planar.subsampling() };
+    let alpha = source.has_alpha() && !is_for_delivery;
+    let rank = |pixels: &PixelFormat| {
+        (
+            pixels.is_grey(),
+            pixels.bits() < planar.bits().min(10),
+            pixels.is_rgb() != wants_rgb,
+            pixels.has_alpha() != alpha,
+            pixels.subsampling() != subsampling,
+            pixels.subsampling() == Subsampling::None,
+            pixels.bits().abs_diff(planar.bits()),
+        )
+    };
+    Ok(formats.into_iter().min_by_key(rank).unwrap_or(planar))
+}
+
+/// The user's options, laid over our defaults.
+pub(super) fn encoder_options(encoder: EncoderKind, options: &OutputOptions) -> Result<Dictionary> {
+    let (name, mut all) = (encoder.name(), Dictionary::new());
+    let threads =
+        if options.threads == 0 { "auto".to_owned() } else { options.threads.to_string() };
+    all.set("threads", &threads)?;
+    let sets_rate = |(key, _): &(String, String)| matches!(bare(key), "b" | "qp" | "lossless");
+    if let Some((_, crf, others)) = DEFAULTS.iter().find(|defaults| defaults.0 == name) {
+        others.iter().try_for_each(|(key, value)| all.set(key, value))?;
+        if !options.codec_options.iter().any(sets_rate) {
+            all.set("crf", crf)?;
+        }
+    }
+    options.crf.map(|crf| all.set("crf", &crf.to_string())).transpose()?;
+    options.codec_options.iter().try_for_each(|(key, value)| all.set(bare(key), value))?;
+    if name == "libx265" {
+        // x265 has its own log and its own threads. Of two settings, it takes the later.
+        let pools = (options.threads > 0).then(|| format!("pools={threads}"));
+        let parameters = [Some("log-level=error".to_owned()), pools, all.get("x265-params")];
+        all.set("x265-params", &parameters.into_iter().flatten().collect::<Vec<_>>().join(":"))?;
+        all.retain(|key| key != "threads");
+    }
+    Ok(all)
+}
+
+/// Refuses the user's options that are among those that the encoder did not take.
+pub(super) fn check_taken(
+    encoder: EncoderKind,
+    options: &OutputOptions,
+    left: &Dictionary,
+) -> Result<()> {
+    let given = options.codec_options.iter().map(|(key, _)| bare(key));
+    match given.chain(options.crf.map(|_| "crf")).find(|key| left.get(key).is_some()) {
+        Some(key) => Err(Error::invalid(format!(
+            "{0} has no option {key:?}; `ffmpeg -h encoder={0}` lists those that it has",
+            encoder.name()
+        ))),
+        None => Ok(()),
+    }
+}
+
+/// `-b:v`, as pasted from an `ffmpeg` command, is `b`.
+fn bare(key: &str) -> &str {
+    key.trim_start_matches('-').trim_end_matches(":v")
+}

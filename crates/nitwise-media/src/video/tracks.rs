@@ -1,0 +1,83 @@
+//! All in a video file that is not its pictures, on its way to another file.
+
+use crate::Timing;
+use crate::ffmpeg::{Chapter, Dictionary, Packet, Track, TrackKind};
+use crate::warnings::Warnings;
+
+/// A file's audio, subtitles, attachments, chapters and metadata. The default is none.
+#[derive(Debug)]
+pub struct Tracks {
+    pub(super) others: Vec<Track>,
+    pub(super) chapters: Vec<Chapter>,
+    pub(super) metadata: Dictionary,
+    pub(super) video_metadata: Dictionary,
+}
+
+impl Default for Tracks {
+    fn default() -> Tracks {
+        let [metadata, video_metadata] = [Dictionary::new(), Dictionary::new()];
+        Tracks { others: Vec::new(), chapters: Vec::new(), metadata, video_metadata }
+    }
+}
+
+impl Tracks {
+    /// Each track beside the video, such as `audio track 1 (aac)`.
+    pub fn names(&self) -> Vec<String> {
+        self.others.iter().map(Track::to_string).collect()
+    }
+
+    /// Keeps what lies within `seconds` of `origin`, counted from there.
+    pub(crate) fn trim_chapters(&mut self, origin: Option<Timing>, seconds: Option<f64>) {
+        self.chapters.retain_mut(|Chapter { timing, .. }| {
+            let start = timing.start - origin.map_or(0, |origin| origin.in_unit(timing.unit).start);
+            let last = seconds.map_or(i64::MAX, |seconds| (seconds / timing.unit.to_f64()) as i64);
+            timing.start = start.max(0);
+            timing.duration = (start + timing.duration).min(last) - timing.start;
+            timing.duration > 0 || (0..last).contains(&start)
+        });
+    }
+
+    pub(crate) fn warn_of_loss(&self, is_lost: impl Fn(&Track) -> bool, warnings: &Warnings) {
+        for track in self.others.iter().filter(|track| is_lost(track)) {
+            warnings.add(match track.kind() {
+                TrackKind::Video | TrackKind::CoverArt => {
+                    format!("{track} is left out: only one video track is converted")
+                }
+                _ => format!("{track} is left out: this kind of file cannot hold it"),
+            });
+        }
+    }
+}
+
+/// A piece of a track other than the video, still coded.
+#[derive(Debug)]
+pub struct TrackPacket(pub(super) Packet);
+
+impl TrackPacket {
+    /// When it is heard or shown, if it says.
+    pub fn seconds(&self) -> Option<f64> {
+        self.0.seconds()
+    }
+
+    pub(crate) fn ends_before(&self, seconds: f64) -> bool {
+        let duration = self.0.duration() as f64 * self.0.unit.to_f64();
+        self.seconds().is_some_and(|start| start + duration < seconds)
+    }
+
+    /// The packet with `origin` as time zero, unless it is from before that.
+    pub(crate) fn counted_from(mut self, origin: Option<Timing>) -> Option<TrackPacket> {
+        let Some(origin) = origin else { return Some(self) };
+        let packet = &mut self.0;
+        packet.delay(-origin.in_unit(packet.unit).start);
+        match packet.pts() {
+            // A subtitle that is on screen at the start stays for the rest of its time.
+            Some(pts @ ..0) if packet.duration() as f64 * packet.unit.to_f64() > 0.25 => {
+                let left = packet.duration() + pts;
+                packet.set_times(Some(0), Some(0), left);
+                (left > 0).then_some(self)
+            }
+            Some(..0) => None,
+            _ => Some(self),
+        }
+    }
+}
