@@ -53,12 +53,6 @@ impl Job {
     /// The bitstream also gets what it lacks. What it has and `edit` leaves alone is not touched, so
     /// values that change mid-stream still do.
     pub(super) fn retag(before: &Survey, edit: &Edit) -> Job {
-        fn or_lacking<T>(change: Change<T>, present: Option<T>, wanted: Option<T>) -> Change<T>
-        where
-            T: PartialEq,
-        {
-            if change.is_keep() && present != wanted { wanted.into() } else { change }
-        }
         let (declared, stream) = (before.declared(), before.bitstream.unwrap_or_default());
         let description = edit.applied_to(&declared);
         let Description { cicp, chroma, hdr, ambient, .. } = description;
@@ -120,9 +114,23 @@ impl Job {
             Some(target) => syntax.rewrite(unit, &target.edit, &mut self.edited),
             None => syntax.read(unit),
         };
+        let report = report.map_err(|error| error.within(offset))?;
+        let (stated, is_random_access) = (report.description.hdr, report.is_random_access);
+        self.observe(report);
         self.survey.codec = Some(syntax.codec());
-        self.observe(report.map_err(|error| error.within(offset))?);
         self.survey.access_units += 1;
+
+        // Some encoders give static metadata only once, where a player that seeks will miss it.
+        let holds = self.current.hdr;
+        if let Some(Target { mut edit, .. }) =
+            self.target.filter(|_| is_random_access && stated != holds)
+        {
+            edit.mastering = or_lacking(edit.mastering, stated.mastering, holds.mastering);
+            edit.content_light =
+                or_lacking(edit.content_light, stated.content_light, holds.content_light);
+            self.edited.clear();
+            syntax.rewrite(unit, &edit, &mut self.edited)?;
+        }
         Ok(&self.edited)
     }
 
@@ -149,4 +157,9 @@ impl Job {
             survey.points_with_content_light += u64::from(stated.hdr.content_light.is_some());
         }
     }
+}
+
+/// `change`, unless it would keep something other than what is wanted.
+fn or_lacking<T: PartialEq>(change: Change<T>, present: Option<T>, wanted: Option<T>) -> Change<T> {
+    if change.is_keep() && present != wanted { wanted.into() } else { change }
 }

@@ -250,6 +250,20 @@ fn a_change_mid_stream_is_reported_and_kept() {
 }
 
 #[test]
+fn metadata_given_once_is_repeated_at_every_random_access_point() {
+    let folder = tempdir().unwrap();
+    let source = clip(folder.path(), "a.hevc", X265);
+    let halves = [graded(), graded().cicp.into()]
+        .map(|half| fs::read(retag(&source, folder.path(), &Edit::to(&half))).unwrap());
+    fs::write(&source, halves.concat()).unwrap();
+    let counts = |found: file::Survey| {
+        [found.random_access_points, found.points_with_mastering, found.points_with_content_light]
+    };
+    assert_eq!(counts(survey(&source)), [6, 3, 3]);
+    assert_eq!(counts(survey(&retag(&source, folder.path(), &Edit::default()))), [6, 6, 6]);
+}
+
+#[test]
 fn png_gets_its_chunks_and_loses_what_they_contradict() {
     let folder = tempdir().unwrap();
     let input = clip(
