@@ -1,16 +1,18 @@
 //! The groups of options that commands share.
 
-use std::io::Read;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
+use clap::builder::{OsStringValueParser, TypedValueParser};
 use clap::{Args, value_parser};
 use nitwise::{
     Backend, Dither, Expand, Exposure, GamutMap, Lut, LutPlacement, Options, PixelFormat,
     PixelLimit, SignalSpec, Simd, ToneMap,
 };
 use nitwise_media::{InputOptions, OutputOptions, Overwrite, Ratio};
+
+use crate::display::{parse_signal, read_head};
 
 /// The largest tables, written with every digit, are about half of this.
 const LARGEST_LUT_BYTES: u64 = 256 << 20;
@@ -37,8 +39,8 @@ impl SourceArgs {
 #[derive(Clone, Debug, Args)]
 #[command(next_help_heading = "Signals")]
 pub(crate) struct TargetArgs {
-    /// What to make, such as hdr10 or hlg,peak=600 [default: sdr; srgb for PNG and JPEG; edr for EXR]
-    #[arg(long, value_name = "SIGNAL", value_parser = parse_target)]
+    /// What to make, such as hdr10, hlg,peak=600 or edid=FILE [default: sdr; srgb for PNG and JPEG; edr for EXR]
+    #[arg(long, value_name = "SIGNAL", value_parser = OsStringValueParser::new().try_map(parse_signal))]
     to: Option<SignalSpec>,
 }
 
@@ -78,14 +80,7 @@ impl LookArgs {
         let options = Options::new().tone_map(self.tone_map).gamut_map(self.gamut_map);
         let options = options.expand(self.expand).exposure(self.exposure);
         let Some(path) = &self.lut else { return Ok(options) };
-        let read = || {
-            let mut bytes = Vec::new();
-            let file = std::fs::File::open(path).map_err(nitwise_media::Error::from)?;
-            file.take(LARGEST_LUT_BYTES).read_to_end(&mut bytes)?;
-            ensure!((bytes.len() as u64) < LARGEST_LUT_BYTES, "it is too large to be a .cube file");
-            Ok(Lut::from_cube(&bytes)?)
-        };
-        Ok(options.lut(read().with_context(|| path.display().to_string())?, self.lut_placement))
+        Ok(options.lut(read_lut(path)?, self.lut_placement))
     }
 
     /// The files that it reads.
@@ -209,8 +204,13 @@ impl OverwriteArgs {
     }
 }
 
-fn parse_target(text: &str) -> Result<SignalSpec> {
-    Ok(text.parse()?)
+pub(crate) fn read_lut(path: &Path) -> Result<Lut> {
+    let bytes = read_head(path, LARGEST_LUT_BYTES)?;
+    let parse = || {
+        ensure!((bytes.len() as u64) < LARGEST_LUT_BYTES, "it is too large to be a .cube file");
+        Ok(Lut::from_cube(&bytes)?)
+    };
+    parse().with_context(|| path.display().to_string())
 }
 
 pub(crate) fn parse_size(text: &str) -> Result<(usize, usize)> {

@@ -3,8 +3,11 @@
 mod args;
 mod commands;
 mod console;
+mod declared;
+mod display;
 mod interrupt;
 mod job;
+mod show;
 
 use std::process::ExitCode;
 

@@ -6,6 +6,8 @@ mod convert;
 mod explain;
 mod export;
 mod man;
+mod probe;
+mod tag;
 
 use std::process::ExitCode;
 
@@ -21,6 +23,10 @@ pub(crate) enum Command {
     Explain(explain::Args),
     /// Time the pixel work of `convert` on one frame, beside a plain copy of it
     Bench(bench::Args),
+    /// Print what a video, a still, a look-up table or an EDID declares
+    Probe(probe::Args),
+    /// Rewrite colour metadata without re-encoding
+    Tag(tag::Args),
     /// Write a conversion as a .cube look-up table
     Export(export::Args),
     /// Print the completion script for a shell
@@ -35,6 +41,8 @@ impl Command {
             Command::Convert(args) => convert::run(&args, console),
             Command::Explain(args) => explain::run(&args, console),
             Command::Bench(args) => bench::run(&args, console),
+            Command::Probe(args) => probe::run(&args, console),
+            Command::Tag(args) => tag::run(&args, console),
             Command::Export(args) => export::run(&args, console),
             Command::Completions(args) => completions::run(&args, console),
             Command::Man(args) => man::run(&args, console),

@@ -120,8 +120,11 @@ impl Edid {
         if self.hdr.pq || self.hdr.hlg {
             signal = if self.colorimetry.bt2020() { Signal::HDR10 } else { signal };
             signal.transfer = if self.hdr.pq { Transfer::Pq } else { Transfer::Hlg };
-            signal.peak = self.max.filter(|max| (50.0..=1e4).contains(&max.0));
-            signal.black = self.min.filter(|min| min.0 > 0.0 && min.0 <= 5.0);
+            let rounded = |level: Nits, steps: f64| Nits((level.0 * steps).round() / steps);
+            signal.peak =
+                self.max.map(|max| rounded(max, 10.0)).filter(|max| (50.0..=1e4).contains(&max.0));
+            signal.black =
+                self.min.map(|min| rounded(min, 1e4)).filter(|min| min.0 > 0.0 && min.0 <= 5.0);
         } else {
             let own = self.primaries.filter(|own| own.is_valid() && !self.defaults_to_srgb);
             // An EDID's coordinates have ten bits.

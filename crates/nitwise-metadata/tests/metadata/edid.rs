@@ -97,7 +97,7 @@ fn cta_blocks_are_read_inside_display_id_too() {
     let wrapped = edid(&[format!("70 20 0e 02 00 81 00 0b {COLORIMETRY} {HDR} 26")]);
     for bytes in [television(), wrapped] {
         let display = Edid::parse(&bytes).unwrap();
-        assert_eq!(display.signal().to_string().get(..17), Some("hdr10,peak=993.48"));
+        assert_eq!(display.signal().to_string(), "hdr10,peak=993.5,black=0.0495");
         assert_eq!(display.max_frame_average, Some(Nits(400.0)));
         fs::write(folder.path().join("edid"), bytes).unwrap();
         assert_agrees_with_edid_decode(&folder.path().join("edid"));
