@@ -1,0 +1,3 @@
+//! Runs the real command.
+
+mod metadata;
