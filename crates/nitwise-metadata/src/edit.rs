@@ -53,6 +53,9 @@ pub struct Edit {
     pub preferred_transfer: Change<u8>,
     /// The viewing environment.
     pub ambient: Change<AmbientViewing>,
+    /// Whether AV1 gets the metadata even where there is no random-access point, for a change that
+    /// the encoder gave no key frame. H.264 and HEVC allow no change there.
+    pub is_immediate: bool,
 }
 
 impl Edit {
@@ -65,6 +68,7 @@ impl Edit {
             content_light: description.hdr.content_light.into(),
             preferred_transfer: description.preferred_transfer.into(),
             ambient: description.ambient.into(),
+            is_immediate: false,
         }
     }
 

@@ -141,7 +141,9 @@ impl<R> Demuxer<R> {
 
     /// Whether it is a bare stream, whose packets' times are FFmpeg's guesses.
     pub(crate) fn is_untimed(&self) -> bool {
-        self.flags & sys::AVFMT_NOTIMESTAMPS != 0 || matches!(&*self.name, "obu" | "av1")
+        // FFmpeg 5.1 does not flag these.
+        let is_bare = matches!(&*self.name, "h264" | "hevc" | "obu" | "av1");
+        self.flags & sys::AVFMT_NOTIMESTAMPS != 0 || is_bare
     }
 
     /// Whether its times are those of a broadcast clock, which starts anywhere and may jump.

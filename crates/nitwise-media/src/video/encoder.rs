@@ -20,6 +20,8 @@ pub(crate) struct Encoder {
     description: Description,
     /// The duration and the metadata of each picture inside the encoder, by its time.
     pending: BTreeMap<i64, (i64, HdrMetadata)>,
+    /// The metadata of the last packet out.
+    written: HdrMetadata,
     last_time: Option<i64>,
 }
 
@@ -58,6 +60,7 @@ impl Encoder {
             syntax,
             description,
             pending: BTreeMap::new(),
+            written: description.hdr,
             last_time: None,
         })
     }
@@ -103,9 +106,14 @@ impl Encoder {
         };
         let dts = dts.filter(is_near).or(pts);
         packet.set_times(pts, dts, duration);
-        let Some(syntax) = self.syntax.filter(|_| packet.is_key()) else { return Ok(Some(packet)) };
+        // SVT-AV1 gives no keyframe on request.
+        let mut edit = self.edit(hdr);
+        edit.is_immediate = std::mem::replace(&mut self.written, hdr) != hdr;
+        let Some(syntax) = self.syntax.filter(|_| packet.is_key() || edit.is_immediate) else {
+            return Ok(Some(packet));
+        };
         let mut tagged = Vec::with_capacity(packet.bytes().len() + 128);
-        syntax.rewrite(packet.bytes(), &self.edit(hdr), &mut tagged)?;
+        syntax.rewrite(packet.bytes(), &edit, &mut tagged)?;
         packet.with_bytes(&tagged).map(Some)
     }
 

@@ -51,7 +51,8 @@ impl InBand {
             syntax = *self.syntax.insert(Syntax::of_config(syntax.codec(), config));
             self.take_in(syntax.read_config(config).ok(), packet.pts())?;
         }
-        if packet.is_key() {
+        // Only AV1 may change its metadata between keyframes.
+        if packet.is_key() || syntax.codec() == Codec::Av1 {
             self.take_in(syntax.read(packet.bytes()).ok(), packet.pts())?;
         }
         Ok(())

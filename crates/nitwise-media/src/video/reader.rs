@@ -268,10 +268,10 @@ impl Source for Reader {
     }
 }
 
-/// The default video track, or else the largest, or else the first.
+/// The first default video track, or else the first: the one that `probe` and `tag` take.
 fn main_video(tracks: &[Track]) -> Option<&Track> {
     let videos = tracks.iter().filter(|track| track.kind() == TrackKind::Video);
-    videos.rev().max_by_key(|track| (track.is_default(), track.size().0 * track.size().1))
+    videos.min_by_key(|track| !track.is_default())
 }
 
 fn put_up_with(error: Error, salvage: bool, warnings: &Warnings) -> Result<()> {

@@ -93,7 +93,9 @@ pub(super) fn encoder_options(encoder: EncoderKind, options: &OutputOptions) -> 
     if name == "libx265" {
         // x265 has its own log and its own threads. Of two settings, it takes the later.
         let pools = (options.threads > 0).then(|| format!("pools={threads}"));
-        let parameters = [Some("log-level=error".to_owned()), pools, all.get("x265-params")];
+        // Static metadata may change only at an IDR picture, and an open GOP has none.
+        let parameters =
+            [Some("log-level=error:open-gop=0".to_owned()), pools, all.get("x265-params")];
         all.set("x265-params", &parameters.into_iter().flatten().collect::<Vec<_>>().join(":"))?;
         all.retain(|key| key != "threads");
     }

@@ -61,8 +61,9 @@ pub(super) fn walk(mut cursor: Cursor, pass: &mut Pass) -> Result<()> {
             FRAME | FRAME_HEADER if !has_frame => {
                 has_frame = true;
                 // show_existing_frame and frame_type are all zeros for a key frame.
-                if is_still || payload.rest.first().is_some_and(|first| first >> 5 == 0) {
-                    pass.report.is_random_access = true;
+                let is_key = is_still || payload.rest.first().is_some_and(|first| first >> 5 == 0);
+                pass.report.is_random_access |= is_key;
+                if is_key || pass.edit.is_immediate {
                     insert_metadata(pass);
                 }
             }

@@ -33,7 +33,7 @@ pub use self::survey::{DolbyVision, Extent, Survey};
 use crate::Edit;
 use crate::error::{Error, Result};
 
-/// What a file's container and first video track declare.
+/// What a file's container and main video track, the first default one, declare.
 pub fn survey(mut input: impl Read + Seek, extent: Extent) -> Result<Survey> {
     let mut file = Splicer::new(&mut input, None)?;
     let format = Format::of(&file.peek(0, Format::HEAD_BYTES)?).ok_or_else(|| {

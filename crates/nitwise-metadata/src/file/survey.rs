@@ -16,7 +16,7 @@ pub enum Extent {
     Whole,
 }
 
-/// What a file's container and first video track declare.
+/// What a file's container and main video track, the first default one, declare.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Survey {

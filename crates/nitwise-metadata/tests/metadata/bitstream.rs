@@ -113,7 +113,13 @@ fn av1_metadata_follows_the_sequence_header() {
     let untagged = rewritten(av1, &tagged, &Edit::to(&Description::default()));
     assert_eq!(untagged, hex(&format!("12 00 0a 0a 00 00 00 02 af ff 9f 7f 28 08 {key}")));
     assert_eq!(rewritten(av1, &untagged, &Edit::to(&hdr10())), tagged);
-    assert_eq!(rewritten(av1, &hex(inter), &Edit::to(&hdr10())), hex(inter));
+    let mut edit = Edit::to(&hdr10());
+    assert_eq!(rewritten(av1, &hex(inter), &edit), hex(inter));
+    edit.is_immediate = true;
+    assert_eq!(
+        rewritten(av1, &hex(inter), &edit),
+        hex(&format!("{AV1_LIGHT} {AV1_MASTERING} {inter}"))
+    );
 }
 
 #[test]

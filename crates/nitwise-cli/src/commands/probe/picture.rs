@@ -101,7 +101,7 @@ fn survey_notes(survey: &Survey) -> Vec<Vec<String>> {
     if survey.video_tracks > 1 {
         rows.push(row(
             "tracks",
-            format!("this is the first of {} video tracks", survey.video_tracks),
+            format!("this is the main one of {} video tracks", survey.video_tracks),
         ));
     }
     if let Some(record) = survey.dolby_vision {

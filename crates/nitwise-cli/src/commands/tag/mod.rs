@@ -182,7 +182,7 @@ fn warnings(found: &Survey, before: &Description, after: &Description) -> Vec<&'
             "its HDR10+ or Dolby Vision data was made for the old signal",
         ),
         (has_permuted_primaries(after), PERMUTED),
-        (found.video_tracks > 1, "only the first of its video tracks was tagged"),
+        (found.video_tracks > 1, "only the main one of its video tracks was tagged"),
         (
             found.codec.is_none() && found.format != Format::Png,
             "only the container was tagged: Nitwise does not read this codec's bitstream",

@@ -67,6 +67,26 @@ fn light_is_measured_by_the_new_signal() {
 }
 
 #[test]
+fn of_several_video_tracks_the_default_one_is_probed_and_tagged() {
+    let folder = Folder::with_clip();
+    folder.ffmpeg(&format!("-i plain.mp4 -s 32x32 {X265} small.mp4"));
+    for name in ["two.mp4", "two.mkv"] {
+        folder.ffmpeg(&format!("-i plain.mp4 -i small.mp4 -map 0 -map 1 -c copy -disposition:0 0 -disposition:1 default {name}"));
+        assert!(
+            folder
+                .nitwise(&format!("tag {name} out-{name} --signal hlg"))
+                .contains("only the main one")
+        );
+        assert_eq!(folder.probe(name)["width"], 32);
+        let seen = folder.run(
+            "ffprobe",
+            &format!("-v error -show_entries stream=color_transfer -of csv=p=0 out-{name}"),
+        );
+        assert_eq!(String::from_utf8_lossy(&seen.stdout), "unknown\narib-std-b67\n");
+    }
+}
+
+#[test]
 fn likely_mistakes_get_a_warning() {
     let folder = Folder::with_clip();
     for (options, warning) in [

@@ -11,6 +11,7 @@ use crate::file::job::{Job, Target};
 
 const TRACK_ENTRY: u32 = 0xAE;
 const TRACK_NUMBER: u32 = 0xD7;
+const FLAG_DEFAULT: u32 = 0x88;
 const CODEC_ID: u32 = 0x86;
 const CODEC_PRIVATE: u32 = 0x63A2;
 const VIDEO: u32 = 0xE0;
@@ -37,6 +38,10 @@ pub(super) struct Track {
 
 fn body(parent: Element<'_>, id: u32) -> Result<&[u8]> {
     Ok(parent.find(id)?.map_or(&[], |child| child.body.rest))
+}
+
+fn is_default(entry: Element) -> bool {
+    !matches!(body(entry, FLAG_DEFAULT), Ok([.., 0]))
 }
 
 fn codec(entry: Element) -> Option<Codec> {
@@ -67,7 +72,9 @@ impl Track {
             videos.extend(entry.find(VIDEO)?.map(|video| (entry, video)));
         }
         job.survey.video_tracks = videos.len();
-        let first = videos.into_iter().min_by_key(|(entry, _)| codec(*entry).is_none());
+        let first = videos
+            .into_iter()
+            .min_by_key(|&(entry, _)| (!is_default(entry), codec(entry).is_none()));
         let (entry, video) =
             first.ok_or_else(|| Error::Unsupported("the file has no video track".to_owned()))?;
 

@@ -40,6 +40,7 @@ pub(super) struct Movie {
 
 struct VideoTrack<'a> {
     trak: Atom<'a>,
+    is_enabled: bool,
     stbl: Atom<'a>,
     entries: Vec<Atom<'a>>,
     syntaxes: Vec<Option<Syntax>>,
@@ -53,9 +54,9 @@ impl Movie {
         }
         job.survey.video_tracks = videos.len();
         // Chapter pictures and previews are video tracks too, in JPEG or PNG.
-        let video =
-            videos.into_iter().min_by_key(|video| video.syntaxes.iter().all(Option::is_none));
-        let VideoTrack { trak, stbl, entries, syntaxes } =
+        let is_unread = |video: &VideoTrack| video.syntaxes.iter().all(Option::is_none);
+        let video = videos.into_iter().min_by_key(|video| (!video.is_enabled, is_unread(video)));
+        let VideoTrack { trak, stbl, entries, syntaxes, .. } =
             video.ok_or_else(|| Error::Unsupported("the file has no video track".to_owned()))?;
         entries.first().map_or(Ok(()), |&first| entry::read(first, job))?;
 
@@ -90,7 +91,8 @@ impl<'a> VideoTrack<'a> {
         let stbl = mdia.child(b"minf")?.child(b"stbl")?;
         let entries = stbl.child(b"stsd")?.contents(8)?.children;
         let syntaxes = entries.iter().copied().map(entry::syntax).collect::<Result<_>>()?;
-        Ok(Some(VideoTrack { trak, stbl, entries, syntaxes }))
+        let is_enabled = trak.child(b"tkhd")?.versioned()?.1 & 1 == 1;
+        Ok(Some(VideoTrack { trak, is_enabled, stbl, entries, syntaxes }))
     }
 }
 
