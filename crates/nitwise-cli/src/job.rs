@@ -1,12 +1,15 @@
 //! `convert`'s options, and the conversion that they describe. `explain` and `bench` take them too.
 
 use std::path::Path;
+use std::time::Instant;
 
 use anyhow::Result;
 use nitwise::{Options, Plan};
 use nitwise_media::{Conversion, Destination, Input, InputOptions, OutputOptions};
+use serde_json::{Value, json};
 
 use crate::args::{EngineArgs, InputArgs, LookArgs, OutputArgs, SourceArgs, TargetArgs};
+use crate::console::Console;
 
 #[derive(Clone, Debug, clap::Args)]
 pub(crate) struct JobArgs {
@@ -67,7 +70,54 @@ impl JobArgs {
 }
 
 impl Job {
-    pub(crate) fn plan(&self, input: &Path, destination: Destination) -> Result<Conversion> {
+    /// Converts one file, says how it went, and gives the same as JSON. Warnings wait for success, so
+    /// that in a log a failure is one message.
+    pub(crate) fn convert(
+        &self,
+        input: &Path,
+        destination: Destination,
+        console: Console,
+    ) -> Result<Value> {
+        let (started, output) = (Instant::now(), destination.name().to_owned());
+        let conversion = self.plan(input, destination)?;
+        let (input, info) =
+            (conversion.input().name().to_owned(), conversion.input().info().clone());
+        let plan = conversion.converter().plan();
+        let (source, target) = (*plan.source(), *plan.target());
+        console.detail(describe(plan));
+
+        // Someone who is watching can stop a long run that has guessed wrong.
+        let assumed: Vec<_> = info.assumptions.iter().map(ToString::to_string).collect();
+        let (now, later) = assumed.split_at(if console.is_watched() { assumed.len() } else { 0 });
+        now.iter().for_each(|assumption| console.warn(&input, assumption));
+
+        let bar = console.progress(info.frame_count);
+        let summary = conversion.run(move |frames| bar.set_position(frames))?;
+        let seconds = started.elapsed().as_secs_f64();
+
+        later
+            .iter()
+            .chain(&summary.input_warnings)
+            .for_each(|warning| console.warn(&input, warning));
+        summary.output_warnings.iter().for_each(|warning| console.warn(&output, warning));
+        let (frames, plural) = (summary.frames, if summary.frames == 1 { "" } else { "s" });
+        console.note(format_args!(
+            "{}: {frames} frame{plural} from {source} to {target}, in {seconds:.1} s",
+            output.display()
+        ));
+        Ok(json!({
+            "input": input.to_string_lossy(),
+            "output": output.to_string_lossy(),
+            "source": format_json(&source),
+            "target": format_json(&target),
+            "frames": frames,
+            "seconds": seconds,
+            "assumed": assumed,
+            "warnings": ([summary.input_warnings, summary.output_warnings].concat()),
+        }))
+    }
+
+    fn plan(&self, input: &Path, destination: Destination) -> Result<Conversion> {
         Ok(Conversion::new(self.open(input, &destination)?, destination, &self.engine)?)
     }
 
@@ -83,10 +133,10 @@ pub(crate) fn describe(plan: &Plan) -> String {
     format!("from  {}\nto    {}\n{plan}", plan.source(), plan.target())
 }
 
-pub(crate) fn format_json(format: &nitwise::Format) -> serde_json::Value {
+pub(crate) fn format_json(format: &nitwise::Format) -> Value {
     let cicp = format.signal.cicp();
     let is_full = u8::from(format.signal.range == nitwise::Range::Full);
-    serde_json::json!({
+    json!({
         "signal": format.signal.to_string(),
         "cicp": [cicp.primaries, cicp.transfer, cicp.matrix, is_full],
         "pixel_format": format.pixels.name(),

@@ -5,6 +5,7 @@ mod commands;
 mod console;
 mod declared;
 mod display;
+mod folder;
 mod interrupt;
 mod job;
 mod show;

@@ -6,6 +6,8 @@ use std::io::{self, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use xxhash_rust::xxh3::xxh3_64;
+
 use crate::{Error, ErrorKind, Result};
 
 /// Which existing files an output may replace.
@@ -149,13 +151,7 @@ fn abandoned() -> Error {
 /// A hash stands for the name, which may already be as long as names can be.
 fn temporary_path(path: &Path) -> PathBuf {
     let name = path.file_name().unwrap_or_default().as_encoded_bytes();
-    path.with_file_name(format!(".nitwise-{:016x}.partial", stable_hash(name)))
-}
-
-/// FNV-1a, which unlike the standard library's hash is the same in every release.
-pub(crate) fn stable_hash(bytes: &[u8]) -> u64 {
-    let step = |hash: u64, &byte: &u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3);
-    bytes.iter().fold(0xcbf2_9ce4_8422_2325, step)
+    path.with_file_name(format!(".nitwise-{:016x}.partial", xxh3_64(name)))
 }
 
 /// Creates the temporary file. Its lock tells a live writer from a dead one.

@@ -55,7 +55,10 @@ impl Conversion {
             input.turn_upright();
         }
         if destination.is_one_still() {
-            input.limit_frames(1);
+            input.stop_after_one();
+        }
+        if source.pixels.has_alpha() && !converter.plan().target().pixels.has_alpha() {
+            input.warn("its alpha is dropped, because the output has none");
         }
         destination.spare(input.files());
         Ok(Conversion { input, destination, stage: Stage { converter, source, pool: Pool::new() } })

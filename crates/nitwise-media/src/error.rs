@@ -22,6 +22,8 @@ pub enum ErrorKind {
     Io,
     /// It holds no video or still of a kind that Nitwise knows.
     Unrecognised,
+    /// It is a container with no video in it.
+    NoVideo,
     /// It is sound, but uses something that Nitwise or the linked FFmpeg lacks.
     Unsupported,
     /// It is cut short, or breaks its format's rules.

@@ -22,7 +22,7 @@ impl Orientation {
     /// Nothing.
     pub const UPRIGHT: Orientation = Orientation::new(false, false, false);
 
-    const fn new(transpose: bool, mirror_x: bool, mirror_y: bool) -> Orientation {
+    pub(crate) const fn new(transpose: bool, mirror_x: bool, mirror_y: bool) -> Orientation {
         Orientation { transpose, mirror_x, mirror_y }
     }
 
@@ -31,6 +31,22 @@ impl Orientation {
         let Orientation { transpose, mirror_x, mirror_y } = self;
         let degrees = u16::from(transpose) * 90 + u16::from(mirror_y) * 180;
         (degrees, transpose ^ mirror_x ^ mirror_y)
+    }
+
+    /// The value of Exif's tag 274.
+    pub(crate) fn from_exif(value: u32) -> Option<Orientation> {
+        let (mirror_x, mirror_y) = (matches!(value, 2 | 3 | 6 | 7), matches!(value, 3 | 4 | 7 | 8));
+        (1..=8).contains(&value).then_some(Orientation::new(value > 4, mirror_x, mirror_y))
+    }
+
+    /// This, and then a quarter turn anticlockwise.
+    pub(crate) fn then_left(self) -> Orientation {
+        Orientation::new(!self.transpose, self.mirror_y, !self.mirror_x)
+    }
+
+    /// This, and then a swap of left and right, or else of top and bottom.
+    pub(crate) fn then_mirrored(self, sideways: bool) -> Orientation {
+        Orientation::new(self.transpose, self.mirror_x ^ sideways, self.mirror_y ^ !sideways)
     }
 
     /// The nearest to a track's matrix, which takes (x, y) to (ax + cy, bx + dy).

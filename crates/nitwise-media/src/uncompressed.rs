@@ -144,7 +144,8 @@ impl Source for Reader {
         let (tags, timing) = (tags_of(&self.header.description), self.timing(self.index));
         let interlaced = self.header.presentation.field_order != FieldOrder::Progressive;
         self.index += 1;
-        Ok(planes.map(|planes| Event::Frame(Tagged { planes, tags, timing, interlaced })))
+        Ok(planes
+            .map(|planes| Event::Frame(Tagged { planes, tags, timing, interlaced, still: None })))
     }
 
     fn facts(&mut self) -> Result<Facts> {

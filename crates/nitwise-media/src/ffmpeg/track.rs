@@ -51,6 +51,17 @@ impl Track {
         })
     }
 
+    /// Enough of a video track to open a decoder with.
+    pub(crate) fn of_codec(name: &str, config: &[u8]) -> Result<Track> {
+        let (mut track, name) = (Track::empty(Ratio::ONE)?, super::c_string(name)?);
+        // SAFETY: the name is terminated, and it gives null or a static descriptor.
+        if let Some(codec) = unsafe { sys::avcodec_descriptor_get_by_name(name.as_ptr()).as_ref() }
+        {
+            (track.parameters.codec_type, track.parameters.codec_id) = (codec.type_, codec.id);
+        }
+        track.set_config(config).map(|()| track)
+    }
+
     /// # Safety
     /// `stream` belongs to a live format context.
     pub(super) unsafe fn of(stream: &sys::AVStream) -> Result<Track> {

@@ -1,6 +1,7 @@
 //! Pictures from any file.
 
 mod bytes;
+mod content;
 mod source;
 
 use std::collections::VecDeque;
@@ -8,11 +9,13 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 use std::{fmt, io};
 
-use nitwise::{Assumption, Format, PixelFormat, PixelLimit, SignalSpec, Tags};
+use nitwise::{Assumption, Format, Frame, PixelFormat, PixelLimit, SignalSpec, Tags};
 
 pub(crate) use self::bytes::Bytes;
+pub use self::content::Content;
 pub(crate) use self::source::{Event, Facts, Source, Tagged, tags_of};
 use crate::orientation::Turner;
+use crate::still::{self, Pattern};
 use crate::warnings::Warnings;
 use crate::{
     Error, Orientation, Picture, Presentation, Ratio, Result, Timing, TrackPacket, Tracks,
@@ -107,6 +110,10 @@ impl Input {
             return Ok(Input { files: vec!["/dev/stdin".into()], ..input });
         }
         let open = || {
+            if let Some(pattern) = Pattern::of(path).filter(|_| !path.exists()) {
+                let (reader, files) = still::Reader::sequence(&pattern, options, &warnings)?;
+                return Input::start(path, files, Box::new(reader), options, warnings);
+            }
             let source = source::open(Bytes::open(path)?, options, &warnings)?;
             Input::start(path, vec![path.to_owned()], source, options, warnings)
         };
@@ -152,22 +159,25 @@ impl Input {
         let left = facts.frame_count.map(|count| count.saturating_sub((skipped * rate) as u64));
 
         let (format, assumptions) = resolve(&first, &options.from)?;
-        let frame = first.planes.view();
+        let turner = Turner::new(first.still.unwrap_or_default());
+        let (tags, stored) = (first.tags, first.planes.view());
+        facts.presentation.size = (stored.width(), stored.height());
         let info = Info {
             container: facts.container,
             codec: facts.codec,
             is_still: facts.is_still,
             frame_count: left.into_iter().chain(options.frames).min(),
-            presentation: Presentation {
-                size: (frame.width(), frame.height()),
-                ..facts.presentation
+            presentation: if first.still.is_some() {
+                turner.presentation(facts.presentation)
+            } else {
+                facts.presentation
             },
-            tags: first.tags,
+            tags,
             format,
             assumptions,
         };
         let mut early: VecDeque<_> = packets.into_iter().map(Item::Packet).collect();
-        early.push_front(Item::Picture(picture(first, format)));
+        early.push_front(Item::Picture(picture(first, format)?));
         Ok(Input {
             name: name.to_owned(),
             files,
@@ -220,10 +230,17 @@ impl Input {
         }
     }
 
-    /// Gives no more than `frames` further pictures.
-    pub(crate) fn limit_frames(&mut self, frames: u64) {
-        self.frames_left = self.frames_left.into_iter().chain([frames]).min();
-        self.info.frame_count = self.info.frame_count.into_iter().chain([frames]).min();
+    pub(crate) fn warn(&self, warning: &str) {
+        self.warnings.add(warning);
+    }
+
+    /// Gives only the next picture, for an output that holds no more.
+    pub(crate) fn stop_after_one(&mut self) {
+        if self.info.frame_count > Some(1) {
+            self.warnings.add("only its first frame is saved; --start picks another, and %04d in the output's name saves all");
+        }
+        self.frames_left = self.frames_left.into_iter().chain([1]).min();
+        self.info.frame_count = Some(1);
     }
 
     /// The next picture. Its format and its size may differ from those before it.
@@ -274,7 +291,7 @@ impl Input {
                 let (format, assumptions) = resolve(&frame, &self.from)?;
                 let new = assumptions.iter().filter(|new| !self.info.assumptions.contains(new));
                 new.for_each(|assumption| self.warnings.add(format!("later on, {assumption}")));
-                Some(Item::Picture(picture(frame, format)))
+                Some(Item::Picture(picture(frame, format)?))
             }
             Some(Event::Packet(packet)) => Some(Item::Packet(packet)),
             None => None,
@@ -321,10 +338,34 @@ fn next_frame(
 
 fn resolve(tagged: &Tagged, from: &SignalSpec) -> Result<(Format, Vec<Assumption>)> {
     let frame = tagged.planes.view();
+    if tagged.still.is_some() {
+        return resolve_still(&tagged.tags, from, &frame);
+    }
     let size = (frame.width(), frame.height());
     Ok(Format::for_source(&tagged.tags, from, frame.pixel_format(), size)?)
 }
 
-fn picture(Tagged { planes, timing, interlaced, .. }: Tagged, format: Format) -> Picture {
-    Picture { planes, format, interlaced, timing }
+/// What a still leaves unsaid is guessed as for RGB, even if it is stored as grey or Y'CbCr.
+pub(crate) fn resolve_still(
+    tags: &Tags,
+    from: &SignalSpec,
+    frame: &Frame<&[u8]>,
+) -> Result<(Format, Vec<Assumption>)> {
+    let (pixels, size) = (frame.pixel_format(), (frame.width(), frame.height()));
+    let as_rgb = if pixels.is_rgb() { pixels } else { PixelFormat::RGB24 };
+    let (guess, mut assumptions) = Format::for_source(tags, from, as_rgb, size)?;
+    let mut tags = *tags;
+    tags.described.primaries = Some(guess.signal.primaries);
+    tags.described.transfer = Some(guess.signal.transfer);
+    let (format, mut more) = Format::for_source(&tags, from, pixels, size)?;
+    more.retain(|assumption| !assumptions.contains(assumption));
+    assumptions.append(&mut more);
+    Ok((format, assumptions))
+}
+
+fn picture(
+    Tagged { planes, timing, interlaced, still, .. }: Tagged,
+    format: Format,
+) -> Result<Picture> {
+    Turner::new(still.unwrap_or_default()).turn(Picture { planes, format, interlaced, timing })
 }

@@ -6,8 +6,8 @@ use nitwise_metadata::Description;
 use super::Bytes;
 use crate::picture::Planes;
 use crate::warnings::Warnings;
-use crate::{InputOptions, Presentation, Result, Timing, TrackPacket, Tracks};
-use crate::{uncompressed, video, y4m};
+use crate::{InputOptions, Orientation, Presentation, Result, Timing, TrackPacket, Tracks};
+use crate::{still, uncompressed, video, y4m};
 
 /// A frame with its tags as they were found.
 pub(crate) struct Tagged {
@@ -15,6 +15,8 @@ pub(crate) struct Tagged {
     pub(crate) tags: Tags,
     pub(crate) timing: Timing,
     pub(crate) interlaced: bool,
+    /// For a still, how to turn it: each in a sequence has its own way, so it is done at once.
+    pub(crate) still: Option<Orientation>,
 }
 
 #[expect(clippy::large_enum_variant, reason = "made once for each frame, and never stored")]
@@ -61,6 +63,8 @@ pub(super) fn open(
         Box::new(uncompressed::Reader::raw(bytes, pixels, size, options, warnings)?)
     } else if bytes.head().starts_with(y4m::SIGNATURE) {
         Box::new(uncompressed::Reader::y4m(bytes, options, warnings)?)
+    } else if still::Kind::of(bytes.head()).is_some() {
+        Box::new(still::Reader::one(bytes, options, warnings))
     } else {
         Box::new(video::Reader::open(bytes, options, warnings)?)
     })

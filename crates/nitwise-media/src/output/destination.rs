@@ -7,6 +7,7 @@ use nitwise::{Format, Matrix, PixelFormat, Signal, SignalSpec, Subsampling};
 use super::{Output, Sink};
 use crate::atomic::is_special;
 use crate::ffmpeg::Scaler;
+use crate::still::{self, Encoding, Pattern};
 use crate::video::{self, Container};
 use crate::warnings::Warnings;
 use crate::{AtomicFile, Error, Orientation, Overwrite, Presentation, Result, Tracks};
@@ -35,6 +36,7 @@ pub struct OutputOptions {
 #[derive(Clone, Copy, Debug)]
 enum Kind {
     Video(&'static Container),
+    Still(Encoding),
     Y4m,
     Raw { is_rgb: bool },
 }
@@ -45,8 +47,22 @@ impl Kind {
             "y4m" => Kind::Y4m,
             "yuv" | "raw" => Kind::Raw { is_rgb: false },
             "rgb" => Kind::Raw { is_rgb: true },
-            _ => Kind::Video(Container::of_extension(extension)?),
+            _ => {
+                let still = Encoding::of_extension(extension).map(Kind::Still);
+                still.or(Container::of_extension(extension).map(Kind::Video))?
+            }
         })
+    }
+
+    /// Whether a reader can learn this signal from the file. Raw frames promise nothing.
+    fn can_name(self, signal: &Signal) -> bool {
+        match self {
+            Kind::Video(_) | Kind::Y4m => {
+                signal.primaries.code().and(signal.transfer.code()).is_some()
+            }
+            Kind::Still(encoding) => encoding.can_name(signal),
+            Kind::Raw { .. } => true,
+        }
     }
 }
 
@@ -56,13 +72,21 @@ pub struct Destination {
     /// `None` for standard output.
     path: Option<PathBuf>,
     kind: Kind,
+    pattern: Option<Pattern>,
     options: OutputOptions,
 }
 
 impl Destination {
     /// The extension tells the kind of file. `-` is Y4M on standard output, and a pipe or a device
-    /// with no extension gets Y4M too.
+    /// with no extension gets Y4M too. A still named like `shot.%04d.exr` is a numbered sequence.
     pub fn new(path: impl AsRef<Path>, options: &OutputOptions) -> Result<Destination> {
+        let destination = Destination::literal(&path, options)?;
+        let is_still = matches!(destination.kind, Kind::Still(_));
+        Ok(Destination { pattern: Pattern::of(path.as_ref()).filter(|_| is_still), ..destination })
+    }
+
+    /// The same, for a name that is never a sequence.
+    pub fn literal(path: impl AsRef<Path>, options: &OutputOptions) -> Result<Destination> {
         let path = Some(path.as_ref()).filter(|path| *path != Path::new("-"));
         let extension =
             path.and_then(Path::extension).map(|text| text.to_string_lossy().to_lowercase());
@@ -83,7 +107,12 @@ impl Destination {
                 "--codec, --codec-option and --crf are for compressed video, such as .mp4 or .mkv";
             return Err(Error::invalid(fault).at(name));
         }
-        Ok(Destination { path: path.map(Path::to_owned), kind, options: options.clone() })
+        Ok(Destination {
+            path: path.map(Path::to_owned),
+            kind,
+            pattern: None,
+            options: options.clone(),
+        })
     }
 
     /// What messages call it.
@@ -98,7 +127,7 @@ impl Destination {
 
     /// Whether it has room for only one picture.
     pub fn is_one_still(&self) -> bool {
-        false
+        matches!(self.kind, Kind::Still(_)) && self.pattern.is_none()
     }
 
     /// Whether it can say how its pictures are to be turned. If not, they must come upright.
@@ -109,11 +138,14 @@ impl Destination {
     /// The format in which to give it pictures that are converted from `source`.
     pub fn format_for(&self, source: &Format) -> Result<Format> {
         let (usual, mut to) = (self.usual_signal(), self.options.to);
+        if let Kind::Still(encoding) = self.kind {
+            to = encoding.constrain(to);
+        }
         let mut choose = || {
             let pixels = self.pixels_for(source.pixels, &to.over(usual))?;
             let kept = Format::for_target(source, usual, &to, pixels)?;
             // SDR keeps its curve only if the file can name it.
-            if kept.signal.transfer.code().is_none() && !matches!(self.kind, Kind::Raw { .. }) {
+            if !self.kind.can_name(&kept.signal) {
                 to.transfer = Some(to.over(usual).transfer);
             }
             Ok(Format::for_target(source, usual, &to, pixels)?)
@@ -136,7 +168,7 @@ impl Destination {
             sink: sink.map_err(|error| error.at(self.name()))?,
             format: *format,
             presentation: *presentation,
-            scaler: Some(Scaler::new()),
+            scaler: self.pattern.is_none().then(Scaler::new),
             keeps_time: matches!(self.kind, Kind::Video(container) if container.keeps_time()),
             first_seconds: None,
             frames: 0,
@@ -150,6 +182,7 @@ impl Destination {
 
     fn usual_signal(&self) -> Signal {
         match self.kind {
+            Kind::Still(encoding) => encoding.usual_signal(),
             Kind::Raw { is_rgb: true } => Signal::SRGB,
             _ => Signal::SDR,
         }
@@ -171,6 +204,7 @@ impl Destination {
             Kind::Video(container) => {
                 video::choose_pixels(container, &self.options, planar, source)
             }
+            Kind::Still(encoding) => encoding.pixels(chosen, source, signal),
             Kind::Y4m => match chosen.unwrap_or(planar) {
                 pixels if y4m::colour_space(pixels).is_some() => Ok(pixels),
                 pixels => Err(Error::invalid(format!(
@@ -200,13 +234,13 @@ impl Destination {
             Some(path) => AtomicFile::create(path, &self.options.overwrite),
             None => AtomicFile::standard_output(),
         };
-        let (cicp, unnamed) = (format.signal.cicp(), nitwise::Cicp::UNSPECIFIED.transfer);
-        if [cicp.primaries, cicp.transfer].contains(&unnamed)
-            && !matches!(self.kind, Kind::Raw { .. })
-        {
-            warnings.add(format!("video has no tags for {}; readers must be told", format.signal));
+        if !self.kind.can_name(&format.signal) {
+            warnings.add(format!(
+                "this kind of file has no tags for {}; its readers must be told",
+                format.signal
+            ));
         }
-        if !matches!(self.kind, Kind::Video(_)) {
+        if !matches!(self.kind, Kind::Video(_)) && !self.is_one_still() {
             tracks.warn_of_loss(|_| true, warnings);
         }
         Ok(match self.kind {
@@ -214,6 +248,13 @@ impl Destination {
                 let encoder =
                     video::Encoder::new(container, &self.options, presentation, format, warnings)?;
                 Box::new(video::Writer::new(file()?, container, encoder, tracks, warnings)?)
+            }
+            Kind::Still(encoding) => {
+                let (aspect, overwrite) = (presentation.pixel_aspect, &self.options.overwrite);
+                Box::new(match &self.pattern {
+                    Some(pattern) => still::Writer::numbered(encoding, aspect, pattern, overwrite)?,
+                    None => still::Writer::one(encoding, aspect, file()?),
+                })
             }
             Kind::Y4m => Box::new(uncompressed::Writer::y4m(file()?, presentation, format)?),
             Kind::Raw { .. } => Box::new(uncompressed::Writer::raw(file()?)),

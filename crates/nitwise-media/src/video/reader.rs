@@ -70,7 +70,7 @@ impl Reader {
         let is_continuous = tracks.iter().map(is_continuous).collect();
         let index = main_video(&tracks).map(|track| track.index);
         let video = tracks.swap_remove(
-            index.ok_or_else(|| Error::new(ErrorKind::Unrecognised, "it has no video track"))?,
+            index.ok_or_else(|| Error::new(ErrorKind::NoVideo, "it has no video track"))?,
         );
         options.limit.check(video.size().0, video.size().1)?;
         if let Some((profile, 0)) = video.dolby_vision() {
@@ -184,6 +184,7 @@ impl Reader {
             tags: tags_of(&description),
             timing,
             interlaced,
+            still: None,
         })
     }
 }
