@@ -1,5 +1,7 @@
 //! What the targets share.
 
+pub mod media;
+
 use nitwise_color::{ChromaSiting, Signal};
 use nitwise_metadata::{Description, Edit, parse_content_light, parse_mastering_display};
 

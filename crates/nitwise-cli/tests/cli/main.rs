@@ -1,3 +1,11 @@
 //! Runs the real command.
+#![expect(clippy::unwrap_used, reason = "a helper that fails should fail its test")]
 
+mod commands;
+mod corpus;
+mod failures;
+mod folders;
 mod metadata;
+mod stills;
+mod support;
+mod video;

@@ -12,6 +12,8 @@ const FAILED: c_int = sys::AVERROR(sys::EIO);
 
 struct State<T> {
     stream: T,
+    /// FFmpeg's buffer may be uninitialised, and at the end of a file it must be left as it is.
+    scratch: Vec<u8>,
     /// Kept whole, because FFmpeg would reduce it to a number, or take it for the end.
     error: Option<io::Error>,
 }
@@ -45,7 +47,7 @@ impl<T: Seek> Io<T> {
 
     fn new(mut stream: T, read: Option<Reader>, write: Option<Writer>) -> Result<Io<T>> {
         let seek = stream.stream_position().is_ok().then_some(seek::<T> as _);
-        let state = Box::into_raw(Box::new(State { stream, error: None }));
+        let state = Box::into_raw(Box::new(State { stream, scratch: Vec::new(), error: None }));
         let mut io = Io { context: std::ptr::null_mut(), state };
         // SAFETY: the context takes over the buffer, and `state` is what the callbacks expect.
         unsafe {
@@ -105,15 +107,18 @@ pub(super) unsafe extern "C" fn refuse_to_open(
 }
 
 unsafe extern "C" fn read<T: Read>(state: *mut c_void, buffer: *mut u8, size: c_int) -> c_int {
-    // SAFETY: `state` is the one given in `Io::new`, and `buffer` has room for `size` bytes.
-    let (state, buffer) = unsafe {
-        buffer.write_bytes(0, size as usize);
-        (&mut *state.cast::<State<T>>(), std::slice::from_raw_parts_mut(buffer, size as usize))
-    };
+    // SAFETY: `state` is the one given in `Io::new`.
+    let state = unsafe { &mut *state.cast::<State<T>>() };
+    state.scratch.resize(size.clamp(0, BUFFER_BYTES) as usize, 0);
     loop {
-        match state.stream.read(buffer) {
+        match state.stream.read(&mut state.scratch) {
             Ok(0) => return sys::AVERROR_EOF,
-            Ok(count) => return count as c_int,
+            Ok(count) => {
+                let bytes = &state.scratch[..count];
+                // SAFETY: `buffer` has room for `size` bytes, and these are no more.
+                unsafe { buffer.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) };
+                return count as c_int;
+            }
             Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
             Err(error) => break state.error = Some(error),
         }

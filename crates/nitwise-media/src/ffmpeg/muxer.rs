@@ -71,11 +71,16 @@ impl<W: Write + Seek> Muxer<W> {
         }
     }
 
-    pub(crate) fn write_header(&mut self, metadata: &Dictionary) -> Result<()> {
-        // SAFETY: the context is live, and the options may be null.
+    /// Options that this muxer lacks are ignored.
+    pub(crate) fn write_header(
+        &mut self,
+        metadata: &Dictionary,
+        mut options: Dictionary,
+    ) -> Result<()> {
+        // SAFETY: the context and both dictionaries are live.
         let status = unsafe {
             metadata.copy_to(&mut self.context.metadata)?;
-            sys::avformat_write_header(self.context.0, ptr::null_mut())
+            sys::avformat_write_header(self.context.0, &mut options.0)
         };
         self.io
             .check(status, ErrorKind::Unsupported, "the container cannot hold this video")

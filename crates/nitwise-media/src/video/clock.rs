@@ -18,8 +18,10 @@ pub(super) struct Clock {
 #[derive(Clone, Copy, Debug)]
 struct TrackClock {
     offset: i64,
-    /// Where the next packet should be, by the file's own clock.
+    /// When the next packet should be decoded, by the file's own clock.
     expected: i64,
+    /// When all packets so far have been shown, by the same.
+    end: i64,
 }
 
 impl Clock {
@@ -29,22 +31,21 @@ impl Clock {
 
     /// Only a track with no gaps, `is_continuous`, can tell a jump. The others follow it.
     pub(super) fn retime(&mut self, packet: &mut Packet, is_continuous: bool) {
-        let Some(ticks) = packet.dts().or(packet.pts()) else { return };
-        let [time, duration] =
-            [ticks, packet.duration()].map(|ticks| packet.unit.rescale(ticks, Ratio::MICROSECOND));
-        let fresh = TrackClock { offset: self.offset, expected: time };
+        let Some(dts) = packet.dts().or(packet.pts()) else { return };
+        let [decoded, shown, duration] = [dts, packet.pts().unwrap_or(dts), packet.duration()]
+            .map(|ticks| packet.unit.rescale(ticks, Ratio::MICROSECOND));
+        let fresh = TrackClock { offset: self.offset, expected: decoded, end: shown };
         let track = self.tracks.entry(packet.track()).or_insert(fresh);
-        let step = time - track.expected;
         if !is_continuous {
             track.offset = self.offset;
-        } else if !(JUMPS[0]..=JUMPS[1]).contains(&step) {
+        } else if !(JUMPS[0]..=JUMPS[1]).contains(&(decoded - track.expected)) {
             // The first track to meet a jump sets the offset for all, which keeps them in step.
             if track.offset == self.offset {
-                self.offset = self.offset.saturating_sub(step);
+                self.offset = self.offset.saturating_add(track.end - shown);
             }
-            track.offset = self.offset;
+            (track.offset, track.end) = (self.offset, shown);
         }
-        track.expected = time + duration;
+        (track.expected, track.end) = (decoded + duration, track.end.max(shown + duration));
         packet.delay(Ratio::MICROSECOND.rescale(track.offset, packet.unit));
     }
 }

@@ -82,7 +82,7 @@ impl Container {
         let trial = || {
             let mut muxer = Muxer::new(self.muxer, Cursor::new(Vec::new()))?;
             muxer.add_track(track)?;
-            muxer.write_header(&Dictionary::new())
+            muxer.write_header(&Dictionary::new(), Dictionary::new())
         };
         match (self.muxer, track.kind()) {
             ("mpegts", _) => TS_CODECS.contains(&track.codec().as_str()) && trial().is_ok(),

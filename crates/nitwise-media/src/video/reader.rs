@@ -32,6 +32,8 @@ pub(crate) struct Reader {
     previous: Option<Timing>,
     packets_sent: i64,
     state: State,
+    /// The last error before any picture, which is the cause if none ever comes.
+    early_error: Option<Error>,
     salvage: bool,
     warnings: Warnings,
 }
@@ -93,19 +95,23 @@ impl Reader {
             previous: None,
             packets_sent: 0,
             state: State::Decoding,
+            early_error: None,
             salvage: options.salvage,
             warnings: warnings.clone(),
         })
     }
 
     /// Errors before the first picture are forgiven: recordings start between keyframes.
-    fn forgive<T>(&self, result: Result<T>) -> Result<Option<T>> {
+    fn forgive<T>(&mut self, result: Result<T>) -> Result<Option<T>> {
         let error = match result {
             Ok(value) => return Ok(Some(value)),
             Err(error) if error.kind() != ErrorKind::Damaged => return Err(error),
             Err(error) => error,
         };
-        let Some(previous) = self.previous else { return Ok(None) };
+        let Some(previous) = self.previous else {
+            self.early_error = Some(error);
+            return Ok(None);
+        };
         let error = Error::damaged(format!("near {:.0} s, {error}", previous.end_seconds()));
         put_up_with(error, self.salvage, &self.warnings).map(|()| None)
     }
@@ -160,7 +166,9 @@ impl Reader {
     }
 
     fn tag(&mut self, decoded: Decoded) -> Result<Tagged> {
-        if decoded.is_concealed {
+        if decoded.is_concealed && self.previous.is_none() {
+            self.warnings.add("its first picture is damaged or cut short");
+        } else if decoded.is_concealed {
             self.forgive::<()>(Err(Error::damaged("a picture is damaged or cut short")))?;
         }
         let description = self.in_band.description(decoded.pts, decoded.description);
@@ -196,7 +204,10 @@ impl Source for Reader {
                 let received = self.decoder.receive();
                 match self.forgive(received)? {
                     Some(Some(decoded)) => return Ok(Some(Event::Frame(self.tag(decoded)?))),
-                    Some(None) if self.state == State::Draining => return Ok(None),
+                    Some(None) if self.state == State::Draining => {
+                        let cause = self.early_error.take().filter(|_| self.previous.is_none());
+                        return cause.map_or(Ok(None), Err);
+                    }
                     Some(None) => {}
                     None => continue,
                 }

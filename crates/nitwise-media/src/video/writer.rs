@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io::Seek;
 
 use super::{Container, Encoder, TrackPacket, Tracks};
-use crate::ffmpeg::{Muxer, Track, TrackKind};
+use crate::ffmpeg::{Dictionary, Muxer, Track, TrackKind};
 use crate::output::Sink;
 use crate::warnings::Warnings;
 use crate::{AtomicFile, Error, Picture, Result};
@@ -55,7 +55,10 @@ impl Writer {
         } else if !tracks.chapters.is_empty() {
             warnings.add("the chapters are left out: this kind of file cannot hold them");
         }
-        muxer.write_header(&tracks.metadata)?;
+        // An MP4's edit list says when each track starts, and by default only to a millisecond.
+        let (mut options, (_, ticks)) = (Dictionary::new(), video.unit.parts());
+        options.set("movie_timescale", &(ticks * (48_000 / ticks).max(1)).to_string())?;
+        muxer.write_header(&tracks.metadata, options)?;
         Ok(Writer { encoder, muxer, copied })
     }
 

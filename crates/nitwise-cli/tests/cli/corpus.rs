@@ -1,0 +1,76 @@
+//! Files made by phones, cameras and grading tools.
+
+use std::fs;
+
+use crate::support::{Folder, corpus, worst_difference};
+
+/// A folder with links to one part of the corpus, and their names.
+fn linked(part: &str) -> (Folder, Vec<String>) {
+    let folder = Folder::new();
+    for entry in fs::read_dir(corpus(part)).unwrap().map(Result::unwrap) {
+        std::os::unix::fs::symlink(entry.path(), folder.0.path().join(entry.file_name())).unwrap();
+    }
+    let names = folder.files(".");
+    assert!(!names.is_empty());
+    (folder, names)
+}
+
+#[test]
+#[ignore = "needs NITWISE_CORPUS"]
+fn every_video_converts_or_is_refused_as_dolby_vision_5() {
+    let (folder, names) = linked("video");
+    for name in names {
+        let words = format!("convert {name} out.mp4 -y --frames 3");
+        if name == "sparks-dv5-hevc.mp4" {
+            folder.refuses(&words, "Dolby Vision profile 5");
+            folder.ffmpeg(&format!("-i {name} -c copy -frames 3 bare.hevc"));
+            folder.refuses("convert bare.hevc out.mp4 -y", "Dolby Vision profile 5");
+            continue;
+        }
+        folder.nitwise(&words);
+        assert_eq!(
+            folder.video("out.mp4", "pix_fmt color_primaries color_range"),
+            "yuv420p bt709 tv",
+            "{name}"
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs NITWISE_CORPUS"]
+fn a_phone_clip_keeps_its_times_and_its_turn() {
+    let ((folder, _), name) = (linked("video"), "iphone-hlg-dv84-rotated-rooftop.mp4");
+    folder.nitwise(&format!("convert {name} out.mp4 --codec-option preset=ultrafast"));
+    let shown: Vec<_> =
+        folder.times(name, "v:0").into_iter().filter(|&time| time >= 0.0).take(77).collect();
+    assert_eq!(folder.times("out.mp4", "v:0"), shown);
+    assert_eq!(folder.times("out.mp4", "a:0"), folder.times(name, "a:0"));
+    let side_data = folder.video("out.mp4", "side_data_list");
+    assert!(side_data.contains("rotation:-90") && !side_data.contains("DOVI"), "{side_data}");
+}
+
+#[test]
+#[ignore = "needs NITWISE_CORPUS"]
+fn every_still_converts_and_xyz_matches_rec709() {
+    let (folder, names) = linked("stills");
+    for name in names {
+        folder.nitwise(&format!("convert {name} {name}.rgb"));
+    }
+    let [xyz, rgb] =
+        ["xyz", "rec709"].map(|space| folder.read(&format!("exr-chromaticities-{space}.exr.rgb")));
+    let worst = worst_difference(&xyz, &rgb);
+    // Half floats in XYZ are coarse for the least of R, G and B in a strong colour.
+    assert!(worst <= 4, "{worst}");
+}
+
+#[test]
+#[ignore = "needs NITWISE_CORPUS"]
+fn every_lut_applies() {
+    let (folder, names) = linked("luts");
+    folder.ffmpeg("-f lavfi -i testsrc2=s=32x32:d=0.04 in.png");
+    folder.nitwise("convert in.png plain.rgb");
+    for name in names {
+        folder.nitwise(&format!("convert in.png out.rgb -y --lut {name}"));
+        assert!(folder.read("out.rgb") != folder.read("plain.rgb"), "{name}");
+    }
+}

@@ -1,0 +1,78 @@
+//! Every parser, on files that are cut at each length and changed at random.
+
+use nitwise::PixelLimit;
+use nitwise_media::{Input, InputOptions, Picture, Result};
+use proptest::prelude::*;
+use proptest::sample::Index;
+use proptest::test_runner::{Config, RngSeed, TestRunner};
+
+use crate::support::{ffmpeg, open_with};
+use crate::{exr, heif, jpeg, png, radiance, y4m};
+
+fn options() -> InputOptions {
+    let mut options = InputOptions::default();
+    (options.limit, options.threads, options.apply_gain_map) = (PixelLimit(1 << 16), 1, true);
+    options
+}
+
+/// The first picture, and whether there was a warning.
+fn first(input: Result<Input>) -> Result<(Picture, bool)> {
+    let mut input = input?;
+    let picture = input.read()?.unwrap();
+    while input.read()?.is_some() {}
+    Ok((picture, !input.warnings().is_empty()))
+}
+
+/// A cut file is refused, or warned of, or has lost nothing. A changed one never causes a panic.
+fn survives(whole: &[u8], cases: u32, open: impl Fn(&[u8]) -> Result<Input>) {
+    let (expected, has_warned) = first(open(whole)).unwrap();
+    assert!(!has_warned);
+    for length in 0..whole.len() {
+        if let Ok((picture, false)) = first(open(&whole[..length])) {
+            assert!(picture.frame() == expected.frame(), "misread at {length} of {}", whole.len());
+        }
+    }
+    let config = Config {
+        cases,
+        rng_seed: RngSeed::Fixed(2100),
+        failure_persistence: None,
+        ..Config::default()
+    };
+    let byte = prop_oneof![any::<u8>(), Just(0), Just(1), Just(0x7F), Just(0x80), Just(0xFF)];
+    let outcome = TestRunner::new(config).run(
+        &prop::collection::vec((any::<Index>(), byte), 1..4),
+        |changes| {
+            let mut bytes = whole.to_vec();
+            changes.into_iter().for_each(|(index, byte)| *index.get_mut(&mut bytes) = byte);
+            match first(open(&bytes)) {
+                Ok((picture, _)) => prop_assert!(picture.format().validate().is_ok()),
+                Err(error) => prop_assert!(error.path().is_some()),
+            }
+            Ok(())
+        },
+    );
+    outcome.unwrap();
+}
+
+macro_rules! parsers {
+    ($($format:ident),+) => {$(
+        #[test]
+        fn $format() {
+            survives(&$format::sample(), 1500, |bytes| open_with(bytes, &options()));
+        }
+    )+};
+}
+parsers!(y4m, png, jpeg, exr, radiance, heif);
+
+#[test]
+fn containers() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("file");
+    let plain = "-c:v libx264 -bitexact -bsf filter_units=remove_types=6 -movflags faststart";
+    for extension in ["mp4", "mkv", "ts"] {
+        survives(&ffmpeg("testsrc2=s=16x16", plain, extension), 200, |bytes| {
+            std::fs::write(&path, bytes).unwrap();
+            Input::open(&path, &options())
+        });
+    }
+}

@@ -1,0 +1,128 @@
+//! OpenEXR, written here by the layout in its specification.
+
+use exr::prelude::f16;
+use nitwise::{Nits, Transfer};
+
+use crate::support::{assert_near, ffmpeg, light, open, read, refusal};
+
+type Attribute<'a> = (&'a str, &'a str, Vec<u8>);
+
+fn integers(values: &[i32]) -> Vec<u8> {
+    values.iter().flat_map(|value| value.to_le_bytes()).collect()
+}
+
+fn floats(values: &[f32]) -> Vec<u8> {
+    values.iter().flat_map(|value| value.to_le_bytes()).collect()
+}
+
+/// Four pixels by two, uncompressed. Each channel has a name, a sampling step and one half float.
+fn file(channels: &[(&str, i32, f32)], display: [i32; 4], more: &[Attribute]) -> Vec<u8> {
+    let describe = |&(name, step, _): &(&str, i32, f32)| {
+        [name.as_bytes(), &[0], &integers(&[1, 0, step, step])].concat()
+    };
+    let required = [
+        ("channels", "chlist", channels.iter().flat_map(describe).chain([0]).collect()),
+        ("compression", "compression", vec![0]),
+        ("dataWindow", "box2i", integers(&[0, 0, 3, 1])),
+        ("displayWindow", "box2i", integers(&display)),
+    ];
+    let mut bytes = integers(&[20_000_630, 2]);
+    for (name, kind, value) in required.iter().chain(more) {
+        bytes.extend(
+            [
+                format!("{name}\0{kind}\0").into_bytes(),
+                integers(&[value.len() as i32]),
+                value.clone(),
+            ]
+            .concat(),
+        );
+    }
+    bytes.push(0);
+    let [top, bottom] = [0, 1].map(|y| {
+        let present = channels.iter().filter(|channel| y % channel.1 == 0);
+        let row: Vec<_> = present
+            .flat_map(|&(_, step, value)| {
+                f16::from_f32(value).to_le_bytes().repeat(4 / step as usize)
+            })
+            .collect();
+        [integers(&[y, row.len() as i32]), row].concat()
+    });
+    let start = bytes.len() as i32 + 16;
+    [bytes, integers(&[start, 0, start + top.len() as i32, 0]), top, bottom].concat()
+}
+
+const WHOLE: [i32; 4] = [0, 0, 3, 1];
+const RGB: [(&str, i32, f32); 3] = [("B", 1, 0.25), ("G", 1, 0.5), ("R", 1, 2.0)];
+
+pub(crate) fn sample() -> Vec<u8> {
+    file(&[("A", 1, 0.5), ("BY", 2, -0.5), ("RY", 2, 1.0), ("Y", 1, 0.5)], [-1, 1, 2, 2], &[])
+}
+
+fn first_pixel(channels: &[(&str, i32, f32)], more: &[Attribute]) -> [f64; 4] {
+    light(&read(&file(channels, WHOLE, more))).pixel(3, 1)
+}
+
+#[test]
+fn each_set_of_channels_gives_rgb() {
+    assert_near(first_pixel(&RGB, &[]), [2.0, 0.5, 0.25], 0.0);
+    assert_near(first_pixel(&[("Y", 1, 3.0)], &[]), [3.0; 3], 0.0);
+    // Green is what is left of luminance: (1 - 0.2126 * 2 - 0.0722 * 0.5) / 0.7152.
+    assert_near(
+        first_pixel(&[("BY", 2, -0.5), ("RY", 2, 1.0), ("Y", 1, 1.0)], &[]),
+        [2.0, 0.7532, 0.5],
+        0.001,
+    );
+    assert_eq!(first_pixel(&[("A", 1, 0.25), RGB[0], RGB[1], RGB[2]], &[]), [8.0, 2.0, 1.0, 0.25]);
+    assert!(refusal(&file(&[("U", 1, 0.0), ("V", 1, 0.0)], WHOLE, &[])).contains("no R, G and B"));
+
+    let layers = [
+        ("View.Ambient.R", 1, 9.0),
+        ("View.Combined.B", 1, 3.0),
+        ("View.Combined.G", 1, 2.0),
+        ("View.Combined.R", 1, 1.0),
+    ];
+    assert_near(first_pixel(&layers, &[]), [1.0, 2.0, 3.0], 0.0);
+    assert!(
+        open(&file(&layers, WHOLE, &[])).unwrap().warnings()[0]
+            .contains("only \"View.Combined\" is read")
+    );
+}
+
+#[test]
+fn the_display_window_crops_and_pads() {
+    let picture = read(&file(&RGB, [-1, 1, 2, 3], &[]));
+    let reds = [(0, 0), (1, 0), (3, 0), (1, 1)].map(|(x, y)| picture.frame().pixel(x, y)[0]);
+    assert_eq!((picture.size(), reds), ((4, 3), [0.0, 2.0, 2.0, 0.0]));
+}
+
+#[test]
+fn chromaticities_and_white_luminance_give_the_light() {
+    let xyz = (
+        "chromaticities",
+        "chromaticities",
+        floats(&[1.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.3333, 0.3333]),
+    );
+    assert_near(
+        first_pixel(&[("B", 1, 1.0891), ("G", 1, 1.0), ("R", 1, 0.9505)], &[xyz]),
+        [1.0; 3],
+        0.002,
+    );
+    let unit = |nits| [("whiteLuminance", "float", floats(&[nits]))];
+    let signal = |nits| read(&file(&RGB, WHOLE, &unit(nits))).format().signal;
+    assert_eq!((signal(100.0).white, signal(80.0).transfer), (Some(Nits(100.0)), Transfer::Scrgb));
+    assert_near(first_pixel(&[("Y", 1, 406.0)], &unit(1.0)), [2.0; 3], 1e-5);
+}
+
+#[test]
+fn ffmpegs_files_are_read_in_each_compression_and_type() {
+    for options in [
+        "-compression none",
+        "-compression rle -format half",
+        "-compression zip1",
+        "-compression zip16 -format half",
+    ] {
+        let graph = "color=s=20x40,format=gbrpf32le,setrange=full,lutrgb=65535:0:0";
+        let picture = read(&ffmpeg(graph, &format!("-pix_fmt gbrpf32le {options}"), "exr"));
+        assert_near(picture.frame().pixel(19, 39), [1.0, 0.0, 0.0], 0.01);
+    }
+}

@@ -1,0 +1,11 @@
+//! Reads files that FFmpeg wrote, or that are put together here byte by byte.
+#![expect(clippy::unwrap_used, reason = "a helper that fails should fail its test")]
+
+mod damage;
+mod exr;
+mod heif;
+mod jpeg;
+mod png;
+mod radiance;
+mod support;
+mod y4m;

@@ -1,0 +1,4 @@
+//! PNG, with its colour chunks, profile and Exif.
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|data: &[u8]| nitwise_fuzz::media::read_if(data, 0, b"\x89PNG"));

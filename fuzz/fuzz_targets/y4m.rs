@@ -1,0 +1,4 @@
+//! Y4M streams.
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|data: &[u8]| nitwise_fuzz::media::read_if(data, 0, b"YUV4MPEG2"));
