@@ -11,6 +11,7 @@ pub(super) fn decode(input: &[u8]) -> Option<Vec<u8>> {
     let ascii = |&byte: &u8| if byte.is_ascii() { char::from(byte) } else { ' ' };
     let text: String =
         input.iter().take(Edid::MAX_BYTES).filter(|&&byte| byte != 0).map(ascii).collect();
+    let text = without_colours(&text);
     let lines: Vec<Vec<&str>> =
         text.split(['\n', '\r']).map(words).filter(|line| !line.is_empty()).collect();
     let starts = lines
@@ -34,6 +35,13 @@ pub(super) fn decode(input: &[u8]) -> Option<Vec<u8>> {
         return Some(bytes);
     }
     None
+}
+
+/// Text copied from a terminal may keep its colour codes, which end in `m`.
+fn without_colours(text: &str) -> String {
+    let mut parts = text.split('\x1b');
+    let first = parts.next().into_iter();
+    first.chain(parts.map(|part| part.split_once('m').map_or(part, |(_, rest)| rest))).collect()
 }
 
 fn words(line: &str) -> Vec<&str> {

@@ -103,11 +103,21 @@ impl Edid {
         } else if input.starts_with(&HEADER) {
             return Edid::from_binary(input);
         }
-        Edid::from_binary(&hex_dump::decode(input).ok_or_else(|| {
+        let bytes = hex_dump::decode(input).ok_or_else(|| {
             Error::Invalid(
                 "this is not an EDID: it lacks the header 00 ff ff ff ff ff ff 00".to_owned(),
             )
-        })?)
+        })?;
+        // One byte too many or too few would shift all that follows.
+        let (blocks, rest) = bytes.as_chunks::<BLOCK_BYTES>();
+        if let Some(index) = blocks.iter().position(|block| !has_good_checksum(block))
+            && !rest.is_empty()
+        {
+            return Err(Error::Invalid(format!(
+                "the hex dump has bytes added or missing in block {index}"
+            )));
+        }
+        Edid::from_binary(&bytes)
     }
 
     /// The signal to send this display.
@@ -149,7 +159,7 @@ impl Edid {
         }
         let mut native = None;
         for (index, block) in blocks.iter().take(declared).enumerate() {
-            if block.iter().fold(0, |sum: u8, &byte| sum.wrapping_add(byte)) != 0 {
+            if !has_good_checksum(block) {
                 edid.warnings.push(format!("block {index} has a bad checksum"));
             }
             match block[0] {
@@ -191,6 +201,10 @@ impl Edid {
             ..Edid::default()
         }
     }
+}
+
+fn has_good_checksum(block: &Block) -> bool {
+    block.iter().fold(0, |sum: u8, &byte| sum.wrapping_add(byte)) == 0
 }
 
 /// HDMI 2.1 displays declare one extension for old sources, and the true count inside that one.

@@ -172,6 +172,7 @@ fn hex_dumps_of_every_kind_give_the_same_display() {
         printed("od", "-t x1"),
         printed("od", "-x"),
         plain.to_uppercase().replace('\n', "\r"),
+        rows(16, |offset, row| format!("\x1b[32m{offset:04x}\x1b[0m {}\n", row.join(" "))),
         rows(1, |_, row| row.concat() + "\n"),
         format!(
             "\tEDID: \n{}\tBrightness: 1.0\n",
@@ -194,6 +195,8 @@ fn hex_dumps_of_every_kind_give_the_same_display() {
         );
     }
     assert!(Edid::parse(plain.replace("8a 60", "8a 6o").as_bytes()).is_err());
+    let shifted = Edid::parse(plain.replace("e6 06", "e6 e6 06").as_bytes()).unwrap_err();
+    assert_eq!(shifted.to_string(), "the hex dump has bytes added or missing in block 1");
     assert!(!Edid::is_in(b"LUT_3D_SIZE 2\n00 00 00\n"));
 }
 
