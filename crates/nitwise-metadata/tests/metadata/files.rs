@@ -8,7 +8,7 @@ use nitwise_metadata::file::{self, Extent};
 use nitwise_metadata::{Carrier, Change, Description, Edit, Error, Field};
 use tempfile::tempdir;
 
-use crate::support::{damage, hdr10, metadata};
+use crate::support::{damage, hdr10, hex, metadata};
 use crate::tools::*;
 
 fn graded() -> Description {
@@ -286,6 +286,21 @@ fn png_gets_its_chunks_and_loses_what_they_contradict() {
         fs::read(&output).unwrap()[33..49],
         *b"\0\0\0\x04cICP\x09\x10\x00\x01\x4d\x23\x23\xfe"
     );
+}
+
+#[test]
+fn a_matroska_track_with_stripped_headers_stays_that_way() {
+    // H.264 whose frames lack their first two bytes, 00 00, and one key frame in a block group.
+    let input = hex("1a 45 df a3 80  18 53 80 67 ff
+         16 54 ae 6b b4  ae b2  d7 81 01  e0 80
+           86 8f 56 5f 4d 50 45 47 34 2f 49 53 4f 2f 41 56 43  63 a2 87 01 42 c0 0a ff e0 00
+           6d 80 8f 62 40 8c 50 34 89 42 54 81 03 42 55 82 00 00
+         1f 43 b6 75 ff  a0 8b a1 89 81 00 00 00  00 03 65 88 55");
+    let mut output = Cursor::new(Vec::new());
+    file::retag(Cursor::new(input), &mut output, &light_only()).unwrap();
+    let cluster = "1f 43 b6 75 01 00 00 00 00 00 00 19  a0 97 a1 95 81 00 00 00
+                   00 08 06 90 04 04 d2 01 41 80  00 00 00 03 65 88 55";
+    assert!(output.get_ref().ends_with(&hex(cluster)), "{:02x?}", output.get_ref());
 }
 
 #[test]
