@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::Instant;
 
 use anyhow::Result;
-use nitwise::{Options, Plan};
+use nitwise::{Options, Plan, Signal};
 use nitwise_media::{Conversion, Destination, Input, InputOptions, OutputOptions};
 use serde_json::{Value, json};
 
@@ -56,14 +56,15 @@ impl JobArgs {
         Ok(Conversion::new(input, destination, &job.engine)?)
     }
 
-    /// Raw frames hold any pixel format, and need no encoder.
+    /// Where it can, it takes raw frames, which hold any pixel format and need no encoder.
     pub(crate) fn usual_destination(&self, job: &Job, is_still: bool) -> Result<Destination> {
-        let name = match (self.output.tunes_encoder(), is_still) {
-            (true, _) => "OUT.mkv",
-            (false, true) if self.output.pixel_format.is_none_or(|pixels| pixels.is_rgb()) => {
-                "OUT.rgb"
-            }
-            (false, _) => "OUT.raw",
+        let is_linear = job.output.to.over(Signal::SRGB).transfer.is_linear();
+        let name = match (is_still, job.output.pixels) {
+            _ if self.output.tunes_encoder() => "OUT.mkv",
+            (true, None) if is_linear => "OUT.exr",
+            (true, None) => "OUT.png",
+            (true, Some(pixels)) if pixels.is_rgb() => "OUT.rgb",
+            _ => "OUT.raw",
         };
         Ok(Destination::new(name, &job.output)?)
     }

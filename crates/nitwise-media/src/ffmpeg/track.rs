@@ -262,7 +262,8 @@ impl fmt::Display for Track {
             TrackKind::Attachment => "attachment",
             TrackKind::Data => "data",
         };
-        write!(f, "{kind} track {} ({})", self.index, self.codec())
+        let name = self.metadata.get("filename").unwrap_or_else(|| self.codec());
+        write!(f, "{kind} track {} ({name})", self.index)
     }
 }
 

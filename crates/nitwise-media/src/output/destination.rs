@@ -234,6 +234,12 @@ impl Destination {
             Some(path) => AtomicFile::create(path, &self.options.overwrite),
             None => AtomicFile::standard_output(),
         };
+        if format.signal.transfer.is_linear() && !format.pixels.is_float() {
+            warnings.add(format!(
+                "linear light in {} ends at 1.0; .exr and .raw hold floats",
+                format.pixels
+            ));
+        }
         if !self.kind.can_name(&format.signal) {
             warnings.add(format!(
                 "this kind of file has no tags for {}; its readers must be told",

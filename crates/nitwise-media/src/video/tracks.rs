@@ -43,7 +43,10 @@ impl Tracks {
                 TrackKind::Video | TrackKind::CoverArt => {
                     format!("{track} is left out: only one video track is converted")
                 }
-                _ => format!("{track} is left out: this kind of file cannot hold it"),
+                TrackKind::Data => format!("{track} is left out: data tracks are not copied"),
+                _ => format!(
+                    "{track} is left out: this kind of file cannot hold it; try .mkv or .mov"
+                ),
             });
         }
     }

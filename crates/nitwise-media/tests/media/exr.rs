@@ -89,6 +89,19 @@ fn each_set_of_channels_gives_rgb() {
 }
 
 #[test]
+fn a_dwa_block_cannot_claim_all_memory() {
+    let (dwaa, mut bytes) = (8, file(&RGB, WHOLE, &[]));
+    let value = bytes.windows(13).rposition(|window| window == b"\0compression\0").unwrap() + 17;
+    bytes[value] = dwaa;
+    // In place of two offsets and two rows: one offset, and one block.
+    bytes.truncate(bytes.len() - 2 * (8 + 8 + 24));
+    let sizes = [1, 1 << 59, 4, 0, 0, 0, 0, 0, 0, 0, 0].map(u64::to_le_bytes);
+    bytes.extend(integers(&[bytes.len() as i32 + 8, 0, 0, 92]));
+    bytes.extend(sizes.as_flattened().iter().chain(&[0; 4]));
+    assert!(refusal(&bytes).contains("impossible size"));
+}
+
+#[test]
 fn the_display_window_crops_and_pads() {
     let picture = read(&file(&RGB, [-1, 1, 2, 3], &[]));
     let reds = [(0, 0), (1, 0), (3, 0), (1, 1)].map(|(x, y)| picture.frame().pixel(x, y)[0]);

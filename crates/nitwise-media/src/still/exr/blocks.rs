@@ -118,7 +118,19 @@ fn load(file: &[u8], offset: u64, meta: &MetaData, part: usize) -> Result<Option
     };
     let bounds = header.get_absolute_block_pixel_coordinates(place).map_err(fault)?;
     bounds.validate(Some(header.layer_size)).map_err(fault)?;
+    if compressed.is_empty() || overstates_dwa(header, &compressed, bounds) {
+        return Err(Error::damaged("the OpenEXR file has a block of an impossible size"));
+    }
     Ok(Some(Block { bytes: decompress(header, compressed, bounds)?, bounds }))
+}
+
+/// A DWA block starts with eleven numbers, mostly sizes, which the crate allocates unchecked.
+fn overstates_dwa(header: &Header, compressed: &[u8], bounds: IntegerBounds) -> bool {
+    let (Vec2(width, height), pixel) = (bounds.size, header.channels.bytes_per_pixel);
+    let most = 2 * (width + 8) as u64 * (height + 8) as u64 * pixel as u64;
+    matches!(header.compression, Compression::DWAA(_) | Compression::DWAB(_))
+        && compressed.len() != width * height * pixel
+        && compressed.as_chunks().0.iter().take(11).any(|&size| u64::from_le_bytes(size) > most)
 }
 
 fn samples_in(channel: &ChannelDescription, bounds: IntegerBounds) -> Vec2<usize> {

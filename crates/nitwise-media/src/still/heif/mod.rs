@@ -59,9 +59,9 @@ pub(super) fn decode(bytes: &[u8], context: Context<'_>) -> Result<Still> {
         if ALPHA_TYPES.contains(&kind) && !coded.planes.view().pixel_format().has_alpha() {
             match with_alpha(&coded.planes.view(), &file.decode(helper)?.planes.view())? {
                 Some(frame) => coded.planes = Planes::Owned(frame),
-                None => {
-                    context.warnings.add("its alpha does not match its picture, and is dropped")
-                }
+                None => context
+                    .warnings
+                    .add("its alpha is dropped: no pixel format holds it with this picture"),
             }
         }
     }
