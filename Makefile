@@ -1,8 +1,14 @@
-.PHONY: build test lint
+.PHONY: build demo test lint bench
+
+# As it was typed: make would expand a $ in a file's name.
+export override INPUT := $(value INPUT)
 
 build:
 	@scripts/install-packages build
 	cargo build --release --locked
+
+demo: build
+	@scripts/demo
 
 # Tests marked #[ignore] read real files from the folder that NITWISE_CORPUS names.
 test:
@@ -10,6 +16,13 @@ test:
 	cargo test --workspace --locked -- $(if $(NITWISE_CORPUS),--include-ignored)
 
 lint:
-	@scripts/install-packages build
+	@scripts/install-packages build lint
 	cargo fmt --all --check
 	cargo clippy --workspace --all-targets --locked -- -D warnings
+	@test -x target/lint/bin/mypy || { python3 -m venv target/lint && target/lint/bin/pip install -q ruff mypy; }
+	target/lint/bin/ruff check --no-cache --line-length 100 scripts
+	target/lint/bin/ruff format --no-cache --line-length 100 --check scripts
+	target/lint/bin/mypy --strict --ignore-missing-imports --cache-dir target/lint/cache scripts
+
+bench:
+	@bench/convert

@@ -7,8 +7,8 @@ use anyhow::{Context, Result, ensure};
 use clap::builder::{OsStringValueParser, TypedValueParser};
 use clap::{Args, value_parser};
 use nitwise::{
-    Backend, Dither, Expand, Exposure, GamutMap, Lut, LutPlacement, Options, PixelFormat,
-    PixelLimit, SignalSpec, Simd, ToneMap,
+    Backend, ChromaFilter, Dither, Expand, Exposure, GamutMap, Lut, LutPlacement, Options,
+    PixelFormat, PixelLimit, SignalSpec, Simd, ToneMap,
 };
 use nitwise_media::{InputOptions, OutputOptions, Overwrite, Ratio};
 
@@ -163,6 +163,9 @@ pub(crate) struct OutputArgs {
     /// Whether to dither: auto (where depth drops), none or ordered
     #[arg(long, value_name = "NAME", default_value = "auto")]
     pub(crate) dither: Dither,
+    /// How chroma reaches each pixel: auto (4:2:0 to 4:2:0 goes block by block) or linear
+    #[arg(long, value_name = "NAME", default_value = "auto")]
+    pub(crate) chroma_filter: ChromaFilter,
     /// An FFmpeg encoder [default: libx264 for 8 bits and libx265 for 10, where the container takes them]
     #[arg(long, value_name = "NAME")]
     codec: Option<String>,

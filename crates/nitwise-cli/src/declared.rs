@@ -26,12 +26,9 @@ pub(crate) fn survey(path: &Path, extent: Extent) -> nitwise_media::Result<Surve
     read().map_err(|error: Error| error.at(path))
 }
 
-/// Of any real display's primaries, red has the largest x and green the largest y.
 pub(crate) fn has_permuted_primaries(description: &Description) -> bool {
     let primaries = description.hdr.mastering.and_then(|display| display.primaries);
-    primaries.is_some_and(|Primaries { red, green, blue, .. }| {
-        red.x < green.x.max(blue.x) || green.y < red.y.max(blue.y)
-    })
+    primaries.is_some_and(|primaries| primaries != primaries.in_order())
 }
 
 impl Declared {

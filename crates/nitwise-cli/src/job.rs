@@ -42,6 +42,7 @@ impl JobArgs {
         (input.threads, output.threads) = (self.engine.threads(), self.engine.threads());
         output.overwrite = output.overwrite.sparing(self.look.files());
         let engine = self.engine.apply_to(self.look.options()?).dither(self.output.dither);
+        let engine = engine.chroma_filter(self.output.chroma_filter);
         Ok(Job { input, engine, output })
     }
 

@@ -75,11 +75,11 @@ impl HdrMetadata {
         HdrMetadata { mastering, content_light }
     }
 
-    /// The same, less the values that cannot be true.
+    /// The same, less the values that cannot be true, and with the primaries in order.
     pub fn plausible(self) -> HdrMetadata {
         let is_peak = |peak: &Nits| (LOWEST_PEAK..=pq::PEAK).contains(peak);
         let mastering = self.mastering.map(|display| MasteringDisplay {
-            primaries: display.primaries.filter(Primaries::is_valid),
+            primaries: display.primaries.filter(Primaries::is_valid).map(Primaries::in_order),
             max: display.max.filter(is_peak),
             min: display.min.filter(|min| (Nits(0.0)..=HIGHEST_BLACK).contains(min)),
         });

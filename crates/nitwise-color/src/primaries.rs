@@ -124,6 +124,16 @@ impl Primaries {
         NAMES.rows.iter().filter_map(|row| row.1).find(near).unwrap_or(self)
     }
 
+    /// The same three primaries under their right names. Of any real display's, red has the largest
+    /// x and green the largest y, but writers mix up the orders that carriers use.
+    pub fn in_order(self) -> Primaries {
+        let mut points = [self.red, self.green, self.blue];
+        points.sort_by(|a, b| b.x.total_cmp(&a.x));
+        points[1..].sort_by(|a, b| b.y.total_cmp(&a.y));
+        let [red, green, blue] = points;
+        Primaries { red, green, blue, ..self }
+    }
+
     /// Whether the primaries span a triangle with the white inside it.
     pub fn is_valid(&self) -> bool {
         self.white.y > 1e-3 && self.amounts_in_white().iter().all(|a| (1e-4..1e4).contains(a))

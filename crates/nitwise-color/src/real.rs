@@ -53,14 +53,6 @@ pub trait Real:
     /// Two to the power of `self`.
     fn exp2(self) -> Self;
 
-    /// True only if every lane is at most `edge`. It lets a formula skip work that would change
-    /// nothing, so answering false is always right.
-    #[inline(always)]
-    fn surely_at_most(self, edge: f64) -> bool {
-        let _ = edge;
-        false
-    }
-
     /// `self` to a power, for `self` that is not negative.
     #[inline(always)]
     fn powf(self, exponent: f64) -> Self {
@@ -81,6 +73,17 @@ pub trait Pixels {
 
     /// Replaces each pixel by what `formula` makes of it.
     fn transform(&mut self, formula: impl Fn([Self::Real; 3]) -> [Self::Real; 3]);
+
+    /// Runs `first` and then `second`. With each pixel, `first` gives a number that is positive
+    /// wherever `second` would change it, so that `second` may be skipped elsewhere.
+    #[inline(always)]
+    fn transform_twice(
+        &mut self,
+        first: impl Fn([Self::Real; 3]) -> ([Self::Real; 3], Self::Real),
+        second: impl Fn([Self::Real; 3]) -> [Self::Real; 3],
+    ) {
+        self.transform(|rgb| second(first(rgb).0));
+    }
 }
 
 impl Pixels for [f64; 3] {
@@ -145,6 +148,8 @@ impl Real for f64 {
 
 /// Stands in for zero as a divisor: far below any visible light, far above `f32` underflow.
 pub(crate) const TINY: f64 = 1e-12;
+/// Stands in for infinity, which shaders need not have.
+pub(crate) const HUGE: f64 = 1e30;
 
 #[inline(always)]
 pub(crate) fn dot<R: Real>([a, b, c]: [R; 3], weights: [f64; 3]) -> R {

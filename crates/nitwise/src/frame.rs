@@ -189,7 +189,9 @@ impl<B: AsRef<[u8]>> Frame<B> {
     /// If the pixel is outside the frame.
     pub fn pixel(&self, x: usize, y: usize) -> [f64; 4] {
         [0, 1, 2, ALPHA].map(|channel| match self.address(channel, x, y) {
-            Some((plane, row, index)) => self.pixels.sample.read(self.row(plane, row), index),
+            Some((plane, row, index)) => {
+                self.pixels.sample.read(self.row(plane, row), index).into()
+            }
             None if channel == ALPHA => self.pixels.full_scale(ALPHA),
             None => 0.0,
         })
@@ -260,18 +262,18 @@ impl<B> fmt::Debug for Frame<B> {
 
 impl Sample {
     /// The sample at `index` in a row.
-    #[inline]
-    pub(crate) fn read(self, row: &[u8], index: usize) -> f64 {
+    #[inline(always)]
+    pub(crate) fn read(self, row: &[u8], index: usize) -> f32 {
         let short = || u16::from_le_bytes(row.as_chunks().0[index]);
         match self {
             Sample::U8 => row[index].into(),
             Sample::Low(_) => short().into(),
             Sample::High(bits) => (short() >> (16 - bits)).into(),
             Sample::Packed10 => {
-                (u32::from_le_bytes(row.as_chunks().0[index / 4]) >> (index % 4 * 10) & 1023).into()
+                (u32::from_le_bytes(row.as_chunks().0[index / 4]) >> (index % 4 * 10) & 1023) as f32
             }
             Sample::F16 => f16::from_bits(short()).into(),
-            Sample::F32 => f32::from_le_bytes(row.as_chunks().0[index]).into(),
+            Sample::F32 => f32::from_le_bytes(row.as_chunks().0[index]),
         }
     }
 

@@ -43,7 +43,7 @@ pub use nitwise_color::{
     Matrix, Nits, Primaries, Range, Signal, SignalError, SignalSpec, Transfer,
 };
 pub use options::{
-    Backend, Dither, Expand, Exposure, GamutMap, LutPlacement, Options, Simd, ToneMap,
+    Backend, ChromaFilter, Dither, Expand, Exposure, GamutMap, LutPlacement, Options, Simd, ToneMap,
 };
 pub use pixel_format::{PixelFormat, Subsampling};
 pub use plan::Plan;

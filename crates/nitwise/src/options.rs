@@ -22,6 +22,7 @@ pub struct Options {
     pub(crate) exposure: Exposure,
     pub(crate) lut: Option<(Arc<Lut>, LutPlacement)>,
     pub(crate) dither: Dither,
+    pub(crate) chroma_filter: ChromaFilter,
     pub(crate) backend: Backend,
     pub(crate) simd: Simd,
     pub(crate) threads: usize,
@@ -61,6 +62,11 @@ impl Options {
     /// Whether to dither.
     pub fn dither(self, dither: Dither) -> Options {
         Options { dither, ..self }
+    }
+
+    /// How subsampled chroma reaches each pixel.
+    pub fn chroma_filter(self, chroma_filter: ChromaFilter) -> Options {
+        Options { chroma_filter, ..self }
     }
 
     /// What does the work.
@@ -216,6 +222,18 @@ pub enum Dither {
     Ordered,
 }
 
+/// How subsampled chroma reaches each pixel.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ChromaFilter {
+    /// From 4:2:0 to 4:2:0, each block of four pixels keeps its own chroma, which is fast and
+    /// does not blur it. Otherwise linear.
+    #[default]
+    Auto,
+    /// Always interpolated. The luma of strongly coloured edges comes out a little smoother.
+    Linear,
+}
+
 /// What runs a plan.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -328,6 +346,7 @@ names! {
 }
 names! { LutPlacement, "LUT placement", "before" => Before, "after" => After, "instead" => Instead }
 names! { Dither, "dither", "auto" => Auto, "none" => None, "ordered" => Ordered }
+names! { ChromaFilter, "chroma filter", "auto" => Auto, "linear" => Linear }
 names! { Backend, "back end", "auto" => Auto, "cpu" => Cpu, "gpu" => Gpu, "reference" => Reference }
 names! {
     Simd, "instruction set",

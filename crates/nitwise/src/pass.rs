@@ -2,9 +2,15 @@
 
 use crate::pixel_format::{Channel, Sample};
 use crate::plan::Op;
-use crate::{Format, Frame};
+use crate::{ChromaFilter, Format, Frame};
 
-/// Stands in for infinity in float input, where NaN is taken for zero. No step overflows on it.
+/// A float from a frame as every back end takes it: NaN is zero, and infinity is a number that no
+/// step overflows on.
+#[inline(always)]
+pub(crate) fn sanitised(value: f32) -> f32 {
+    if value.is_nan() { 0.0 } else { value.clamp(-LARGEST_FLOAT, LARGEST_FLOAT) }
+}
+
 pub(crate) const LARGEST_FLOAT: f32 = 1e8;
 
 /// Unpacks a source, runs steps on each pixel, and packs a target.
@@ -14,6 +20,9 @@ pub(crate) struct Pass<'a> {
     pub(crate) target: Format,
     pub(crate) ops: &'a [Op],
     pub(crate) dither: bool,
+    /// Whether the steps bring light down along a curve that is straight over a few codes.
+    pub(crate) is_gentle: bool,
+    pub(crate) chroma_filter: ChromaFilter,
 }
 
 /// How chroma is resampled along one axis.
@@ -28,14 +37,19 @@ pub(crate) struct Taps {
 impl Taps {
     const HOLD: Taps = Taps { up: [[0.0, 1.0, 0.0]; 2], down: [0.0, 1.0, 0.0, 0.0] };
 
+    /// Linear interpolation at `pixel`, between samples that sit at `siting` in their blocks.
+    fn linear(siting: f64, pixel: f64) -> [f64; 3] {
+        [-1.0, 0.0, 1.0].map(|sample| (1.0 - ((pixel - siting) / 2.0 - sample).abs()).max(0.0))
+    }
+
+    /// Both pixels of a block take the chroma at the target's siting, and give back their mean.
+    fn by_blocks(from: f64, to: f64) -> Taps {
+        Taps { up: [Taps::linear(from, to); 2], down: [0.0, 0.5, 0.5, 0.0] }
+    }
+
     /// Between two sitings, where `None` is full resolution.
     fn new(from: Option<f64>, to: Option<f64>) -> Taps {
-        let linear = |siting: f64| {
-            [0.0, 1.0].map(|pixel: f64| {
-                [-1.0, 0.0, 1.0]
-                    .map(|sample| (1.0 - ((pixel - siting) / 2.0 - sample).abs()).max(0.0))
-            })
-        };
+        let linear = |siting: f64| [0.0, 1.0].map(|pixel| Taps::linear(siting, pixel));
         let down = match to {
             None => Taps::HOLD.down,
             // A sample that sits on a pixel needs a low-pass filter, unless it has had one already.
@@ -61,10 +75,20 @@ impl Pass<'_> {
             siting => siting,
         };
         let (from, to) = (sitings(&self.source), sitings(&self.target));
-        [0, 1].map(|axis| {
-            let passes_through = self.ops.is_empty() && from[axis] == to[axis];
-            if passes_through { Taps::HOLD } else { Taps::new(from[axis], to[axis]) }
+        [0, 1].map(|axis| match (from[axis], to[axis]) {
+            (Some(from), Some(to)) if self.is_by_blocks() => Taps::by_blocks(from, to),
+            (from, to) if from == to && self.ops.is_empty() => Taps::HOLD,
+            (from, to) => Taps::new(from, to),
         })
+    }
+
+    /// Whether 4:2:0 goes to 4:2:0 with each block of four pixels keeping its own chroma.
+    pub(crate) fn is_by_blocks(&self) -> bool {
+        let ([from_x, from_y], [to_x, to_y]) = (self.source.siting(), self.target.siting());
+        self.chroma_filter == ChromaFilter::Auto
+            && from_x == to_x
+            && from_y.and(to_y).is_some()
+            && !self.target.pixels.has_alpha()
     }
 
     /// The parts of `frame` that are resampled apart.
@@ -110,4 +134,15 @@ pub(crate) const fn dither(x: usize, y: usize) -> f32 {
         bit += 1;
     }
     (rank as f32 - 31.5) / 64.0
+}
+
+/// The rows that are sampled for measuring, each with the column of its first sample. They are
+/// staggered by the golden ratio, so that a vertical line is neither missed nor over-counted.
+pub(crate) fn sample_grid(
+    width: usize,
+    height: usize,
+    step: usize,
+) -> impl Iterator<Item = (usize, usize)> {
+    let stagger = move |line: usize| (line * 633 % 1024 * step.min(width)) >> 10;
+    ((step / 2).min(height - 1)..height).step_by(step).zip((0..).map(stagger))
 }

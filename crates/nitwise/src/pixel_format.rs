@@ -238,7 +238,8 @@ impl PixelFormat {
     /// If there is no such plane.
     pub fn plane_size(self, plane: usize, width: usize, height: usize) -> (usize, usize) {
         let (across, down) = self.block(self.planes[plane][0]);
-        (width.div_ceil(across).saturating_mul(self.step(plane)), height.div_ceil(down))
+        let halved = |size: usize, block: usize| if block == 2 { size.div_ceil(2) } else { size };
+        (halved(width, across).saturating_mul(self.step(plane)), halved(height, down))
     }
 
     /// The width and height of the block of pixels that share one sample of `channel`.

@@ -1,7 +1,7 @@
 //! The reference back end: one pixel at a time, in `f64`. It defines the right answer.
 
 use crate::Frame;
-use crate::pass::{Field, LARGEST_FLOAT, Pass, Taps, dither};
+use crate::pass::{Field, Pass, Taps, dither, sanitised};
 use crate::pixel_format::{ALPHA, Channel, PADDING};
 
 pub(crate) fn run(pass: &Pass<'_>, source: &Frame<&[u8]>, target: &mut Frame<&mut [u8]>) {
@@ -64,12 +64,7 @@ impl Job<'_> {
             let row = self.field.row(inside((y / down) as isize + dy, rows));
             let column = inside((x / across) as isize + dx, columns);
             let index = column * pixels.planes[plane].len() + place;
-            let value = pixels.sample.read(self.source.row(plane, row), index);
-            if value.is_nan() {
-                0.0
-            } else {
-                value.clamp((-LARGEST_FLOAT).into(), LARGEST_FLOAT.into())
-            }
+            f64::from(sanitised(pixels.sample.read(self.source.row(plane, row), index)))
         };
         let code = match across {
             1 => sample(0, 0),

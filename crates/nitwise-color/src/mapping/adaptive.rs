@@ -109,12 +109,22 @@ impl Mapping {
     }
 }
 
+impl RollOff {
+    pub(super) const NONE: RollOff =
+        RollOff { exposure: 1.0, shoulder: Shoulder::NONE, peak: 1.0, ceiling: 1.0 };
+
+    /// What a colour is scaled by, given its largest channel, which is positive.
+    #[inline(always)]
+    pub(super) fn gain<R: Real>(&self, level: R) -> R {
+        let (numerator, denominator) = self.shoulder.fraction(level);
+        numerator * (level.lift(self.exposure) / (denominator * level))
+    }
+}
+
 impl Formula for RollOff {
     #[inline(always)]
     fn apply<R: Real>(&self, rgb: [R; 3]) -> [R; 3] {
-        let level = largest(rgb).max(TINY);
-        let (numerator, denominator) = self.shoulder.fraction(level);
-        scale(rgb, numerator * self.exposure / (denominator * level))
+        scale(rgb, self.gain(largest(rgb).max(TINY)))
     }
 }
 

@@ -4,8 +4,8 @@ use std::fmt;
 use std::ops::RangeInclusive;
 
 use super::{Formula, Kind, Mapping};
-use crate::real::{TINY, dot, each, largest, scale};
-use crate::{Nits, Real, pq};
+use crate::real::{HUGE, TINY, dot, each, largest, scale};
+use crate::{Nits, Pixels, Real, pq};
 
 /// What a one-dimensional curve is applied to.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -51,7 +51,7 @@ impl Mapping {
         let max = max.min(1.0);
         let knee = (1.5 * max - 0.5).clamp(0.0, 1.0 - 1e-6);
         let lifts = min != 0.0 || *source.start() > 0.0;
-        let untouched_below = if lifts { f64::MIN } else { pq::eotf(origin + knee * span) / white };
+        let untouched_below = if lifts { -HUGE } else { pq::eotf(origin + knee * span) / white };
         let black = *target.start();
         Mapping(Kind::Eetf(Eetf {
             norm,
@@ -87,17 +87,24 @@ impl Eetf {
 
 impl Formula for Eetf {
     #[inline(always)]
+    fn run(self, pixels: &mut impl Pixels) {
+        pixels.transform_twice(
+            #[inline(always)]
+            move |rgb| (rgb, largest(rgb) - self.untouched_below),
+            #[inline(always)]
+            move |rgb| self.apply(rgb),
+        );
+    }
+
+    #[inline(always)]
     fn apply<R: Real>(&self, rgb: [R; 3]) -> [R; 3] {
-        if largest(rgb).surely_at_most(self.untouched_below) {
-            return rgb;
-        }
         let level = match self.norm {
             Norm::MaxRgb => largest(rgb).max(TINY),
             Norm::Luminance(weights) => dot(rgb, weights).max(TINY),
             Norm::PerChannel => return each!(rgb, |channel| self.curve(channel)),
         };
         // Scaling keeps the saturation of dark colours, but cannot lift zero.
-        let floor = if self.black > 0.0 { self.black } else { f64::MIN };
+        let floor = if self.black > 0.0 { self.black } else { -HUGE };
         each!(scale(rgb, self.curve(level) / level), |channel| channel.max(floor))
     }
 }

@@ -4,7 +4,7 @@ use std::fmt;
 
 use super::{Formula, Kind, Mapping};
 use crate::Real;
-use crate::real::{TINY, each, largest, scale};
+use crate::real::{HUGE, TINY, each, largest, scale};
 
 impl Mapping {
     /// Clips each channel to `ceiling`, and to `floor` if there is one.
@@ -41,7 +41,7 @@ pub(super) struct Clip {
 impl Formula for Clip {
     #[inline(always)]
     fn apply<R: Real>(&self, rgb: [R; 3]) -> [R; 3] {
-        each!(rgb, |channel| channel.clamp(self.floor.unwrap_or(f64::MIN), self.ceiling))
+        each!(rgb, |channel| channel.clamp(self.floor.unwrap_or(-HUGE), self.ceiling))
     }
 }
 

@@ -2,11 +2,11 @@
 
 use std::fmt;
 
-use super::adaptive::beyond_slack;
+use super::adaptive::{RollOff, beyond_slack};
 use super::shoulder::Shoulder;
 use super::{Formula, Kind, Mapping, SceneLight};
-use crate::Real;
-use crate::real::{TINY, dot, each, largest, smallest};
+use crate::real::{TINY, dot, each, largest, scale, smallest};
+use crate::{Pixels, Real};
 
 /// A colour on the gamut's edge can measure this far outside it once quantised.
 const QUANTISATION_SLACK: f64 = 0.015;
@@ -23,7 +23,23 @@ impl Mapping {
         let saturation = Shoulder::new(knee, 1.0 + reach, 1.0, 0.3);
         // Colours whiten below the ceiling only as far as tone mapping has taken light from them.
         let whitens_from = 1.0 - 0.17 * ((scene.excess(ceiling) - 1.0) / 2.0).min(1.0);
-        Mapping(Kind::Compress(Compress { ceiling, reach, saturation, whitens_from }))
+        Mapping(Kind::Compress(Compress {
+            tone: RollOff::NONE,
+            ceiling,
+            reach,
+            saturation,
+            whitens_from,
+        }))
+    }
+
+    /// One map that does this and then `next` in less time than the two, if there is one.
+    pub fn then(self, next: Mapping) -> Option<Mapping> {
+        match (self.0, next.0) {
+            (Kind::RollOff(tone), Kind::Compress(gamut)) if gamut.tone == RollOff::NONE => {
+                Some(Mapping(Kind::Compress(Compress { tone, ..gamut })))
+            }
+            _ => None,
+        }
     }
 
     /// Mixes a colour that is outside with the grey of its luminance, by `weights`, until it fits.
@@ -40,6 +56,8 @@ impl Mapping {
 /// Works in the hexcone, where saturation is 1 - min / max, and so exactly 1 on the gamut's edge.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Compress {
+    /// Comes first. It finds the pixels that need more on its way.
+    tone: RollOff,
     ceiling: f64,
     reach: f64,
     saturation: Shoulder,
@@ -48,13 +66,28 @@ pub(super) struct Compress {
 
 impl Formula for Compress {
     #[inline(always)]
-    fn apply<R: Real>(&self, rgb: [R; 3]) -> [R; 3] {
-        let (high, low) = (largest(rgb).max(TINY), smallest(rgb));
-        let glare = high.mul_add(1.0 / self.ceiling, -self.whitens_from);
-        if glare.max(high * (1.0 - self.saturation.knee) - low).surely_at_most(0.0) {
-            return rgb;
-        }
+    fn run(self, pixels: &mut impl Pixels) {
+        pixels.transform_twice(
+            #[inline(always)]
+            move |rgb| {
+                let high = largest(rgb).max(TINY);
+                let gain = self.tone.gain(high);
+                let glare = high.mul_add(gain, -self.whitens_from * self.ceiling);
+                (
+                    scale(rgb, gain),
+                    glare.max(high.mul_add(1.0 - self.saturation.knee, smallest(rgb) * -1.0)),
+                )
+            },
+            #[inline(always)]
+            move |rgb| self.apply(rgb),
+        );
+    }
 
+    #[inline(always)]
+    fn apply<R: Real>(&self, rgb: [R; 3]) -> [R; 3] {
+        let (top, low) = (largest(rgb).max(0.0), smallest(rgb));
+        let high = top + TINY;
+        let glare = high.mul_add(1.0 / self.ceiling, -self.whitens_from);
         let chroma = (high - low).max(TINY);
         let per_chroma = high.lift(1.0) / chroma;
         let (numerator, denominator) = self.saturation.fraction((chroma / high).min(1e3));
@@ -67,22 +100,24 @@ impl Formula for Compress {
         // The factors bend that line onto constant ICtCp hue. They are a least-error fit for
         // colours all round the rim of P3, from 10 to 1000 nits, going to BT.709.
         let lost = (saturation * high).mul_add(per_chroma, -1.0);
-        let bend = (lost * saturation).max(-0.4);
+        let bend = (lost * saturation * saturation).max(-0.27);
         let bent = [
-            r * bend.mul_add(r.mul_add(-2.15, g.mul_add(-0.75, b.mul_add(1.1, 2.15))), 1.0),
-            g * bend.mul_add(g.mul_add(-1.7, b.mul_add(1.25, 1.8)), 1.0),
-            b * bend.mul_add(b.mul_add(-1.2, 1.2), 1.0),
+            r * bend.mul_add(g.mul_add(-1.58, 0.5), 1.0),
+            g * bend.mul_add(r.mul_add(4.76, g.mul_add(-2.48, b.mul_add(5.5, -2.25))), 1.0),
+            b * bend.mul_add(b.mul_add(-1.43, 0.97), 1.0),
         ];
 
-        let top = high.min(self.ceiling);
+        let top = top.min(self.ceiling);
         let depth = top * saturation;
-        let [r, g, b] = each!(bent, |share| top - depth * share);
-        [r.max(0.0), g, b]
+        each!(bent, |share| (top - depth * share).max(0.0))
     }
 }
 
 impl fmt::Display for Compress {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.tone != RollOff::NONE {
+            writeln!(f, "{}", self.tone)?;
+        }
         let (outermost, whitens_from) = (1.0 + self.reach, self.whitens_from * self.ceiling);
         write!(
             f,

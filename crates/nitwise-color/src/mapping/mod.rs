@@ -26,11 +26,19 @@ pub use bt2390::Norm;
 
 use crate::{Pixels, Real};
 
-trait Formula: fmt::Display {
+trait Formula: Copy + fmt::Display {
     fn apply<R: Real>(&self, rgb: [R; 3]) -> [R; 3];
+
+    #[inline(always)]
+    fn run(self, pixels: &mut impl Pixels) {
+        pixels.transform(
+            #[inline(always)]
+            move |rgb| self.apply(rgb),
+        );
+    }
 }
 
-/// One map with its parameters worked out. It prints as a line of prose.
+/// One map with its parameters worked out. It prints as prose, a line for each thing that it does.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Mapping(Kind);
 
@@ -47,9 +55,7 @@ macro_rules! kinds {
             pub fn apply(&self, pixels: &mut impl Pixels) {
                 // Choosing outside the loop gives each formula a loop of its own.
                 match self.0 {
-                    $(Kind::$name(formula) => {
-                        pixels.transform(#[inline(always)] move |rgb| formula.apply(rgb))
-                    })*
+                    $(Kind::$name(formula) => formula.run(pixels)),*
                 }
             }
         }

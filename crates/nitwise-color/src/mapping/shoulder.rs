@@ -11,6 +11,8 @@ pub(super) struct Shoulder {
 }
 
 impl Shoulder {
+    pub(super) const NONE: Shoulder = Shoulder { knee: 1.0, bend: 0.0, drop: 0.0 };
+
     /// Takes `from` to `to`. A share `straight` of the span is spread evenly, so that the top
     /// keeps some slope and what lies beyond `from` keeps rising.
     pub(super) fn new(knee: f64, from: f64, to: f64, straight: f64) -> Shoulder {

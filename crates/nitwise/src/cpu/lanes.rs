@@ -5,35 +5,38 @@ use std::ops::{Add, Div, Mul, Sub};
 use fearless_simd::prelude::*;
 use nitwise_color::{Lift, Real};
 
-use super::gather;
+use super::native;
 use crate::lut::{Entry, Lookup};
 
 /// Adding this to a float of magnitude under 2²² leaves its nearest integer in the low bits.
 pub(super) const ROUNDER: f32 = 12_582_912.0;
 
-/// Two vectors of `f32`. Formulas are long chains, and a second chain fills the first one's waits.
+/// `K` vectors of `f32`. Formulas are long chains, and each chain fills the others' waits.
 #[derive(Clone, Copy)]
-pub(super) struct Lanes<S: Simd>(pub(super) [S::f32s; 2]);
+pub(super) struct Lanes<S: Simd, const K: usize>(pub(super) [S::f32s; K]);
 
-/// Evaluates an expression on each half of some [`Lanes`].
-macro_rules! halves {
-    (|$($name:ident),+| $body:expr) => {
-        Lanes([
-            { $(let $name = $name.0[0];)+ $body },
-            { $(let $name = $name.0[1];)+ $body },
-        ])
-    };
+/// Evaluates an expression on each vector of some [`Lanes`].
+macro_rules! each {
+    (|$first:ident $(, $name:ident)*| $body:expr) => {{
+        let mut result = $first;
+        for index in 0..result.0.len() {
+            let $first = $first.0[index];
+            $(let $name = $name.0[index];)*
+            result.0[index] = $body;
+        }
+        result
+    }};
 }
-pub(super) use halves;
+pub(super) use each;
 
-impl<S: Simd> Lift<f64> for Lanes<S> {
+impl<S: Simd, const K: usize> Lift<f64> for Lanes<S, K> {
     #[inline(always)]
     fn lift(self, value: f64) -> Self {
-        Lanes([S::f32s::splat(self.0[0].token(), value as f32); 2])
+        Lanes([S::f32s::splat(self.0[0].token(), value as f32); K])
     }
 }
 
-impl<S: Simd> Lift<Self> for Lanes<S> {
+impl<S: Simd, const K: usize> Lift<Self> for Lanes<S, K> {
     #[inline(always)]
     fn lift(self, value: Self) -> Self {
         value
@@ -42,23 +45,23 @@ impl<S: Simd> Lift<Self> for Lanes<S> {
 
 macro_rules! operators {
     ($($operator:ident $method:ident),*) => {$(
-        impl<S: Simd, T> $operator<T> for Lanes<S> where Self: Lift<T> {
+        impl<S: Simd, const K: usize, T> $operator<T> for Lanes<S, K> where Self: Lift<T> {
             type Output = Self;
 
             #[inline(always)]
             fn $method(self, other: T) -> Self {
                 let (a, b) = (self, self.lift(other));
-                halves!(|a, b| a.$method(b))
+                each!(|a, b| a.$method(b))
             }
         }
     )*};
 }
 operators!(Add add, Sub sub, Mul mul, Div div);
 
-impl<S: Simd> Lanes<S> {
+impl<S: Simd, const K: usize> Lanes<S, K> {
     /// Horner's rule, with the highest power's coefficient first.
     #[inline(always)]
-    fn polynomial<const N: usize>(self, coefficients: [f64; N]) -> Self {
+    pub(super) fn polynomial<const N: usize>(self, coefficients: [f64; N]) -> Self {
         let mut sum = self.lift(coefficients[0]);
         for &coefficient in &coefficients[1..] {
             sum = sum.mul_add(self, coefficient);
@@ -67,14 +70,14 @@ impl<S: Simd> Lanes<S> {
     }
 }
 
-impl<S: Simd> Real for Lanes<S> {
+impl<S: Simd, const K: usize> Real for Lanes<S, K> {
     #[inline(always)]
     fn mul_add<A, B>(self, factor: A, term: B) -> Self
     where
         Self: Lift<A> + Lift<B>,
     {
         let (a, b, c) = (self, self.lift(factor), self.lift(term));
-        halves!(|a, b, c| a.mul_add(b, c))
+        each!(|a, b, c| a.mul_add(b, c))
     }
 
     #[inline(always)]
@@ -83,7 +86,7 @@ impl<S: Simd> Real for Lanes<S> {
         Self: Lift<T>,
     {
         let (a, b) = (self, self.lift(other));
-        halves!(|a, b| a.min(b))
+        each!(|a, b| a.min(b))
     }
 
     #[inline(always)]
@@ -92,7 +95,7 @@ impl<S: Simd> Real for Lanes<S> {
         Self: Lift<T>,
     {
         let (a, b) = (self, self.lift(other));
-        halves!(|a, b| a.max(b))
+        each!(|a, b| a.max(b))
     }
 
     #[inline(always)]
@@ -101,13 +104,13 @@ impl<S: Simd> Real for Lanes<S> {
         Self: Lift<T>,
     {
         let (a, edge) = (self, self.lift(edge));
-        halves!(|a, edge, then, otherwise| a.simd_le(edge).select(then, otherwise))
+        each!(|a, edge, then, otherwise| a.simd_le(edge).select(then, otherwise))
     }
 
     #[inline(always)]
     fn sqrt(self) -> Self {
         let a = self;
-        halves!(|a| a.sqrt())
+        each!(|a| a.sqrt())
     }
 
     /// Splits off a mantissa m between √½ and √2, and sums the series of 2 artanh((m - 1)/(m + 1)).
@@ -115,11 +118,10 @@ impl<S: Simd> Real for Lanes<S> {
     fn log2(self) -> Self {
         let (a, root_half) = (self, std::f32::consts::FRAC_1_SQRT_2.to_bits());
         let exponent =
-            halves!(|a| ((a.to_bits() - root_half).bitcast::<S::i32s>() >> 23_u32)
+            each!(|a| ((a.to_bits() - root_half).bitcast::<S::i32s>() >> 23_u32)
                 .to_float::<S::f32s>());
-        let mantissa = halves!(|a| S::f32s::from_bits(
-            ((a.to_bits() - root_half) & 0x7F_FFFF_u32) + root_half
-        ));
+        let mantissa =
+            each!(|a| S::f32s::from_bits(((a.to_bits() - root_half) & 0x7F_FFFF_u32) + root_half));
         let t = (mantissa - 1.0) / (mantissa + 1.0);
         let k = 2.0 * std::f64::consts::LOG2_E;
         (t * t).polynomial([k / 9.0, k / 7.0, k / 5.0, k / 3.0, k]).mul_add(t, exponent)
@@ -141,28 +143,25 @@ impl<S: Simd> Real for Lanes<S> {
             1.0,
             1.0,
         ]);
-        halves!(|power, rounded| S::f32s::from_bits(
-            power.to_bits() + (rounded.to_bits() << 23_u32)
-        ))
-    }
-
-    #[inline(always)]
-    fn surely_at_most(self, edge: f64) -> bool {
-        self.0[0].max(self.0[1]).simd_le(edge as f32).all_true()
+        each!(|power, rounded| S::f32s::from_bits(power.to_bits() + (rounded.to_bits() << 23_u32)))
     }
 }
 
-impl<S: Simd> Lookup for Lanes<S> {
+impl<S: Simd, const K: usize> Lookup for Lanes<S, K> {
     #[inline(always)]
     fn floor(self) -> Self {
         let a = self;
-        halves!(|a| a.floor())
+        each!(|a| a.floor())
     }
 
     #[inline(always)]
     fn fetch(self, entries: &[Entry]) -> [Self; 3] {
-        let even = gather::entries::<S>(entries, self.0[0].to_int::<S::i32s>().bitcast());
-        let odd = gather::entries::<S>(entries, self.0[1].to_int::<S::i32s>().bitcast());
-        [Lanes([even[0], odd[0]]), Lanes([even[1], odd[1]]), Lanes([even[2], odd[2]])]
+        let mut rgb = [self; 3];
+        for (index, position) in self.0.into_iter().enumerate() {
+            let [r, g, b, _] =
+                native::entries::<S>(entries, position.to_int::<S::i32s>().bitcast());
+            (rgb[0].0[index], rgb[1].0[index], rgb[2].0[index]) = (r, g, b);
+        }
+        rgb
     }
 }

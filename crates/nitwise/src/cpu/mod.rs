@@ -1,25 +1,33 @@
 //! The CPU back end: one source for every instruction set, run tile by tile.
 
+mod blocks;
 mod curve;
-mod gather;
 mod lanes;
+mod linear;
+mod native;
 mod pack;
 mod program;
+mod rows;
 mod samples;
+mod sampling;
 mod tile;
 mod unpack;
 
 use fearless_simd::{Level, dispatch};
 
-use self::pack::{Band, Packer};
+use self::blocks::Blocks;
+use self::pack::Packer;
 use self::program::Program;
+use self::rows::Band;
 use self::tile::{PAIRS, Tile};
 use self::unpack::Unpacker;
-use crate::pass::{Field, LARGEST_FLOAT, Pass, Taps};
+use crate::pass::{Field, Pass, Taps};
 use crate::{Error, Frame, Result, Simd};
 
 /// A band of fewer pixels is not worth handing to another thread.
 const SMALLEST_BAND: usize = 1 << 16;
+/// The accuracy that measuring needs.
+const MEASURING_BITS: u8 = 12;
 
 #[derive(Debug)]
 enum Threads {
@@ -74,7 +82,7 @@ impl Cpu {
                 })?)
             }
         };
-        Ok(Cpu { level, threads, program: Program::new() })
+        Ok(Cpu { level, threads, program: Program::new(native::has_fast_tables(level)) })
     }
 
     pub(crate) fn threads(&self) -> usize {
@@ -91,7 +99,7 @@ impl Cpu {
         source: &Frame<&[u8]>,
         target: &mut Frame<&mut [u8]>,
     ) {
-        self.program.compile(pass, pass.target.pixels.bits() > 12);
+        self.program.compile(pass, pass.target.pixels.bits());
         for field in pass.fields(source) {
             let job = Job { cpu: self, pass, source, field, taps: pass.taps(field) };
             let band = Band::new(target, field);
@@ -110,13 +118,13 @@ impl Cpu {
         source: &Frame<&[u8]>,
         mut visit: impl FnMut([&[f32]; 3]),
     ) {
-        self.program.compile(pass, false);
+        self.program.compile(pass, MEASURING_BITS);
         let mut tile = Tile::new();
         for field in pass.fields(source) {
             let mut unpacker = Unpacker::new(source, &pass.source, field, pass.taps(field));
             let height = field.rows(source.height());
             for (top, left) in corners(0..height, source.width()) {
-                tile.width = (source.width() - left).min(2 * PAIRS);
+                tile.widths[0] = (source.width() - left).min(2 * PAIRS);
                 self.unpack(
                     &mut unpacker,
                     left,
@@ -125,58 +133,6 @@ impl Cpu {
                 );
                 self.transform(&mut tile);
                 tile.runs().for_each(&mut visit);
-            }
-        }
-    }
-
-    /// Runs `pass` on every `step`th pixel of every `step`th row, each with its nearest chroma, and
-    /// shows `visit` the position and the result of each. The rows are staggered, so that a
-    /// vertical line is neither missed nor over-counted.
-    pub(crate) fn sample(
-        &mut self,
-        pass: &Pass<'_>,
-        source: &Frame<&[u8]>,
-        step: usize,
-        mut visit: impl FnMut(usize, usize, [f32; 3]),
-    ) {
-        self.program.compile(pass, false);
-        let (pixels, width) = (source.pixel_format(), source.width());
-        let mut tile = Tile::new();
-        tile.height = 1;
-        for (line, y) in
-            ((step / 2).min(source.height() - 1)..source.height()).step_by(step).enumerate()
-        {
-            let stagger = ((line as f64 * 0.618_034).fract() * step.min(width) as f64) as usize;
-            for left in (stagger..width).step_by(step * 2 * PAIRS) {
-                let columns = (left..width).step_by(step).take(2 * PAIRS);
-                tile.width = columns.len();
-                for (channel, runs) in tile.rows[0][..3].iter_mut().enumerate() {
-                    let Some((plane, place)) = pixels.locate(channel) else {
-                        runs.fill(tile::Run::ZERO);
-                        continue;
-                    };
-                    let ((across, down), offset) =
-                        (pixels.block(channel), pass.source.codes(channel).1 as f32);
-                    let (row, count) = (source.row(plane, y / down), pixels.planes[plane].len());
-                    for (index, x) in columns.clone().enumerate() {
-                        let code =
-                            pixels.sample.read(row, (x >> (across - 1)) * count + place) as f32;
-                        let code = if code.is_nan() {
-                            0.0
-                        } else {
-                            code.clamp(-LARGEST_FLOAT, LARGEST_FLOAT)
-                        };
-                        runs[index % 2].0[index / 2] = code - offset;
-                    }
-                }
-                self.transform(&mut tile);
-                for (index, x) in columns.enumerate() {
-                    visit(
-                        x,
-                        y,
-                        [0, 1, 2].map(|channel| tile.rows[0][channel][index % 2].0[index / 2]),
-                    );
-                }
             }
         }
     }
@@ -215,6 +171,14 @@ impl Job<'_> {
     // Out of line, so that the recursion above does not stack up tiles.
     #[inline(never)]
     fn convert(&self, band: Band<'_>) {
+        if self.pass.is_by_blocks() {
+            dispatch!(self.cpu.level, simd => Blocks::new(self).convert(simd, band));
+        } else {
+            self.convert_pixels(band);
+        }
+    }
+
+    fn convert_pixels(&self, band: Band<'_>) {
         let (width, last_row) = (self.source.width(), self.field.rows(self.source.height()) - 1);
         let mut unpacker = Unpacker::new(self.source, &self.pass.source, self.field, self.taps);
         let mut packer = Packer::new(band, self.pass, self.taps);
@@ -222,7 +186,7 @@ impl Job<'_> {
         for (top, left) in corners(packer.band.rows.clone(), width) {
             let rows = [0, 1, extra.unwrap_or(0)]
                 .map(|offset| top.saturating_add_signed(offset).min(last_row));
-            tile.width = (width - left).min(2 * PAIRS);
+            tile.widths[0] = (width - left).min(2 * PAIRS);
             self.cpu.unpack(
                 &mut unpacker,
                 left,

@@ -2,14 +2,14 @@
 
 use fearless_simd::prelude::*;
 
+use super::rows::Band;
 use super::samples::{MOST_RUNS, Outgoing, merge};
 use super::tile::{PAIRS, Run, Tile, WIDEST, load, store, vector_starts};
-use crate::Frame;
-use crate::pass::{Field, Pass, Taps, dither};
-use crate::pixel_format::{ALPHA, Channel, PixelFormat, Sample};
+use crate::pass::{Pass, Taps, dither};
+use crate::pixel_format::{ALPHA, Channel, PixelFormat};
 
 /// For each of eight rows, the dither of even pixels, of odd pixels, and of subsampled chroma.
-static NOISE: [[Run; 3]; 8] = {
+pub(super) static NOISE: [[Run; 3]; 8] = {
     let mut noise = [[Run::ZERO; 3]; 8];
     let mut index = 0;
     while index < 8 * PAIRS {
@@ -21,63 +21,11 @@ static NOISE: [[Run; 3]; 8] = {
     }
     noise
 };
-static ZERO: Run = Run::ZERO;
-
-/// Consecutive rows of one field of a frame, which one thread may write.
-pub(super) struct Band<'a> {
-    pub(super) rows: std::ops::Range<usize>,
-    pixels: PixelFormat,
-    /// Each plane from the band's first row on, and the bytes from one of its rows to the next.
-    planes: [(&'a mut [u8], usize); 4],
-    /// The rows of each plane in the whole field.
-    plane_rows: [usize; 4],
-}
-
-impl<'a> Band<'a> {
-    pub(super) fn new(frame: &'a mut Frame<&mut [u8]>, field: Field) -> Band<'a> {
-        let (pixels, height) = (frame.pixel_format(), frame.height());
-        let plane_rows = [0, 1, 2, 3].map(|plane| {
-            pixels
-                .planes
-                .get(plane)
-                .map_or(0, |_| field.rows(pixels.plane_size(plane, 1, height).1))
-        });
-        let planes = frame.planes.each_mut().map(|plane| match plane {
-            Some(plane) => {
-                (&mut plane.data[field.index * plane.stride..], field.count * plane.stride)
-            }
-            None => Default::default(),
-        });
-        Band { rows: 0..field.rows(height), pixels, planes, plane_rows }
-    }
-
-    /// Splits it near the middle, at an even row.
-    pub(super) fn halves(mut self) -> (Band<'a>, Band<'a>) {
-        let upper_rows = (self.rows.len() / 2).next_multiple_of(2);
-        let middle = self.rows.start + upper_rows;
-        let mut lower = Band { rows: middle..self.rows.end, planes: Default::default(), ..self };
-        for (plane, channels) in self.pixels.planes.iter().enumerate() {
-            let (data, stride) = std::mem::take(&mut self.planes[plane]);
-            let cut = (upper_rows / self.pixels.block(channels[0]).1 * stride).min(data.len());
-            let (above, below) = data.split_at_mut(cut);
-            (self.planes[plane], lower.planes[plane]) = ((above, stride), (below, stride));
-        }
-        self.rows.end = middle;
-        (self, lower)
-    }
-
-    /// The bytes of `count` samples from `first`, in the row of `plane` that covers pixel row `y`.
-    fn bytes(&mut self, plane: usize, y: usize, first: usize, count: usize) -> Option<&mut [u8]> {
-        let (down, step) =
-            (self.pixels.block(self.pixels.planes[plane][0]).1, self.pixels.step(plane));
-        let (data, stride) = &mut self.planes[plane];
-        let start = (y - self.rows.start) / down * *stride + first * step;
-        (y / down < self.plane_rows[plane]).then(|| &mut data[start..][..count * step])
-    }
-}
+pub(super) static ZERO: Run = Run::ZERO;
 
 pub(super) struct Packer<'a> {
     pub(super) band: Band<'a>,
+    pixels: PixelFormat,
     taps: [Taps; 2],
     dither: bool,
     offsets: [f32; 3],
@@ -95,6 +43,7 @@ impl<'a> Packer<'a> {
         let passes_alpha = from.has_alpha() && to.has_alpha();
         Packer {
             band,
+            pixels: to,
             taps,
             dither: pass.dithers(0),
             offsets: [0, 1, 2].map(|channel| pass.target.codes(channel).1 as f32),
@@ -115,8 +64,8 @@ impl<'a> Packer<'a> {
     /// Writes `tile`, whose first pixel is (`left`, `top`).
     #[inline(always)]
     pub(super) fn pack<S: Simd>(&mut self, simd: S, tile: &mut Tile, left: usize, top: usize) {
-        let pixels = self.band.pixels;
-        let (highest, pairs) = (pixels.full_scale(0) as f32, tile.pairs());
+        let pixels = self.pixels;
+        let (highest, pairs) = (pixels.full_scale(0) as f32, tile.pairs(0));
         if let Some(gain) = self.alpha_gain {
             let top = if pixels.is_float() { f32::MAX } else { pixels.full_scale(ALPHA) as f32 };
             for run in tile.rows[..2].iter_mut().flat_map(|row| &mut row[ALPHA]) {
@@ -154,9 +103,9 @@ impl<'a> Packer<'a> {
                     *run = Outgoing { values, noise, offset: self.offsets[channel] };
                 }
                 if let Some(bytes) =
-                    self.band.bytes(plane, y, left / across, tile.width.div_ceil(across))
+                    self.band.bytes(plane, y, left / across, tile.widths[0].div_ceil(across))
                 {
-                    collect(simd, pixels.sample, runs, highest, bytes);
+                    merge(simd, pixels.sample, runs, highest, bytes);
                 }
             }
         }
@@ -173,8 +122,8 @@ impl<'a> Packer<'a> {
         at_left_edge: bool,
         place: usize,
     ) {
-        let pairs = tile.pairs();
-        if tile.width % 2 == 1 {
+        let pairs = tile.pairs(0);
+        if tile.widths[0] % 2 == 1 {
             for [even, odd] in tile.rows.iter_mut().map(|row| &mut row[channel]) {
                 odd.0[pairs - 1] = even.0[pairs - 1];
             }
@@ -215,19 +164,4 @@ impl<'a> Packer<'a> {
             store::<S>(column!(0, start).mul_add(even, sides), chroma, start);
         }
     }
-}
-
-/// [`merge`], compiled once for each instruction set and not at every use.
-#[inline(never)]
-fn collect<S: Simd>(
-    simd: S,
-    sample: Sample,
-    runs: &[Outgoing<'_>],
-    highest: f32,
-    bytes: &mut [u8],
-) {
-    simd.vectorize(
-        #[inline(always)]
-        || merge(sample, runs, highest, bytes),
-    );
 }

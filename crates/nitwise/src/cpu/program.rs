@@ -3,45 +3,50 @@
 use fearless_simd::Simd;
 use nitwise_color::{Mat3, Pixels, Real};
 
-use super::curve::{Decoder, Octaves};
+use super::curve::{Curve, Decoder, Encoder, Octaves, Straight, with_curve};
+use super::linear::Linear;
 use super::tile::{Tile, Vectors};
 use crate::pass::Pass;
 use crate::plan::Op;
 use crate::{Format, Transfer};
 
-/// One loop over a tile. A matrix alone would spend its time on loads and stores, so it joins the
-/// curve beside it.
+/// One loop over a tile, after a linear map.
 #[derive(Clone, Debug)]
 enum Stage {
-    Decode { before: Mat3, curve: Decoder, after: Option<Mat3> },
-    Encode { curve: Octaves, after: Option<Mat3> },
-    SystemGamma { weights: [f64; 3], gain: Octaves, after: Option<Mat3> },
-    Matrix(Mat3),
+    Decode(Decoder),
+    Encode(Encoder),
+    SystemGamma { weights: [f64; 3], gain: Octaves },
     Formula(Op),
 }
 
-/// Takes and gives codes less their offset: black and neutral chroma are exactly zero.
+/// Takes and gives codes less their offset, so that black and neutral chroma are exactly zero.
 #[derive(Debug)]
 pub(super) struct Program {
-    stages: Vec<Stage>,
+    /// The two ends stand apart, so that a caller can join them to its own loads and stores.
+    pub(super) first: (Mat3, Decoder),
+    middle: Vec<(Linear, Stage)>,
+    pub(super) last: (Encoder, Mat3),
+    tables_are_fast: bool,
     decoders: Cache<Transfer, Decoder>,
-    encoders: Cache<Transfer, Octaves>,
+    encoders: Cache<Transfer, Encoder>,
     gains: Cache<f64, Octaves>,
 }
 
-/// The last two curves that were fitted, which is as many as a plan has of a kind.
+/// The curves that were last fitted: enough for a plan's two passes and its measuring.
 #[derive(Debug)]
-struct Cache<K, V>([Option<Fitted<K, V>>; 2]);
-/// What was asked for and whether it was to be exact, and the curve if pieces can do it.
-type Fitted<K, V> = ((K, bool), Option<V>);
+struct Cache<K, V>([Option<Fitted<K, V>>; 3]);
+/// What was asked for and to how many bits, and the curve if there is one.
+type Fitted<K, V> = ((K, u8), Option<V>);
 
 impl<K: Copy + PartialEq, V: Clone> Cache<K, V> {
-    fn get(&mut self, key: K, exact: bool, fit: fn(K, bool) -> Option<V>) -> Option<V> {
-        if let Some((_, curve)) = self.0.iter().flatten().find(|(held, _)| *held == (key, exact)) {
+    const EMPTY: Self = Cache([const { None }; 3]);
+
+    fn get(&mut self, key: K, bits: u8, fit: impl Fn(K, u8) -> Option<V>) -> Option<V> {
+        if let Some((_, curve)) = self.0.iter().flatten().find(|(held, _)| *held == (key, bits)) {
             return curve.clone();
         }
-        self.0.swap(0, 1);
-        self.0[0].insert(((key, exact), fit(key, exact))).1.clone()
+        self.0.rotate_right(1);
+        self.0[0].insert(((key, bits), fit(key, bits))).1.clone()
     }
 }
 
@@ -50,112 +55,112 @@ fn code_scales(format: &Format) -> Mat3 {
 }
 
 impl Program {
-    pub(super) fn new() -> Program {
-        let stages = Vec::with_capacity(24);
+    pub(super) fn new(tables_are_fast: bool) -> Program {
         Program {
-            stages,
-            decoders: Cache([None, None]),
-            encoders: Cache([None, None]),
-            gains: Cache([None, None]),
+            first: (Mat3::IDENTITY, Decoder::Straight(Straight)),
+            middle: Vec::with_capacity(24),
+            last: (Encoder::Straight(Straight), Mat3::IDENTITY),
+            tables_are_fast,
+            decoders: Cache::EMPTY,
+            encoders: Cache::EMPTY,
+            gains: Cache::EMPTY,
         }
     }
 
-    /// `exact` asks for more than 12 bits of accuracy.
-    pub(super) fn compile(&mut self, pass: &Pass<'_>, exact: bool) {
-        self.stages.clear();
-        self.push_matrix(code_scales(&pass.source).inverse());
-        for op in pass.ops {
+    /// Lowers `pass` for a result of `bits`.
+    pub(super) fn compile(&mut self, pass: &Pass<'_>, bits: u8) {
+        self.middle.clear();
+        let (mut pending, mut first) = (code_scales(&pass.source).inverse(), None);
+        for (index, op) in pass.ops.iter().enumerate() {
+            // A rough curve will do only where nothing but a matrix follows it.
+            let is_last = pass.ops[index + 1..].iter().all(|op| matches!(op, Op::Matrix { .. }));
             let fitted = match *op {
                 Op::Matrix { matrix, .. } => {
-                    self.push_matrix(matrix);
+                    pending = matrix * pending;
                     continue;
                 }
-                Op::Decode(transfer) => {
-                    self.decoders.get(transfer, exact, Decoder::new).map(|curve| Stage::Decode {
-                        before: self.take_matrix() * curve.scale,
-                        curve,
-                        after: None,
+                Op::Decode(transfer) => self
+                    .decoders
+                    .get(transfer, bits, |transfer, bits| {
+                        Decoder::new(transfer, bits, self.tables_are_fast)
                     })
+                    .map(Stage::Decode),
+                Op::Encode(transfer) => {
+                    let bits = if is_last { bits } else { bits.max(10) };
+                    self.encoders.get(transfer, bits, Encoder::new).map(Stage::Encode)
                 }
-                Op::Encode(transfer) => self
-                    .encoders
-                    .get(transfer, exact, Octaves::encoder)
-                    .map(|curve| Stage::Encode { curve, after: None }),
                 Op::Ootf { weights, gamma } => self
                     .gains
-                    .get(gamma, exact, Octaves::system_gamma)
-                    .map(|gain| Stage::SystemGamma { weights, gain, after: None }),
+                    .get(gamma, bits, Octaves::system_gamma)
+                    .map(|gain| Stage::SystemGamma { weights, gain }),
                 _ => None,
             };
-            self.stages.push(fitted.unwrap_or_else(|| Stage::Formula(op.clone())));
-        }
-        self.push_matrix(code_scales(&pass.target));
-    }
-
-    fn push_matrix(&mut self, matrix: Mat3) {
-        match self.stages.last_mut() {
-            Some(
-                Stage::Decode { after, .. }
-                | Stage::Encode { after, .. }
-                | Stage::SystemGamma { after, .. },
-            ) => {
-                *after = Some(matrix * after.unwrap_or(Mat3::IDENTITY));
-            }
-            _ => {
-                let product = matrix * self.take_matrix();
-                self.stages.extend(
-                    (!product.is_near(&Mat3::IDENTITY, 1e-12)).then_some(Stage::Matrix(product)),
-                );
+            let before = std::mem::replace(&mut pending, Mat3::IDENTITY);
+            match fitted.unwrap_or_else(|| Stage::Formula(op.clone())) {
+                Stage::Decode(curve) if first.is_none() => {
+                    first = Some((before * curve.scale(), curve))
+                }
+                Stage::Decode(curve) => {
+                    self.middle.push(((before * curve.scale()).into(), Stage::Decode(curve)))
+                }
+                stage if first.is_none() => {
+                    first = Some((before, Decoder::Straight(Straight)));
+                    self.middle.push((Linear::Identity, stage));
+                }
+                stage => self.middle.push((before.into(), stage)),
             }
         }
+        self.first = first.unwrap_or((Mat3::IDENTITY, Decoder::Straight(Straight)));
+        let encoder =
+            self.middle.pop_if(|stage| matches!(stage, (Linear::Identity, Stage::Encode(_))));
+        let encoder = if let Some((_, Stage::Encode(curve))) = encoder {
+            curve
+        } else {
+            Encoder::Straight(Straight)
+        };
+        self.last = (encoder, code_scales(&pass.target) * pending);
     }
 
-    fn take_matrix(&mut self) -> Mat3 {
-        match self.stages.pop_if(|stage| matches!(stage, Stage::Matrix(_))) {
-            Some(Stage::Matrix(matrix)) => matrix,
-            _ => Mat3::IDENTITY,
-        }
-    }
-
-    #[inline(always)]
     pub(super) fn run<S: Simd>(&self, simd: S, tile: &mut Tile) {
-        /// A loop of its own for a formula, with and without a matrix after it.
-        macro_rules! fused {
-            ($after:expr, |$rgb:pat_param| $formula:expr) => {
-                match *$after {
-                    Some(after) => Vectors(simd, tile).transform(
-                        #[inline(always)]
-                        move |$rgb| after.apply($formula),
-                    ),
-                    None => Vectors(simd, tile).transform(
-                        #[inline(always)]
-                        move |$rgb| $formula,
-                    ),
+        let ((before, decoder), &(ref encoder, after)) = (&self.first, &self.last);
+        with_curve!(Decoder, decoder, |curve| on_channels(
+            Vectors(simd, (*before).into(), tile),
+            curve
+        ));
+        self.run_middle(simd, tile);
+        with_curve!(Encoder, encoder, |curve| Vectors(simd, Linear::Identity, tile).transform(
+            #[inline(always)]
+            move |[r, g, b]| after.apply([curve.apply(r), curve.apply(g), curve.apply(b)])
+        ));
+    }
+
+    pub(super) fn run_middle<S: Simd>(&self, simd: S, tile: &mut Tile) {
+        for (before, stage) in &self.middle {
+            let mut pixels = Vectors(simd, *before, tile);
+            match *stage {
+                Stage::Decode(ref decoder) => {
+                    with_curve!(Decoder, decoder, |curve| on_channels(pixels, curve))
                 }
-            };
-        }
-        for stage in &self.stages {
-            match stage {
-                &Stage::Decode { before, ref curve, ref after } => fused!(after, |rgb| {
-                    let [r, g, b] = before.apply(rgb);
-                    [curve.apply(r), curve.apply(g), curve.apply(b)]
-                }),
-                Stage::Encode { curve, after } => {
-                    fused!(after, |[r, g, b]| [curve.apply(r), curve.apply(g), curve.apply(b)])
+                Stage::Encode(ref encoder) => {
+                    with_curve!(Encoder, encoder, |curve| on_channels(pixels, curve))
                 }
-                &Stage::SystemGamma { weights, ref gain, ref after } => {
-                    fused!(after, |[r, g, b]| {
+                Stage::SystemGamma { weights, ref gain } => pixels.transform(
+                    #[inline(always)]
+                    move |[r, g, b]| {
                         let gain = gain
                             .apply(r.mul_add(weights[0], g.mul_add(weights[1], b * weights[2])));
                         [r * gain, g * gain, b * gain]
-                    })
-                }
-                &Stage::Matrix(matrix) => Vectors(simd, tile).transform(
-                    #[inline(always)]
-                    move |rgb| matrix.apply(rgb),
+                    },
                 ),
-                Stage::Formula(op) => op.apply(&mut Vectors(simd, tile)),
+                Stage::Formula(ref op) => op.apply(&mut pixels),
             }
         }
     }
+}
+
+fn on_channels<S: Simd>(mut pixels: Vectors<'_, S>, curve: &impl Curve) {
+    pixels.transform(
+        #[inline(always)]
+        move |[r, g, b]| [curve.apply(r), curve.apply(g), curve.apply(b)],
+    );
 }

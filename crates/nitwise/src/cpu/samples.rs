@@ -1,11 +1,12 @@
 //! Between the bytes of a row and runs of floats. These loops are left for the compiler to vectorise.
 
+use fearless_simd::Simd;
 use half::f16;
 use half::slice::HalfFloatSliceExt;
 
 use super::lanes::ROUNDER;
-use super::tile::{PAIRS, Run};
-use crate::pass::LARGEST_FLOAT;
+use super::tile::{PAIRS, Run, kernel};
+use crate::pass::sanitised;
 use crate::pixel_format::Sample;
 
 /// The most samples in a pair of pixels.
@@ -39,20 +40,19 @@ impl Word for [u8; 1] {
 impl Word for [u8; 2] {
     #[inline(always)]
     fn value(self, shift: u32) -> f32 {
-        (u16::from_le_bytes(self) >> shift).into()
+        (i32::from(u16::from_le_bytes(self)) >> shift) as f32
     }
 
     #[inline(always)]
     fn new(value: f32, noise: f32, highest: f32, shift: u32) -> Self {
-        ((quantise(value + noise, highest) as u16) << shift).to_le_bytes()
+        ((quantise(value + noise, highest) << shift) as u16).to_le_bytes()
     }
 }
 
 impl Word for [u8; 4] {
     #[inline(always)]
     fn value(self, _: u32) -> f32 {
-        let value = f32::from_le_bytes(self);
-        if value.is_nan() { 0.0 } else { value.clamp(-LARGEST_FLOAT, LARGEST_FLOAT) }
+        sanitised(f32::from_le_bytes(self))
     }
 
     #[inline(always)]
@@ -62,44 +62,43 @@ impl Word for [u8; 4] {
 }
 
 impl Sample {
-    fn shift(self) -> u32 {
+    pub(super) fn shift(self) -> u32 {
         if let Sample::High(bits) = self { 16 - u32::from(bits) } else { 0 }
     }
 }
 
-/// Calls `$function::<$word, N>` with N equal to `$count`.
+/// Calls `$function::<S, $word, N>` with N equal to `$count`.
 macro_rules! with_count {
     ($count:expr, $function:ident::<$word:ty>$arguments:tt) => {
         match $count {
-            1 => $function::<$word, 1>$arguments,
-            2 => $function::<$word, 2>$arguments,
-            4 => $function::<$word, 4>$arguments,
-            6 => $function::<$word, 6>$arguments,
-            _ => $function::<$word, 8>$arguments,
+            1 => $function::<S, $word, 1>$arguments,
+            2 => $function::<S, $word, 2>$arguments,
+            4 => $function::<S, $word, 4>$arguments,
+            6 => $function::<S, $word, 6>$arguments,
+            _ => $function::<S, $word, 8>$arguments,
         }
     };
 }
 
 /// Deals the samples in `bytes` out to `runs` in turn, less `offset`.
-#[inline(always)]
-pub(super) fn split(sample: Sample, bytes: &[u8], offset: f32, runs: &mut [Run]) {
+pub(super) fn split<S: Simd>(simd: S, sample: Sample, bytes: &[u8], offset: f32, runs: &mut [Run]) {
     let shift = sample.shift();
     match sample {
-        Sample::U8 => with_count!(runs.len(), deal::<[u8; 1]>(bytes, shift, offset, runs)),
+        Sample::U8 => with_count!(runs.len(), deal::<[u8; 1]>(simd, bytes, shift, offset, runs)),
         Sample::Low(_) | Sample::High(_) => {
-            with_count!(runs.len(), deal::<[u8; 2]>(bytes, shift, offset, runs))
+            with_count!(runs.len(), deal::<[u8; 2]>(simd, bytes, shift, offset, runs))
         }
-        Sample::F32 => with_count!(runs.len(), deal::<[u8; 4]>(bytes, shift, offset, runs)),
-        Sample::F16 => {
+        Sample::F32 => with_count!(runs.len(), deal::<[u8; 4]>(simd, bytes, shift, offset, runs)),
+        Sample::F16 => kernel!(simd, || {
             let (mut halves, mut floats) =
                 ([f16::ZERO; PAIRS * MOST_RUNS], [0.0; PAIRS * MOST_RUNS]);
             let count = bytes.len() / 2;
             bytemuck::cast_slice_mut(&mut halves[..count]).copy_from_slice(bytes);
             halves[..count].convert_to_f32_slice(&mut floats[..count]);
             let bytes = bytemuck::cast_slice(&floats[..count]);
-            with_count!(runs.len(), deal::<[u8; 4]>(bytes, shift, offset, runs));
-        }
-        Sample::Packed10 => {
+            with_count!(runs.len(), deal::<[u8; 4]>(simd, bytes, shift, offset, runs));
+        },),
+        Sample::Packed10 => kernel!(simd, || {
             let mut fields = [[0_u16; 4]; PAIRS * 2];
             for (fields, word) in fields.iter_mut().zip(bytes.as_chunks().0) {
                 let word = u32::from_le_bytes(*word);
@@ -110,23 +109,48 @@ pub(super) fn split(sample: Sample, bytes: &[u8], offset: f32, runs: &mut [Run])
                     (word >> 30) as u16,
                 ];
             }
-            deal::<[u8; 2], 8>(bytemuck::cast_slice(&fields[..bytes.len() / 4]), 0, offset, runs);
-        }
+            deal::<S, [u8; 2], 8>(
+                simd,
+                bytemuck::cast_slice(&fields[..bytes.len() / 4]),
+                0,
+                offset,
+                runs,
+            );
+        },),
     }
 }
 
-#[inline(always)]
-fn deal<W: Word, const N: usize>(bytes: &[u8], shift: u32, offset: f32, runs: &mut [Run]) {
+fn deal<S: Simd, W: Word, const N: usize>(
+    simd: S,
+    bytes: &[u8],
+    shift: u32,
+    offset: f32,
+    runs: &mut [Run],
+) {
     let (groups, rest) = bytemuck::cast_slice::<u8, W>(bytes).as_chunks::<N>();
-    let runs = &mut runs[..N];
-    for (index, group) in groups.iter().take(PAIRS).enumerate() {
-        for place in 0..N {
-            runs[place].0[index] = group[place].value(shift) - offset;
-        }
-    }
     // The last pixel of an odd row stands in for its missing partner too.
     for (run, word) in runs.iter_mut().zip(rest.iter().cycle()) {
         run.0[groups.len()] = word.value(shift) - offset;
+    }
+    #[inline(always)]
+    fn all<W: Word, const N: usize>(
+        groups: &[[W; N]],
+        shift: u32,
+        offset: f32,
+        runs: &mut [Run; N],
+    ) {
+        #[expect(
+            clippy::needless_range_loop,
+            reason = "with one exit, the whole loop is vectorised"
+        )]
+        for index in 0..groups.len().min(PAIRS) {
+            for place in 0..N {
+                runs[place].0[index] = groups[index][place].value(shift) - offset;
+            }
+        }
+    }
+    if let Some(runs) = runs.first_chunk_mut() {
+        kernel!(simd, move || all(groups, shift, offset, runs),);
     }
 }
 
@@ -139,31 +163,41 @@ pub(super) struct Outgoing<'a> {
 }
 
 /// Fills `bytes` from `runs` in turn, rounding to codes up to `highest`.
-#[inline(always)]
-pub(super) fn merge(sample: Sample, runs: &[Outgoing<'_>], highest: f32, bytes: &mut [u8]) {
+pub(super) fn merge<S: Simd>(
+    simd: S,
+    sample: Sample,
+    runs: &[Outgoing<'_>],
+    highest: f32,
+    bytes: &mut [u8],
+) {
     let shift = sample.shift();
     match sample {
-        Sample::U8 => with_count!(runs.len(), collect::<[u8; 1]>(runs, highest, shift, bytes)),
-        Sample::Low(_) | Sample::High(_) => {
-            with_count!(runs.len(), collect::<[u8; 2]>(runs, highest, shift, bytes))
+        Sample::U8 => {
+            with_count!(runs.len(), collect::<[u8; 1]>(simd, runs, highest, shift, bytes))
         }
-        Sample::F32 => with_count!(runs.len(), collect::<[u8; 4]>(runs, highest, shift, bytes)),
-        Sample::F16 => {
+        Sample::Low(_) | Sample::High(_) => {
+            with_count!(runs.len(), collect::<[u8; 2]>(simd, runs, highest, shift, bytes))
+        }
+        Sample::F32 => {
+            with_count!(runs.len(), collect::<[u8; 4]>(simd, runs, highest, shift, bytes))
+        }
+        Sample::F16 => kernel!(simd, || {
             let (mut halves, mut floats) =
                 ([f16::ZERO; PAIRS * MOST_RUNS], [0.0_f32; PAIRS * MOST_RUNS]);
             let count = bytes.len() / 2;
             let (halves, floats) = (&mut halves[..count], &mut floats[..count]);
             with_count!(
                 runs.len(),
-                collect::<[u8; 4]>(runs, highest, shift, bytemuck::cast_slice_mut(floats))
+                collect::<[u8; 4]>(simd, runs, highest, shift, bytemuck::cast_slice_mut(floats))
             );
             floats.iter_mut().for_each(|value| *value = value.clamp(-65504.0, 65504.0));
             halves.convert_from_f32_slice(floats);
             bytes.copy_from_slice(bytemuck::cast_slice(halves));
-        }
-        Sample::Packed10 => {
+        },),
+        Sample::Packed10 => kernel!(simd, || {
             let mut fields = [[0_u16; 4]; PAIRS * 2];
-            collect::<[u8; 2], 8>(
+            collect::<S, [u8; 2], 8>(
+                simd,
                 runs,
                 highest,
                 0,
@@ -174,12 +208,12 @@ pub(super) fn merge(sample: Sample, runs: &[Outgoing<'_>], highest: f32, bytes: 
                     (u32::from(a) | u32::from(b) << 10 | u32::from(c) << 20 | u32::from(d) << 30)
                         .to_le_bytes();
             }
-        }
+        },),
     }
 }
 
-#[inline(always)]
-fn collect<W: Word, const N: usize>(
+fn collect<S: Simd, W: Word, const N: usize>(
+    simd: S,
     runs: &[Outgoing<'_>],
     highest: f32,
     shift: u32,
@@ -187,16 +221,28 @@ fn collect<W: Word, const N: usize>(
 ) {
     let (groups, rest) = bytemuck::cast_slice_mut::<u8, W>(bytes).as_chunks_mut::<N>();
     let runs: [Outgoing<'_>; N] = std::array::from_fn(|place| runs[place]);
-    let word = |place: usize, index: usize| {
-        let Outgoing { values, noise, offset } = runs[place];
-        W::new(values.0[index] + offset, noise.0[index], highest, shift)
-    };
-    for (index, group) in groups.iter_mut().take(PAIRS).enumerate() {
-        for (place, slot) in group.iter_mut().enumerate() {
-            *slot = word(place, index);
+    for (slot, run) in rest.iter_mut().zip(&runs) {
+        *slot = run.word(groups.len(), highest, shift);
+    }
+    #[inline(always)]
+    fn all<W: Word, const N: usize>(
+        runs: [Outgoing<'_>; N],
+        highest: f32,
+        shift: u32,
+        groups: &mut [[W; N]],
+    ) {
+        for index in 0..groups.len().min(PAIRS) {
+            for place in 0..N {
+                groups[index][place] = runs[place].word(index, highest, shift);
+            }
         }
     }
-    for (place, slot) in rest.iter_mut().enumerate() {
-        *slot = word(place, groups.len());
+    kernel!(simd, move || all(runs, highest, shift, groups),);
+}
+
+impl Outgoing<'_> {
+    #[inline(always)]
+    fn word<W: Word>(&self, index: usize, highest: f32, shift: u32) -> W {
+        W::new(self.values.0[index] + self.offset, self.noise.0[index], highest, shift)
     }
 }

@@ -4,6 +4,7 @@ use fearless_simd::prelude::*;
 use nitwise_color::Pixels;
 
 use super::lanes::Lanes;
+use super::linear::Linear;
 
 /// The most pairs of pixels across a tile.
 pub(super) const PAIRS: usize = 256;
@@ -26,25 +27,25 @@ pub(super) type Row = [[Run; 2]; 4];
 pub(super) struct Tile {
     /// Two rows that share chroma, and the neighbour that a chroma filter may need.
     pub(super) rows: [Row; 3],
-    pub(super) height: usize,
-    /// In pixels.
-    pub(super) width: usize,
+    /// Of each row, in pixels.
+    pub(super) widths: [usize; 3],
 }
 
 impl Tile {
     pub(super) const fn new() -> Tile {
-        Tile { rows: [[[Run::ZERO; 2]; 4]; 3], height: 0, width: 0 }
+        Tile { rows: [[[Run::ZERO; 2]; 4]; 3], widths: [0; 3] }
     }
 
-    pub(super) fn pairs(&self) -> usize {
-        self.width.div_ceil(2).min(PAIRS)
+    pub(super) fn pairs(&self, row: usize) -> usize {
+        self.widths[row].div_ceil(2).min(PAIRS)
     }
 
     /// The pixels, in runs of R, G and B.
     pub(super) fn runs(&self) -> impl Iterator<Item = [&[f32]; 3]> {
-        let lengths = [self.pairs(), self.width / 2];
-        self.rows[..self.height].iter().flat_map(move |row| {
-            [0, 1].map(|parity| [0, 1, 2].map(|channel| &row[channel][parity].0[..lengths[parity]]))
+        self.rows.iter().zip(self.widths).flat_map(|(row, width)| {
+            [0, 1].map(|parity| {
+                [0, 1, 2].map(|channel| &row[channel][parity].0[..(width + 1 - parity) / 2])
+            })
         })
     }
 }
@@ -52,7 +53,12 @@ impl Tile {
 /// Where each vector starts in a run of `pairs`.
 #[inline(always)]
 pub(super) fn vector_starts<S: Simd>(pairs: usize) -> impl Iterator<Item = usize> {
-    (0..pairs.min(PAIRS).div_ceil(S::f32s::LEN)).map(|vector| vector * S::f32s::LEN)
+    starts(pairs, S::f32s::LEN)
+}
+
+#[inline(always)]
+pub(super) fn starts(pairs: usize, step: usize) -> impl Iterator<Item = usize> {
+    (0..pairs.min(PAIRS).div_ceil(step)).map(move |index| index * step)
 }
 
 #[inline(always)]
@@ -65,46 +71,172 @@ pub(super) fn store<S: Simd>(vector: S::f32s, values: &mut [f32], start: usize) 
     vector.store_slice(&mut values[start..start + S::f32s::LEN]);
 }
 
-/// A tile, seen through one instruction set.
-pub(super) struct Vectors<'a, S>(pub(super) S, pub(super) &'a mut Tile);
-
-impl<S: Simd> Pixels for Vectors<'_, S> {
-    type Real = Lanes<S>;
-
-    // One function for each formula compiles much faster than one for all.
-    #[inline(never)]
-    fn transform(&mut self, formula: impl Fn([Lanes<S>; 3]) -> [Lanes<S>; 3]) {
-        let (simd, pairs) = (self.0, self.1.pairs());
-        let rows = &mut self.1.rows[..self.1.height];
-        simd.vectorize(
+/// Runs a closure as a function of its own, compiled for `$simd`. Many small functions compile much
+/// faster than one large one, and keep their constants in registers.
+macro_rules! kernel {
+    ($simd:expr, $work:expr $(,)?) => {
+        $crate::cpu::tile::apart(
+            $simd,
             #[inline(always)]
-            move || {
-                for [r, g, b, _] in rows {
-                    for start in vector_starts::<S>(pairs) {
-                        let rgb = formula([
-                            Lanes::load(simd, r, start),
-                            Lanes::load(simd, g, start),
-                            Lanes::load(simd, b, start),
-                        ]);
-                        rgb[0].store(r, start);
-                        rgb[1].store(g, start);
-                        rgb[2].store(b, start);
-                    }
-                }
-            },
-        );
+            $work,
+        )
+    };
+}
+pub(super) use kernel;
+
+#[inline(never)]
+pub(super) fn apart<S: Simd, T>(simd: S, work: impl FnOnce() -> T) -> T {
+    #[repr(align(64))]
+    struct Aligned;
+    simd.vectorize(
+        #[inline(always)]
+        || {
+            // Without an aligned local, registers spill across cache lines.
+            std::hint::black_box(&mut (Aligned, 0_u8));
+            work()
+        },
+    )
+}
+
+/// The vectors that a formula works on at once. More would not fit in the registers.
+const K: usize = 2;
+
+/// A tile, seen through a linear map and one instruction set.
+pub(super) struct Vectors<'a, S>(pub(super) S, pub(super) Linear, pub(super) &'a mut Tile);
+
+/// Where one vector of pixels is.
+#[derive(Clone, Copy)]
+struct Place {
+    row: u8,
+    parity: u8,
+    start: u8,
+}
+
+impl Place {
+    /// Spelt so that the compiler sees that it is in bounds.
+    #[inline(always)]
+    fn start<S: Simd>(self) -> usize {
+        usize::from(self.start) & !(S::f32s::LEN - 1)
     }
 }
 
-impl<S: Simd> Lanes<S> {
+impl<S: Simd> Vectors<'_, S> {
+    /// Replaces each pixel by what `formula` makes of it, and gathers the bit that it gives for
+    /// each vector into `marks`.
     #[inline(always)]
-    fn load(simd: S, [even, odd]: &[Run; 2], start: usize) -> Lanes<S> {
-        Lanes([load(simd, &even.0, start), load(simd, &odd.0, start)])
+    fn sweep(
+        &mut self,
+        marks: &mut [u128; 3],
+        formula: impl Fn([Lanes<S, K>; 3]) -> ([Lanes<S, K>; 3], u8),
+    ) {
+        let (simd, linear, pairs) = (self.0, self.1, [0, 1, 2].map(|row| self.2.pairs(row)));
+        let rows = &mut self.2.rows;
+        kernel!(simd, move || {
+            for (([red, green, blue, _], pairs), marks) in rows.iter_mut().zip(pairs).zip(marks) {
+                let mut row_marks = 0;
+                for at in starts(pairs, K / 2 * S::f32s::LEN) {
+                    let rgb = [
+                        Lanes::load(simd, red, at),
+                        Lanes::load(simd, green, at),
+                        Lanes::load(simd, blue, at),
+                    ];
+                    let ([r, g, b], bits) = formula(linear.apply(rgb));
+                    r.store(red, at);
+                    g.store(green, at);
+                    b.store(blue, at);
+                    row_marks |= u128::from(bits) << (2 * at / S::f32s::LEN);
+                }
+                *marks = row_marks;
+            }
+        },);
+    }
+}
+
+impl<S: Simd> Pixels for Vectors<'_, S> {
+    type Real = Lanes<S, K>;
+
+    #[inline(always)]
+    fn transform(&mut self, formula: impl Fn([Self::Real; 3]) -> [Self::Real; 3]) {
+        self.sweep(
+            &mut [0; 3],
+            #[inline(always)]
+            move |rgb| (formula(rgb), 0),
+        );
+    }
+
+    /// Lists the vectors that need `second`, since a branch on each would often be mispredicted.
+    #[inline(always)]
+    fn transform_twice(
+        &mut self,
+        first: impl Fn([Self::Real; 3]) -> ([Self::Real; 3], Self::Real),
+        second: impl Fn([Self::Real; 3]) -> [Self::Real; 3],
+    ) {
+        // For each row, a bit for each of its even and odd vectors in turn.
+        let mut needs = [0_u128; 3];
+        self.sweep(
+            &mut needs,
+            #[inline(always)]
+            move |rgb| {
+                let (rgb, need) = first(rgb);
+                let mut bits = 0;
+                for (index, need) in need.0.into_iter().enumerate() {
+                    bits |= u8::from(need.simd_gt(0.0).any_true()) << index;
+                }
+                (rgb, bits)
+            },
+        );
+        let (mut places, mut count) = ([Place { row: 0, parity: 0, start: 0 }; 3 * 128 + K], 0);
+        for (mut bits, row) in needs.into_iter().zip(0..) {
+            while bits != 0 {
+                let index = bits.trailing_zeros() as u8;
+                places[count] =
+                    Place { row, parity: index % 2, start: index / 2 * S::f32s::LEN as u8 };
+                (bits, count) = (bits & (bits - 1), count + 1);
+            }
+        }
+        let Some(&last) = places[..count].last() else { return };
+        places[count..count + K].fill(last);
+        let (simd, rows, groups) =
+            (self.0, &mut self.2.rows, &places.as_chunks::<K>().0[..count.div_ceil(K)]);
+        kernel!(simd, move || {
+            for group in groups {
+                let mut rgb = [Lanes([S::f32s::splat(simd, 0.0); K]); 3];
+                for (index, place) in group.iter().enumerate() {
+                    for (lanes, runs) in rgb.iter_mut().zip(&rows[usize::from(place.row).min(2)]) {
+                        lanes.0[index] =
+                            load(simd, &runs[usize::from(place.parity & 1)].0, place.start::<S>());
+                    }
+                }
+                let rgb = second(rgb);
+                for (index, place) in group.iter().enumerate() {
+                    for (lanes, runs) in rgb.iter().zip(&mut rows[usize::from(place.row).min(2)]) {
+                        store::<S>(
+                            lanes.0[index],
+                            &mut runs[usize::from(place.parity & 1)].0,
+                            place.start::<S>(),
+                        );
+                    }
+                }
+            }
+        },);
+    }
+}
+
+/// Even and odd vectors alternate.
+impl<S: Simd, const K: usize> Lanes<S, K> {
+    #[inline(always)]
+    pub(super) fn load(simd: S, runs: &[Run; 2], start: usize) -> Self {
+        let mut vectors = [S::f32s::splat(simd, 0.0); K];
+        for (index, vector) in vectors.iter_mut().enumerate() {
+            *vector = load(simd, &runs[index % 2].0, start + index / 2 * S::f32s::LEN);
+        }
+        Lanes(vectors)
     }
 
     #[inline(always)]
-    fn store(self, [even, odd]: &mut [Run; 2], start: usize) {
-        store::<S>(self.0[0], &mut even.0, start);
-        store::<S>(self.0[1], &mut odd.0, start);
+    pub(super) fn store(self, runs: &mut [Run; 2], start: usize) {
+        for (index, vector) in self.0.into_iter().enumerate() {
+            store::<S>(vector, &mut runs[index % 2].0, start + index / 2 * S::f32s::LEN);
+        }
     }
 }

@@ -2,15 +2,17 @@
 
 use fearless_simd::prelude::*;
 
+use super::rows::{self, Strip};
 use super::samples::{MOST_RUNS, split};
 use super::tile::{PAIRS, Run, Tile, WIDEST, load, store, vector_starts};
 use crate::pass::{Field, Taps};
 use crate::pixel_format::{ALPHA, Channel, PADDING};
-use crate::{Format, Frame};
+use crate::{Format, Frame, PixelFormat};
 
 pub(super) struct Unpacker<'a> {
-    frame: &'a Frame<&'a [u8]>,
-    field: Field,
+    planes: [Strip<&'a [u8]>; 4],
+    pixels: PixelFormat,
+    width: usize,
     taps: [Taps; 2],
     offsets: [f32; 3],
     scratch: [Run; MOST_RUNS],
@@ -30,8 +32,9 @@ impl<'a> Unpacker<'a> {
     ) -> Unpacker<'a> {
         let offsets = [0, 1, 2].map(|channel| format.codes(channel).1 as f32);
         Unpacker {
-            frame,
-            field,
+            planes: rows::read(frame, field),
+            pixels: format.pixels,
+            width: frame.width(),
             taps,
             offsets,
             scratch: [Run::ZERO; MOST_RUNS],
@@ -39,7 +42,7 @@ impl<'a> Unpacker<'a> {
         }
     }
 
-    /// Fills `tile`, whose width is set, from pixel `left` of the field's `rows`.
+    /// Fills `tile`, whose first width is set, from pixel `left` of the field's `rows`.
     #[inline(always)]
     pub(super) fn unpack<S: Simd>(
         &mut self,
@@ -48,24 +51,23 @@ impl<'a> Unpacker<'a> {
         rows: &[usize],
         tile: &mut Tile,
     ) {
-        let pixels = self.frame.pixel_format();
-        tile.height = rows.len();
+        let pixels = self.pixels;
+        tile.widths = [0, 1, 2].map(|row| if row < rows.len() { tile.widths[0] } else { 0 });
         for (plane, channels) in pixels.planes.iter().enumerate() {
             if pixels.block(channels[0]).0 == 2 {
                 self.unpack_chroma(simd, plane, left, rows, tile);
                 continue;
             }
-            let (step, pairs) = (pixels.step(plane), tile.pairs());
+            let pairs = tile.pairs(0);
             for (row, &y) in tile.rows.iter_mut().zip(rows) {
-                let bytes =
-                    &self.frame.row(plane, self.field.row(y))[left * step..][..tile.width * step];
+                let bytes = self.planes[plane].bytes(y, left, tile.widths[0]);
                 let offset = |channel: Channel| self.offsets.get(channel).copied().unwrap_or(0.0);
                 if let [channel] = **channels {
-                    deal(simd, pixels.sample, bytes, offset(channel), &mut row[channel]);
+                    split(simd, pixels.sample, bytes, offset(channel), &mut row[channel]);
                     continue;
                 }
                 let runs = &mut self.scratch[..2 * channels.len()];
-                deal(simd, pixels.sample, bytes, 0.0, runs);
+                split(simd, pixels.sample, bytes, 0.0, runs);
                 for (index, run) in runs.iter().enumerate() {
                     let channel = channels[index % channels.len()];
                     if channel != PADDING {
@@ -92,11 +94,10 @@ impl<'a> Unpacker<'a> {
         rows: &[usize],
         tile: &mut Tile,
     ) {
-        let pixels = self.frame.pixel_format();
-        let (channels, step, down) = (pixels.planes[plane], pixels.step(plane), pixels.block(1).1);
-        let (first, pairs, offset) = (left / 2, tile.pairs(), self.offsets[1]);
-        let last_column = self.frame.width().div_ceil(2) - 1;
-        let last_row = self.field.rows(self.frame.height().div_ceil(down)) - 1;
+        let pixels = self.pixels;
+        let (channels, strip, down) = (pixels.planes[plane], self.planes[plane], pixels.block(1).1);
+        let (first, pairs, offset) = (left / 2, tile.pairs(0), self.offsets[1]);
+        let (last_column, last_row) = (self.width.div_ceil(2) - 1, strip.rows - 1);
 
         // Four rows of chroma are the most that three rows of pixels touch.
         let top =
@@ -104,13 +105,12 @@ impl<'a> Unpacker<'a> {
         let bottom = rows.iter().max().map_or(0, |y| (y / down + down - 1).min(last_row));
         let mut edges = [[0.0; 2]; MOST_RUNS];
         for (index, y) in (top..=bottom).enumerate() {
-            let (bytes, slot) = (self.frame.row(plane, self.field.row(y)), index * channels.len());
+            let slot = index * channels.len();
             let runs = &mut self.scratch[slot..][..channels.len()];
-            deal(simd, pixels.sample, &bytes[first * step..][..pairs * step], offset, runs);
+            split(simd, pixels.sample, strip.bytes(y, first, pairs), offset, runs);
             for place in 0..channels.len() {
-                let edge = |column: usize| {
-                    pixels.sample.read(bytes, column * channels.len() + place) as f32 - offset
-                };
+                let edge =
+                    |column: usize| pixels.sample.read(strip.bytes(y, column, 1), place) - offset;
                 edges[slot + place] =
                     [edge(first.saturating_sub(1)), edge((first + pairs).min(last_column))];
             }
@@ -155,19 +155,4 @@ impl<'a> Unpacker<'a> {
             }
         }
     }
-}
-
-/// [`split`], compiled once for each instruction set and not at every use.
-#[inline(never)]
-fn deal<S: Simd>(
-    simd: S,
-    sample: crate::pixel_format::Sample,
-    bytes: &[u8],
-    offset: f32,
-    runs: &mut [Run],
-) {
-    simd.vectorize(
-        #[inline(always)]
-        || split(sample, bytes, offset, runs),
-    );
 }

@@ -47,6 +47,8 @@ struct Measured {
     scene: Scene,
     /// How far its thumbnail is from the last frame's: the root mean square, in stops.
     change: f64,
+    /// The size of the mean difference, which a fade has and motion does not.
+    fade: f64,
     is_cut: bool,
 }
 
@@ -84,13 +86,19 @@ impl Tracker {
 
     pub(crate) fn push(&mut self, survey: &Survey, exposure: Exposure) {
         let thumbnail = survey.thumbnail();
-        let (change, is_cut) = self.last.map_or((0.0, true), |(last, last_change)| {
-            let squares = last.iter().zip(&thumbnail).map(|(a, b)| f64::from(a - b).powi(2));
-            let change = (squares.sum::<f64>() / last.len() as f64).sqrt();
-            (change, change > CUT && change > SUDDEN * last_change)
+        let (change, fade, is_cut) = self.last.map_or((0.0, 0.0, true), |(last, last_change)| {
+            let differences = std::iter::zip(last, thumbnail).map(|(a, b)| f64::from(a - b));
+            let mean =
+                |values: &mut dyn Iterator<Item = f64>| values.sum::<f64>() / last.len() as f64;
+            let change = mean(&mut differences.clone().map(|stops| stops * stops)).sqrt();
+            (
+                change,
+                mean(&mut differences.clone()).abs(),
+                change > CUT && change > SUDDEN * last_change,
+            )
         });
         self.last = Some((thumbnail, change));
-        self.ahead.push_back(Measured { scene: survey.scene(exposure), change, is_cut });
+        self.ahead.push_back(Measured { scene: survey.scene(exposure), change, fade, is_cut });
     }
 
     /// The scene for the oldest measured frame, which is about to be converted for `ceiling`.
@@ -112,7 +120,8 @@ impl Tracker {
                 goal
             } else {
                 // The eye forgives a change of curve while the picture itself is changing.
-                let (gap, haste) = (goal - read(scene), 1.0 + 20.0 * frame.change);
+                let (gap, haste) =
+                    (goal - read(scene), 1.0 + 10.0 * frame.change + 60.0 * frame.fade);
                 let step = (gap - gap.clamp(-figure.tolerance, figure.tolerance))
                     * (RATE * haste.sqrt()).min(1.0);
                 read(scene) + step.clamp(-figure.slew * haste, figure.slew * haste)

@@ -93,7 +93,9 @@ impl Plan {
             return Vec::new();
         }
         let mut steps = vec![end("unpack", self.source())];
-        steps.extend(self.ops.iter().map(Op::to_string));
+        for op in &self.ops {
+            steps.extend(op.to_string().lines().map(str::to_owned));
+        }
         steps.extend(self.dithers().then(|| "dither, ordered".to_owned()));
         steps.push(end("pack", self.target()));
         steps
@@ -133,13 +135,22 @@ impl Plan {
     }
 
     pub(crate) fn pass(&self) -> Pass<'_> {
-        Pass { source: *self.source(), target: self.target, ops: &self.ops, dither: self.dithers() }
+        let is_gentle = self.planner.is_gentle();
+        let (dither, chroma_filter) = (self.dithers(), self.options().chroma_filter);
+        Pass {
+            source: *self.source(),
+            target: self.target,
+            ops: &self.ops,
+            dither,
+            is_gentle,
+            chroma_filter,
+        }
     }
 
     /// The pass that gives the light to be measured.
     pub(crate) fn measuring_pass(&self) -> Pass<'_> {
         let target = Format::new(Signal::EDR, PixelFormat::RGB_F32);
-        Pass { source: *self.source(), target, ops: &self.first_half, dither: false }
+        Pass { target, ops: &self.first_half, ..self.pass() }
     }
 
     pub(crate) fn require_per_pixel(&self) -> Result<()> {

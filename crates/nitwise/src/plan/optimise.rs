@@ -28,6 +28,9 @@ pub(crate) fn push(ops: &mut Vec<Op>, op: Op) {
             Some(&Op::Ootf { weights: first_weights, gamma: first }),
             &Op::Ootf { weights, gamma },
         ) if weights == first_weights => Op::Ootf { weights, gamma: gamma * first },
+        (Some(Op::Map(first)), &Op::Map(second)) if let Some(both) = first.then(second) => {
+            Op::Map(both)
+        }
         (Some(Op::Decode(first)), Op::Encode(second)) if first == second => {
             ops.pop();
             return;

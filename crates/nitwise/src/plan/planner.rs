@@ -142,6 +142,12 @@ impl Planner {
                 let SceneLight { reach, darkest, .. } = light;
                 light = SceneLight::ordinary(self.declared_peak());
                 (light.reach, light.darkest) = (reach, darkest);
+            } else if let (Transfer::Hlg, Some(ceiling)) =
+                (self.source.format.signal.transfer, self.ceiling())
+            {
+                // Phones put much of the picture above white. Stretched to its own peak, it would glare.
+                let calmer = light.peak * light.excess(ceiling).sqrt();
+                light.peak = calmer.min(self.bound()).max(light.peak);
             }
             self.expand(ops, &scene.light);
             self.tone(ops, &light);
@@ -161,6 +167,20 @@ impl Planner {
             && !self.has_fixed_peak();
         let gamut = self.options.gamut_map == GamutMap::Auto && self.is_too_wide();
         !self.is_only_a_lut() && (tone || gamut || self.needs_luminance())
+    }
+
+    /// Whether light comes down with no steep stretch, table or paint on the way.
+    pub(super) fn is_gentle(&self) -> bool {
+        let Options { tone_map, gamut_map, exposure, lut, .. } = &self.options;
+        let is_smooth = matches!(
+            tone_map,
+            ToneMap::Auto | ToneMap::Bt2390 | ToneMap::Hable | ToneMap::SoftClip { .. }
+        );
+        self.is_too_bright()
+            && is_smooth
+            && *gamut_map == GamutMap::Auto
+            && *exposure == Exposure::default()
+            && lut.is_none()
     }
 
     /// Whether it depends on the scene's luminance, and not just on its largest channels.

@@ -1,8 +1,9 @@
-//! Table look-ups, one for each lane. This is the only code that names an instruction set.
+//! What portable SIMD lacks. This is the only code that names an instruction set.
 //!
 //! Gather instructions are slow on most processors, so entries are loaded whole and transposed.
 
 use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch};
 
 use crate::lut::Entry;
 
@@ -40,6 +41,15 @@ impl SmallTable {
     }
 }
 
+/// Whether a [`SmallTable`] stays in registers.
+pub(super) fn has_fast_tables(level: Level) -> bool {
+    dispatch!(level, simd => lanes(simd)) == 16
+}
+
+fn lanes<S: Simd>(_: S) -> usize {
+    S::f32s::LEN
+}
+
 /// The entries at `index`, as four columns. An index past the end gives the last.
 #[inline(always)]
 pub(super) fn entries<S: Simd>(table: &[Entry], index: S::u32s) -> [S::f32s; 4] {
@@ -59,6 +69,29 @@ pub(super) fn entries<S: Simd>(table: &[Entry], index: S::u32s) -> [S::f32s; 4] 
     let ((first, third), (second, fourth)) =
         (even_ab.deinterleave(even_cd), odd_ab.deinterleave(odd_cd));
     [first, second, third, fourth]
+}
+
+/// One over the square root of a positive number, to 11 bits or more.
+#[inline(always)]
+pub(super) fn rough_inverse_root<S: Simd>(x: S::f32s) -> S::f32s {
+    let simd = x.token();
+    #[cfg(target_arch = "x86_64")]
+    if let Some(avx512) = simd.level().as_avx512() {
+        return S::f32s::from_slice(simd, &x86::inverse_root_16(avx512, x.as_slice()));
+    } else if let Some(avx2) = simd.level().as_avx2() {
+        return S::f32s::from_slice(simd, &x86::inverse_root_8(avx2, x.as_slice()));
+    }
+    S::f32s::splat(simd, 1.0) / x.sqrt()
+}
+
+/// Asks for the cache line `offset` bytes into `bytes`, if there is one.
+#[inline(always)]
+pub(super) fn prefetch<S: Simd>(simd: S, bytes: &[u8], offset: usize) {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(sse2) = simd.level().as_sse2() {
+        x86::prefetch(sse2, bytes, offset);
+    }
+    let _ = (simd, bytes, offset);
 }
 
 #[inline(always)]
@@ -100,6 +133,27 @@ mod x86 {
     fn entry(table: &[Entry], index: u32) -> __m128 {
         cast(table[(index as usize).min(table.len() - 1)])
     }
+
+    kernel!(
+        #[inline(always)]
+        pub(super) fn prefetch(_sse2: Sse2, bytes: &[u8], offset: usize) {
+            _mm_prefetch::<_MM_HINT_T1>(bytes.as_ptr().wrapping_add(offset).cast());
+        }
+    );
+
+    kernel!(
+        #[inline(always)]
+        pub(super) fn inverse_root_8(_avx2: Avx2, x: &[f32]) -> [f32; 8] {
+            cast(_mm256_rsqrt_ps(pod_read_unaligned(bytemuck::cast_slice(x))))
+        }
+    );
+
+    kernel!(
+        #[inline(always)]
+        pub(super) fn inverse_root_16(_avx512: Avx512, x: &[f32]) -> [f32; 16] {
+            cast(_mm512_rsqrt14_ps(pod_read_unaligned(bytemuck::cast_slice(x))))
+        }
+    );
 
     kernel!(
         #[inline(always)]

@@ -1,0 +1,128 @@
+// Times Nitwise and its peers in turns. bench/convert runs this in the folder that it prepares.
+// Usage: node convert.mjs NITWISE [SECTION...]
+import { execFileSync, spawnSync } from 'node:child_process';
+import { existsSync, readFileSync, rmSync } from 'node:fs';
+import { median, timeFilters } from './peer.mjs';
+
+const [program, ...wanted] = process.argv.slice(2);
+const [ROUNDS, RUNS] = [5, 11];
+const TONEMAPX = 'tonemapx=tonemap=bt2390:desat=0:peak=100:t=bt709:m=bt709:p=bt709';
+const HABLE = 'zscale=t=linear:npl=100,format=gbrpf32le,zscale=p=bt709,tonemap=hable:desat=0:peak=10,' +
+  'zscale=t=bt709:m=bt709:r=tv,format=yuv420p';
+const HDR10_TAGS = 'setparams=color_primaries=bt2020:color_trc=smpte2084:colorspace=bt2020nc:range=tv';
+
+/** @param {string} text @returns {string[]} */
+const words = (text) => text.split(' ').filter(Boolean);
+/** @param {string} line @returns {string} */
+const nitwise = (line) => execFileSync(program, [...words(line), '-q'], { encoding: 'utf8' });
+/** @param {string} line @returns {string[]} */
+const ffmpegArguments = (line) => words(`-nostdin -v error -y ${line}`);
+/** @param {(string | number)[]} cells */
+const row = (...cells) => console.log(`| ${cells.map((cell) => (typeof cell === 'number' ? cell.toFixed(2) : cell)).join(' | ')} |`);
+/** @param {string[]} cells */
+const heading = (...cells) => { console.log(); row(...cells); row(...cells.map(() => '---')); };
+
+/** Runs each of `measures` in turn, `rounds` times. @param {(() => number)[]} measures @returns {number[]} their medians */
+function inTurns(measures, rounds = ROUNDS) {
+  const results = Array.from({ length: rounds }, () => measures.map((measure) => measure()));
+  return measures.map((_, index) => median(results.map((round) => round[index])));
+}
+
+/** The benchmark's first frame as a raw file. @param {string} signal @param {string} pixels */
+function frame(signal, pixels) {
+  const path = `${signal}-${pixels}.raw`;
+  nitwise(`convert uhd.y4m ${path} -y --from hdr10 --to ${signal} --pixel-format ${pixels} --frames 1`);
+  return { path, signal, pixels, width: 3840, height: 2160 };
+}
+
+/** @param {ReturnType<typeof frame>} source @param {string} options */
+const bench = ({ path, signal, pixels, width, height }, options) => JSON.parse(nitwise(
+  `bench ${path} --json --frames ${RUNS} --size ${width}x${height} --input-format ${pixels} --from ${signal} ${options}`));
+
+/** @param {string} command @param {string[]} args @returns {number} */
+function seconds(command, args) {
+  const start = performance.now();
+  execFileSync(command, args);
+  return (performance.now() - start) / 1e3;
+}
+
+const sections = {
+  kernels() {
+    nitwise('export look.cube -y --from hdr10 --to sdr --lut-size 33');
+    heading('4K, one thread', 'Nitwise ms', 'Peer', 'Peer ms', 'Times as fast');
+    for (const [name, signal, pixels, options, peer, filters] of [
+      ['HDR10 to SDR', 'hdr10', 'yuv420p10le', '--to sdr', 'tonemapx', `${TONEMAPX}:format=yuv420p`],
+      ['The same', 'hdr10', 'yuv420p10le', '--to sdr', 'zscale + Hable', HABLE],
+      ['The same, P010 to NV12', 'hdr10', 'p010le', '--to sdr --pixel-format nv12', 'tonemapx', `${TONEMAPX}:format=nv12`],
+      ['The same, held to AVX2', 'hdr10', 'yuv420p10le', '--to sdr --simd avx2', 'tonemapx', `${TONEMAPX}:format=yuv420p`],
+      ['HLG to SDR', 'hlg', 'yuv420p10le', '--to sdr', 'tonemapx', `${TONEMAPX}:format=yuv420p`],
+      ['PQ to HLG', 'hdr10', 'yuv420p10le', '--to hlg', 'zimg, approximate', 'zscale=t=arib-std-b67:npl=1000'],
+      ['SDR to PQ', 'sdr', 'yuv420p', '--to hdr10', 'zimg, approximate', 'zscale=t=smpte2084:p=bt2020:m=bt2020nc:npl=203,format=yuv420p10le'],
+      ['A 33³ LUT on RGB', 'hdr10', 'gbrp10le', '--to sdr --pixel-format gbrp10le --lut look.cube --lut-placement instead', 'lut3d', 'lut3d=look.cube'],
+      ['A 33³ LUT on 4:2:0', 'hdr10', 'yuv420p10le', '--to sdr --pixel-format yuv420p10le --lut look.cube --lut-placement instead', 'lut3d, with zimg', 'zscale,format=gbrp10le,lut3d=look.cube,zscale=m=bt709:r=tv,format=yuv420p10le'],
+    ]) {
+      if (options.includes('avx2') && process.arch !== 'x64') continue;
+      const source = frame(signal, pixels);
+      const [ours, theirs] = inTurns([() => bench(source, `${options} --threads 1`).ms_per_frame, () => timeFilters(source, filters, RUNS)]);
+      row(name, ours, peer, theirs, theirs / ours);
+    }
+  },
+
+  scaling() {
+    const source = frame('hdr10', 'yuv420p10le');
+    const [one, two, copy] = inTurns([1, 2, 0].map((threads) => () => bench(source, `--threads ${threads || 1}`)[threads ? 'ms_per_frame' : 'copy_ms']));
+    heading('One thread ms', 'Two threads ms', 'Gain', 'Plain copy ms', 'Start to exit, one pixel, ms');
+    nitwise('pattern ramp dot.y4m -y --size 2x2 --frames 1 --to hdr10');
+    row(one, two, one / two, copy, 1e3 * inTurns([() => seconds(program, words('convert dot.y4m dot-sdr.y4m -y -q --from hdr10'))])[0]);
+    heading('HDR10 to SDR', 'ns a pixel');
+    for (const [width, height] of [[640, 360], [1280, 720], [1920, 1080], [3840, 2160], [7680, 4320]]) {
+      const sized = { ...source, path: 'sized.raw', width, height };
+      execFileSync('ffmpeg', ffmpegArguments(`-i uhd.y4m -frames:v 1 -vf scale=${width}:${height}:flags=lanczos -f rawvideo sized.raw`));
+      row(`${width}x${height}`, inTurns([() => bench(sized, '--threads 1').ms_per_frame])[0] * 1e6 / (width * height));
+    }
+  },
+
+  memory() {
+    heading('4K Y4M to Y4M', 'Peak MB');
+    for (const repeats of [2, 20]) {
+      const feed = `ffmpeg -nostdin -v error -stream_loop ${repeats - 1} -i uhd.y4m -strict -1 -f yuv4mpegpipe -`;
+      const line = `${feed} | /usr/bin/time -o peak -f %M "$0" convert - - -q --from hdr10 >/dev/null`;
+      execFileSync('bash', ['-o', 'pipefail', '-c', line, program]);
+      row(`${8 * repeats} frames`, Number(readFileSync('peak', 'utf8')) * 1024 / 1e6);
+    }
+  },
+
+  files() {
+    if (!existsSync('uhd.mp4')) {
+      execFileSync('ffmpeg', ffmpegArguments(`-stream_loop 5 -i uhd.y4m -vf ${HDR10_TAGS} -c:v libx265 -preset ultrafast -x265-params log-level=none uhd.mp4`));
+    }
+    const encode = (filters) => ffmpegArguments(`-threads 2 -i uhd.mp4 -vf ${filters} -c:v libx264 -preset veryfast -crf 23 -threads 2 out.mp4`);
+    const [ours, hable, plain] = inTurns([
+      () => seconds(program, words('convert uhd.mp4 out.mp4 -y -q --threads 2 --crf 23 --codec-option preset=veryfast')),
+      () => seconds('ffmpeg', encode(HABLE)),
+      () => seconds('ffmpeg', encode('format=yuv420p')),
+    ], 3);
+    heading('4K HEVC to H.264, two threads', 'Seconds', 'Against Nitwise');
+    [['Nitwise', ours], ['FFmpeg, zscale + Hable', hable], ['FFmpeg, no colour work', plain]].forEach(([name, time]) => row(name, time, time / ours));
+    rmSync('out.mp4');
+  },
+
+  gpu() {
+    const source = frame('hdr10', 'yuv420p10le');
+    const placebo = (frames) => ffmpegArguments('-init_hw_device vulkan=vk -filter_hw_device vk -i uhd.y4m ' +
+      `-frames:v ${frames} -vf ${HDR10_TAGS},libplacebo=colorspace=bt709:color_primaries=bt709:color_trc=bt709:range=tv:format=yuv420p -f null -`);
+    if (spawnSync('./ffmpeg9', placebo(1)).status !== 0) return console.log('\nSkipped the GPU: libplacebo found no Vulkan device.');
+    // The difference leaves out libplacebo's start and its compiling of shaders.
+    const [ours, theirs] = inTurns([
+      () => bench(source, '--backend gpu').ms_per_frame,
+      () => (seconds('./ffmpeg9', placebo(6)) - seconds('./ffmpeg9', placebo(2))) / 4 * 1e3,
+    ], 3);
+    heading('4K HDR10 to SDR on Vulkan, with transfers', 'Nitwise ms', 'libplacebo ms', 'Times as fast');
+    row(bench(source, '--backend gpu').adapter, ours, theirs, theirs / ours);
+  },
+};
+
+for (const name of wanted.length ? wanted : Object.keys(sections)) {
+  if (!Object.hasOwn(sections, name)) throw new Error(`no section ${name}; choose from ${Object.keys(sections).join(', ')}`);
+  sections[name]();
+}

@@ -1,0 +1,171 @@
+//! The tuned path: from 4:2:0 to 4:2:0, where the four pixels of a block share their chroma.
+//!
+//! A block is converted as two pairs of pixels, its upper row and its lower. When tone mapping to
+//! 8 bits, most blocks need only one pair. Their pixels lie on one curve of luma, which is straight
+//! over a few codes, so the darkest and the brightest are converted and the rest placed between.
+
+mod luma;
+mod pairs;
+
+use fearless_simd::prelude::*;
+
+use self::luma::{Layout, LumaRows};
+use self::pairs::Pairs;
+use super::curve::with_curve;
+use super::pack::{NOISE, ZERO};
+use super::rows::{self, Band, Strip};
+use super::samples::{Outgoing, merge, split};
+use super::tile::{PAIRS, Run, Tile, load, store, vector_starts};
+use super::{Job, corners};
+
+/// The widest spread of luma in a block that counts as straight, as a share of the range: twelve
+/// 10-bit codes. Across a hard clip that errs by three 8-bit codes, and elsewhere by far less.
+const STRAIGHT: f64 = 12.5 / 876.0;
+
+pub(super) struct Blocks<'a> {
+    job: &'a Job<'a>,
+    planes: [Strip<&'a [u8]>; 4],
+    /// Of the source and the target.
+    layouts: [Layout; 2],
+    /// [`STRAIGHT`] in the source's codes, if the shortcut is allowed.
+    straight: Option<f32>,
+    /// Each block's first pair; and the lower pair of each block that needs one, packed together.
+    input: [Pairs; 2],
+    output: [Pairs; 2],
+    /// For each vector of blocks, a bit for each that needs two pairs.
+    rough: [u16; PAIRS / 4],
+    tile: Tile,
+    /// Two rows of luma, where the frame's do not fill whole vectors.
+    padded: [[u8; 4 * PAIRS]; 2],
+}
+
+impl<'a> Blocks<'a> {
+    pub(super) fn new(job: &'a Job<'a>) -> Blocks<'a> {
+        let pass = job.pass;
+        let may_interpolate =
+            pass.is_gentle && pass.target.pixels.bits() == 8 && pass.source.pixels.bits() > 8;
+        Blocks {
+            job,
+            planes: rows::read(job.source, job.field),
+            layouts: [pass.source, pass.target].map(|format| Layout::new(&format)),
+            straight: may_interpolate.then(|| (STRAIGHT * pass.source.codes(0).0) as f32),
+            input: [Pairs::ZERO; 2],
+            output: [Pairs::ZERO; 2],
+            rough: [0; _],
+            tile: Tile::new(),
+            padded: [[0; _]; 2],
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn convert<S: Simd>(&mut self, simd: S, mut band: Band<'_>) {
+        let program = &self.job.cpu.program;
+        let ((before, decoder), (encoder, after)) = (&program.first, &program.last);
+        let [from, to] = self.layouts;
+        for (top, left) in corners(band.rows.clone(), self.job.source.width()) {
+            let width = (self.job.source.width() - left).min(2 * PAIRS);
+            self.read_chroma(simd, top, left, width.div_ceil(2));
+            let coming = self.bytes_below(top, left);
+            let rows = [top, top + 1].map(|y| self.planes[0].bytes(y, left, width));
+            let source = LumaRows::new(from, rows, width, &mut self.padded);
+
+            let lower_pairs = source.read(simd, self.straight, &mut self.input, &mut self.rough);
+            self.tile.widths = [width, 2 * lower_pairs, 0];
+            with_curve!(Decoder, decoder, |curve| pairs::decode(
+                simd,
+                &self.input,
+                *before,
+                curve,
+                &mut self.tile
+            ));
+            program.run_middle(simd, &mut self.tile);
+            with_curve!(Encoder, encoder, |curve| pairs::encode(
+                simd,
+                &self.tile,
+                curve,
+                *after,
+                &mut self.output,
+                coming
+            ));
+
+            let noise = [top, top + 1].map(|y| [0, 1].map(|parity| self.job.noise(y, parity)));
+            let rough = self.straight.map(|_| &self.rough);
+            let targets = band.luma(top, left, width);
+            source.write(simd, &self.input[0], rough, &mut self.output, to, noise, targets);
+            self.write_chroma(simd, &mut band, top, left, width.div_ceil(2));
+        }
+    }
+
+    /// Where each row of the blocks below starts.
+    #[inline(always)]
+    fn bytes_below(&self, top: usize, left: usize) -> [&'a [u8]; 4] {
+        let [luma, cb, cr, _] = &self.planes;
+        let chroma = |plane: &Strip<&'a [u8]>| plane.bytes(top / 2 + 1, left / 2, 0);
+        [
+            luma.bytes(top + 2, left, 0),
+            luma.bytes(top + 3, left, 0),
+            chroma(cb),
+            chroma(if cr.rows > 0 { cr } else { cb }),
+        ]
+    }
+
+    #[inline(always)]
+    fn read_chroma<S: Simd>(&mut self, simd: S, top: usize, left: usize, count: usize) {
+        let (pixels, offset) = (self.job.pass.source.pixels, self.layouts[0].chroma_offset);
+        let read = |y: usize, runs: &mut [Run]| {
+            for (plane, runs) in
+                self.planes[1..].iter().zip(runs.chunks_mut(pixels.planes[1].len()))
+            {
+                split(simd, pixels.sample, plane.bytes(y, left / 2, count), offset, runs);
+            }
+        };
+        let [Pairs { chroma, .. }, Pairs { chroma: neighbour, .. }] = &mut self.input;
+        read(top / 2, chroma);
+        // A change of siting mixes in the row above or below.
+        let [above, own, _] = self.job.taps[1].up[0].map(|tap| tap as f32);
+        if own < 1.0 {
+            read(if above > 0.0 { (top / 2).saturating_sub(1) } else { top / 2 + 1 }, neighbour);
+            for (run, other) in chroma.iter_mut().zip(neighbour) {
+                for at in vector_starts::<S>(count) {
+                    let other = load(simd, &other.0, at) * (1.0 - own);
+                    store::<S>(load(simd, &run.0, at).mul_add(own, other), &mut run.0, at);
+                }
+            }
+        }
+        if pixels.planes[1][0] == 2 {
+            chroma.swap(0, 1);
+        }
+    }
+
+    #[inline(always)]
+    fn write_chroma<S: Simd>(
+        &self,
+        simd: S,
+        band: &mut Band<'_>,
+        top: usize,
+        left: usize,
+        count: usize,
+    ) {
+        let (pixels, Layout { chroma_offset: offset, highest, .. }) =
+            (self.job.pass.target.pixels, self.layouts[1]);
+        let noise = self.job.noise(top / 2, 2);
+        for (plane, channels) in pixels.planes.iter().enumerate().skip(1) {
+            let outgoing = |channel: usize| Outgoing {
+                values: &self.output[0].chroma[channel - 1],
+                noise,
+                offset,
+            };
+            let runs = [outgoing(channels[0]), outgoing(channels[channels.len() - 1])];
+            if let Some(bytes) = band.bytes(plane, top, left / 2, count) {
+                merge(simd, pixels.sample, &runs[..channels.len()], highest, bytes);
+            }
+        }
+    }
+}
+
+impl Job<'_> {
+    #[inline(always)]
+    fn noise(&self, y: usize, pattern: usize) -> &'static Run {
+        if self.pass.dither { &NOISE[y % 8][pattern] } else { &ZERO }
+    }
+}

@@ -1,0 +1,13 @@
+//! The engine, through its public interface.
+
+#![allow(clippy::unwrap_used, reason = "a test fails by panicking")]
+
+mod allocations;
+mod backends;
+mod frames;
+mod look;
+mod luts;
+mod plans;
+mod steadiness;
+mod support;
+mod truth;
