@@ -1,4 +1,4 @@
-.PHONY: build demo test lint bench
+.PHONY: build demo test test-dma-buf lint bench
 
 # As it was typed: make would expand a $ in a file's name.
 export override INPUT := $(value INPUT)
@@ -13,7 +13,11 @@ demo: build
 # Tests marked #[ignore] read real files from the folder that NITWISE_CORPUS names.
 test:
 	@scripts/install-packages build test
-	cargo test --workspace --locked -- $(if $(NITWISE_CORPUS),--include-ignored)
+	cargo test --workspace --locked -- $(if $(NITWISE_CORPUS),--include-ignored --skip with_new_driver)
+
+test-dma-buf:
+	@scripts/install-packages build test
+	@scripts/test-dma-buf
 
 lint:
 	@scripts/install-packages build lint

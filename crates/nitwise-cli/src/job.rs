@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::Instant;
 
 use anyhow::Result;
-use nitwise::{Options, Plan, Signal};
+use nitwise::{Converter, Options, Plan, Signal};
 use nitwise_media::{Conversion, Destination, Input, InputOptions, OutputOptions};
 use serde_json::{Value, json};
 
@@ -86,7 +86,7 @@ impl Job {
             (conversion.input().name().to_owned(), conversion.input().info().clone());
         let plan = conversion.converter().plan();
         let (source, target) = (*plan.source(), *plan.target());
-        console.detail(describe(plan));
+        console.detail(describe(plan) + &describe_backend(conversion.converter()));
 
         // Someone who is watching can stop a long run that has guessed wrong.
         let assumed: Vec<_> = info.assumptions.iter().map(ToString::to_string).collect();
@@ -133,6 +133,13 @@ impl Job {
 /// The two ends of a plan and its steps, as `explain` and `-v` print them.
 pub(crate) fn describe(plan: &Plan) -> String {
     format!("from  {}\nto    {}\n{plan}", plan.source(), plan.target())
+}
+
+/// What does the work, and why if that was not the first choice.
+pub(crate) fn describe_backend(converter: &Converter) -> String {
+    let adapter = converter.adapter().map(|name| format!(": {name}"));
+    let reason = converter.fallback().map(|reason| format!(", since {reason}"));
+    format!("runs on the {}{}", converter.backend(), adapter.or(reason).unwrap_or_default())
 }
 
 pub(crate) fn format_json(format: &nitwise::Format) -> Value {

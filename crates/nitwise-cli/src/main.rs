@@ -5,10 +5,14 @@ mod commands;
 mod console;
 mod declared;
 mod display;
+#[cfg(feature = "gpu")]
+mod false_colour;
 mod folder;
 mod interrupt;
 mod job;
 mod show;
+#[cfg(feature = "gpu")]
+mod viewer;
 
 use std::process::ExitCode;
 

@@ -1,14 +1,15 @@
 //! Running a plan on frame after frame.
 
-use crate::cpu::Cpu;
-use crate::measure::{Survey, Tracker};
+use std::time::Duration;
+
+use crate::backend::Runner;
+use crate::director::Director;
+use crate::measure::Survey;
 use crate::pass::Pass;
 use crate::plan::Op;
-use crate::{
-    Backend, Error, Format, Frame, Options, PixelFormat, Plan, Result, Signal, Simd, reference,
-};
+use crate::{Backend, Error, Format, Frame, Options, PixelFormat, Plan, Result, Signal, Simd};
 
-/// Converts the frames of one video, or one still. After the first frame it allocates nothing.
+/// Converts the frames of one video, or one still. On the CPU, it allocates nothing for a frame.
 ///
 /// Used alone, [`convert`](Converter::convert) adapts to each frame as it comes, which suits live
 /// video. For a file, show it the coming frames with [`look_ahead`](Converter::look_ahead).
@@ -29,10 +30,8 @@ use crate::{
 /// ```
 #[derive(Debug)]
 pub struct Converter {
-    plan: Plan,
-    tracker: Tracker,
-    cpu: Cpu,
-    backend: Backend,
+    director: Director,
+    runner: Runner,
 }
 
 impl Converter {
@@ -41,35 +40,40 @@ impl Converter {
 
     /// A converter from one format to another.
     pub fn new(source: Format, target: Format, options: &Options) -> Result<Converter> {
-        let plan = Plan::new(source, target, options)?;
-        let backend = match options.backend {
-            Backend::Auto => Backend::Cpu,
-            Backend::Gpu => {
-                return Err(Error::Backend("this build has no GPU back end".to_owned()));
-            }
-            chosen => chosen,
-        };
         Ok(Converter {
-            plan,
-            tracker: Tracker::new(),
-            cpu: Cpu::new(options.simd, options.threads)?,
-            backend,
+            director: Director::new(source, target, options)?,
+            runner: Runner::new(options)?,
         })
     }
 
     /// The plan, as it was last revised.
     pub fn plan(&self) -> &Plan {
-        &self.plan
+        &self.director.plan
     }
 
     /// The back end in use, which is never `Auto`.
     pub fn backend(&self) -> Backend {
-        self.backend
+        self.runner.backend
+    }
+
+    /// Why [`Backend::Auto`] is on the CPU, if it tried a GPU first.
+    pub fn fallback(&self) -> Option<&str> {
+        self.runner.fallback.as_deref()
+    }
+
+    /// The name of the GPU in use.
+    pub fn adapter(&self) -> Option<&str> {
+        self.runner.adapter()
+    }
+
+    /// The time that the GPU spent computing the last frame, by its own clock, if it has one.
+    pub fn gpu_time(&self) -> Option<Duration> {
+        self.runner.gpu_time()
     }
 
     /// The CPU's instruction set in use, which is never `Auto`.
     pub fn simd(&self) -> Simd {
-        match self.plan.options().simd {
+        match self.plan().options().simd {
             Simd::Auto => Simd::available().last().unwrap_or(Simd::Baseline),
             chosen => chosen,
         }
@@ -77,42 +81,30 @@ impl Converter {
 
     /// How many threads share a frame.
     pub fn threads(&self) -> usize {
-        if self.backend == Backend::Cpu { self.cpu.threads() } else { 1 }
+        if self.backend() == Backend::Cpu { self.runner.cpu.threads() } else { 1 }
     }
 
     /// Follows a change in the source. Convert the frames that have been looked at first: unless
     /// only the static metadata changes, what was learnt from them is dropped.
     pub fn set_source(&mut self, source: Format) -> Result<()> {
-        let (mut before, target) = self.plan.formats();
-        self.plan.set_formats(source, target)?;
-        before.signal.metadata = source.signal.metadata;
-        if before != source {
-            self.tracker.clear();
-        }
-        Ok(())
+        self.director.set_source(source)
     }
 
     /// Follows a change in the target. It is cheap enough to give a new `headroom` on every frame.
     pub fn set_target(&mut self, target: Format) -> Result<()> {
-        let (source, before) = self.plan.formats();
-        self.plan.set_formats(source, target)?;
-        if before.signal.primaries != target.signal.primaries {
-            self.tracker.cut();
-        }
-        Ok(())
+        self.director.set_target(target)
     }
 
     /// Forgets earlier frames, as after a seek.
     pub fn reset(&mut self) {
-        self.tracker.clear();
+        self.director.reset();
     }
 
     /// Measures a frame that will be converted later. Show it every frame once, in order, up to
     /// [`LOOK_AHEAD`](Converter::LOOK_AHEAD) frames before converting it.
     pub fn look_ahead(&mut self, frame: &Frame<impl AsRef<[u8]>>) -> Result<()> {
-        check_frame("source", frame, self.plan.source())?;
-        self.measure(&frame.view());
-        Ok(())
+        self.plan().source().require("source", frame.pixel_format())?;
+        self.look_at(&frame.view())
     }
 
     /// Converts the next frame into `target`, which has the same size.
@@ -127,21 +119,12 @@ impl Converter {
 
     /// Converts the next frame into a new one.
     pub fn convert_to_new(&mut self, source: &Frame<impl AsRef<[u8]>>) -> Result<Frame> {
-        let mut target = Frame::new(self.plan.target().pixels, source.width(), source.height())?;
+        let mut target = Frame::new(self.plan().target().pixels, source.width(), source.height())?;
         self.convert(source, &mut target).map(|()| target)
     }
 
-    fn measure(&mut self, frame: &Frame<&[u8]>) {
-        // An entry for every frame keeps the queue in step if the plan becomes adaptive later.
-        let survey = if self.plan.is_adaptive() {
-            Survey::of(&mut self.cpu, &self.plan, frame)
-        } else {
-            Survey::EMPTY
-        };
-        self.tracker.push(&survey, self.plan.options().exposure);
-        if !self.plan.is_adaptive() {
-            self.tracker.cut();
-        }
+    fn look_at(&mut self, frame: &Frame<&[u8]>) -> Result<()> {
+        self.director.look(|plan| Ok(Survey::of(&mut self.runner.cpu, plan, frame)))
     }
 
     fn convert_views(
@@ -149,38 +132,21 @@ impl Converter {
         source: &Frame<&[u8]>,
         target: &mut Frame<&mut [u8]>,
     ) -> Result<()> {
-        check_frame("source", source, self.plan.source())?;
-        check_frame("target", target, self.plan.target())?;
+        self.plan().source().require("source", source.pixel_format())?;
+        self.plan().target().require("target", target.pixel_format())?;
         let (width, height) = (source.width(), source.height());
         if (target.width(), target.height()) != (width, height) {
             return Err(Error::Invalid(format!(
                 "the target is {target:?}, and the source is {width}x{height}"
             )));
         }
-        if self.tracker.frames_ahead() == 0 {
-            self.measure(source);
-        }
-        let scene = self.tracker.next(self.plan.planner.ceiling());
-        if self.plan.is_adaptive() {
-            self.plan.set_scene(scene)?;
-        }
-
-        let Converter { plan, cpu, backend, .. } = self;
-        let mut run =
-            |pass: Pass<'_>, source: &Frame<&[u8]>, target: &mut Frame<&mut [u8]>| match backend {
-                _ if pass.is_a_copy() => target.copy_from(source),
-                Backend::Reference => reference::run(&pass, source, target),
-                _ => cpu.run(&pass, source, target),
-            };
-        let whole = plan.pass();
+        let Converter { director, runner } = self;
+        let whole = director.advance(|plan| Ok(Survey::of(&mut runner.cpu, plan, source)))?.pass();
         let local = whole.ops.iter().enumerate().find_map(|(index, op)| match op {
             Op::Icam06(model) => Some((index, model)),
             _ => None,
         });
-        let Some((index, model)) = local else {
-            run(whole, source, target);
-            return Ok(());
-        };
+        let Some((index, model)) = local else { return runner.run(whole, source, target) };
         let pixels = if whole.source.pixels.has_alpha() {
             PixelFormat::GBRAP_F32
         } else {
@@ -189,21 +155,16 @@ impl Converter {
         let (linear, mut light) =
             (Format::new(Signal::EDR, pixels), Frame::new(pixels, width, height)?);
         light.set_interlaced(source.is_interlaced());
-        run(
+        runner.run(
             Pass { target: linear, ops: &whole.ops[..index], ..whole },
             source,
             &mut light.view_mut(),
-        );
+        )?;
         model.apply(&mut light);
-        run(Pass { source: linear, ops: &whole.ops[index + 1..], ..whole }, &light.view(), target);
-        Ok(())
+        runner.run(
+            Pass { source: linear, ops: &whole.ops[index + 1..], ..whole },
+            &light.view(),
+            target,
+        )
     }
-}
-
-pub(crate) fn check_frame<B>(role: &str, frame: &Frame<B>, format: &Format) -> Result<()> {
-    let (given, planned) = (frame.pixel_format(), format.pixels);
-    if given == planned {
-        return Ok(());
-    }
-    Err(Error::Invalid(format!("the {role} frame is {given}, and the plan is for {planned}")))
 }

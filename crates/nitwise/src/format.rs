@@ -173,6 +173,12 @@ impl Format {
         Err(Error::Invalid(format!("{pixels} cannot carry matrix={matrix}: {fault}")))
     }
 
+    /// Checks that a picture in the `role` of source or target has this format's pixels.
+    pub(crate) fn require(&self, role: &str, given: PixelFormat) -> Result<()> {
+        let fault = || format!("the {role} frame is {given}, and the plan is for {}", self.pixels);
+        (given == self.pixels).then_some(()).ok_or_else(|| Error::Invalid(fault()))
+    }
+
     /// From R'G'B' to the stored channels.
     pub(crate) fn matrix(&self) -> Matrix {
         match self.signal.matrix {

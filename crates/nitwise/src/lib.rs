@@ -15,11 +15,15 @@
 //! # Ok::<(), nitwise::Error>(())
 //! ```
 
+mod backend;
 mod converter;
 mod cpu;
+mod director;
 mod error;
 mod format;
 mod frame;
+#[cfg(feature = "gpu")]
+pub mod gpu;
 mod icam06;
 mod lut;
 mod measure;
@@ -28,6 +32,8 @@ mod pass;
 mod pixel_format;
 mod plan;
 mod reference;
+#[cfg(feature = "shaders")]
+mod shader;
 mod text;
 
 pub use converter::Converter;
@@ -47,3 +53,5 @@ pub use options::{
 };
 pub use pixel_format::{PixelFormat, Subsampling};
 pub use plan::Plan;
+#[cfg(feature = "shaders")]
+pub use shader::ShaderLanguage;

@@ -238,12 +238,12 @@ pub enum ChromaFilter {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Backend {
-    /// The fastest that is here; never a software GPU.
+    /// The CPU, unless it has fewer than four threads, none were asked for, and there is a real GPU.
     #[default]
     Auto,
     /// SIMD and threads.
     Cpu,
-    /// Compute shaders.
+    /// Compute shaders, with the crate's `gpu` feature.
     Gpu,
     /// Plain `f64`, which defines the right answer. It is slow.
     Reference,

@@ -35,7 +35,7 @@ pub(crate) struct Taps {
 }
 
 impl Taps {
-    const HOLD: Taps = Taps { up: [[0.0, 1.0, 0.0]; 2], down: [0.0, 1.0, 0.0, 0.0] };
+    pub(crate) const HOLD: Taps = Taps { up: [[0.0, 1.0, 0.0]; 2], down: [0.0, 1.0, 0.0, 0.0] };
 
     /// Linear interpolation at `pixel`, between samples that sit at `siting` in their blocks.
     fn linear(siting: f64, pixel: f64) -> [f64; 3] {

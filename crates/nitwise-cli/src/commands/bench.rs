@@ -45,25 +45,31 @@ pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
     let (backend, simd, threads) = (converter.backend(), converter.simd(), converter.threads());
     let (target, (width, height)) = (converter.plan().target(), size);
     console.detail(describe(converter.plan()));
+    let gpu_ms = converter.gpu_time().map(|time| time.as_secs_f64() * 1e3);
     let json = json!({
         "ms_per_frame": ms_per_frame,
         "copy_ms": copy_ms,
         "backend": backend.to_string(),
         "simd": simd.to_string(),
         "threads": threads,
+        "adapter": converter.adapter(),
+        "gpu_ms": gpu_ms,
         "frames": frames,
         "width": width,
         "height": height,
         "source": format_json(&format),
         "target": format_json(target),
     });
-    let text = format!(
+    let mut text = format!(
         "{width}x{height} from {format} to {target}\n\
          {ms_per_frame:.2} ms a frame ({:.1} fps) on {backend}, {simd}, threads: {threads}\n\
          {copy_ms:.2} ms for a plain copy, which is {:.1} times as fast",
         1e3 / ms_per_frame,
         ms_per_frame / copy_ms,
     );
+    if let Some((adapter, gpu_ms)) = converter.adapter().zip(gpu_ms) {
+        text += &format!("\n{gpu_ms:.3} ms of computing on {adapter}, by its own timestamps");
+    }
     console.result(&json, text).map(|()| ExitCode::SUCCESS)
 }
 

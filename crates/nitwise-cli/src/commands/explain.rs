@@ -8,7 +8,7 @@ use nitwise::{Converter, Format, Matrix, PixelFormat, Signal};
 use serde_json::json;
 
 use crate::console::Console;
-use crate::job::{JobArgs, describe, format_json};
+use crate::job::{JobArgs, describe, describe_backend, format_json};
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
@@ -43,6 +43,7 @@ fn explain(
     if plan.is_adaptive() {
         text += "the levels above are a first guess: each scene is measured\n";
     }
+    text += &format!("{}\n", describe_backend(converter));
     assumed.iter().chain(warnings).for_each(|line| text.extend([line, "\n"]));
     let json = json!({
         "source": format_json(plan.source()),

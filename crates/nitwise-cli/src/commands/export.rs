@@ -14,10 +14,10 @@ use crate::console::Console;
 
 #[derive(Debug, clap::Args)]
 #[command(
-    after_help = "The table takes and gives full-range R'G'B'. Without --from, the source is hdr10."
+    after_help = "The table or shader takes and gives full-range R'G'B'. Without --from, the source is hdr10."
 )]
 pub(crate) struct Args {
-    /// The file to write: a .cube
+    /// The file to write: a .cube, .wgsl, .glsl, .hlsl, .metal or .spv
     #[arg(value_name = "OUT")]
     output: PathBuf,
     /// The entries along each side of the cube, up to 129
@@ -35,15 +35,34 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
     let (path, size) = (&args.output, args.lut_size);
-    if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("cube")) {
-        bail!("{}: this kind of file cannot be exported; end the name in .cube", path.display());
-    }
     let source = Format::new(args.source.spec().over(Signal::HDR10), PixelFormat::RGB_F32);
     let target = Format::for_target(&source, Signal::SDR, &args.target.spec(), source.pixels)?;
-    let mut file = AtomicFile::create(path, &args.overwrite.policy().sparing(args.look.files()))?;
+    let save = |bytes: &[u8]| {
+        let mut file =
+            AtomicFile::create(path, &args.overwrite.policy().sparing(args.look.files()))?;
+        file.write_all(bytes).map_err(|error| Error::from(error).at(path))?;
+        file.commit()
+    };
+    let extension = path.extension().unwrap_or_default().to_string_lossy();
+    #[cfg(feature = "gpu")]
+    if let Some(language) = nitwise::ShaderLanguage::from_extension(&extension) {
+        save(&language.export(source.signal, target.signal, &args.look.options()?)?)?;
+        let text =
+            format!("{}: a compute shader around the function nitwise_convert", path.display());
+        return console
+            .result(&json!({"output": path.to_string_lossy()}), text)
+            .map(|()| ExitCode::SUCCESS);
+    }
+    if !extension.eq_ignore_ascii_case("cube") {
+        let shaders =
+            if cfg!(feature = "gpu") { ", .wgsl, .glsl, .hlsl, .metal or .spv" } else { "" };
+        bail!(
+            "{}: this kind of file cannot be exported; end the name in .cube{shaders}",
+            path.display()
+        );
+    }
     let (lut, error) = Lut::bake(source.signal, target.signal, &args.look.options()?, size)?;
-    file.write_all(lut.to_cube().as_bytes()).map_err(|error| Error::from(error).at(path))?;
-    file.commit()?;
+    save(lut.to_cube().as_bytes())?;
 
     let json = json!({
         "output": path.to_string_lossy(),

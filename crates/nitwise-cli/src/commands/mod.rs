@@ -8,6 +8,8 @@ mod export;
 mod man;
 mod probe;
 mod tag;
+#[cfg(feature = "gpu")]
+mod view;
 
 use std::process::ExitCode;
 
@@ -27,8 +29,11 @@ pub(crate) enum Command {
     Probe(probe::Args),
     /// Rewrite colour metadata without re-encoding
     Tag(tag::Args),
-    /// Write a conversion as a .cube look-up table
+    /// Write a conversion as a .cube look-up table or as a shader
     Export(export::Args),
+    /// Show a video or a still in a window, in HDR where the display is
+    #[cfg(feature = "gpu")]
+    View(view::Args),
     /// Print the completion script for a shell
     Completions(completions::Args),
     /// Write the manual pages into a folder
@@ -44,6 +49,8 @@ impl Command {
             Command::Probe(args) => probe::run(&args, console),
             Command::Tag(args) => tag::run(&args, console),
             Command::Export(args) => export::run(&args, console),
+            #[cfg(feature = "gpu")]
+            Command::View(args) => view::run(&args, console),
             Command::Completions(args) => completions::run(&args, console),
             Command::Man(args) => man::run(&args, console),
         }

@@ -5,6 +5,8 @@ mod commands;
 mod corpus;
 mod failures;
 mod folders;
+#[cfg(feature = "gpu")]
+mod gpu;
 mod metadata;
 mod stills;
 mod support;

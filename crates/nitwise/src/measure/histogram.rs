@@ -10,12 +10,16 @@ pub(crate) struct Histogram {
 
 impl Histogram {
     pub(crate) const BINS: usize = 512;
+    /// A bin is the bits of a float above this many, less those of the first.
+    pub(crate) const SHIFT: u32 = 19;
+    pub(crate) const FIRST_BIN: u32 = (127 - 16) << 4;
     pub(crate) const EMPTY: Histogram = Histogram { bins: [[0.0; 2]; Histogram::BINS] };
 
     /// Counts a value that is not negative.
     #[inline]
     pub(super) fn add(&mut self, value: f32) {
-        let bin = (value.to_bits() >> 19).saturating_sub((127 - 16) << 4) as usize;
+        let bin =
+            (value.to_bits() >> Histogram::SHIFT).saturating_sub(Histogram::FIRST_BIN) as usize;
         let [count, sum] = &mut self.bins[bin.min(Histogram::BINS - 1)];
         (*count, *sum) = (*count + 1.0, *sum + value);
     }

@@ -1,6 +1,5 @@
 //! Light levels from every pixel, by CTA-861.3.
 
-use crate::converter::check_frame;
 use crate::cpu::Cpu;
 use crate::{ContentLight, Format, Frame, Nits, Options, PixelFormat, Plan, Result, Signal, Simd};
 
@@ -47,7 +46,7 @@ impl LightMeter {
 
     /// Measures one more frame.
     pub fn measure(&mut self, frame: &Frame<impl AsRef<[u8]>>) -> Result<FrameLight> {
-        check_frame("source", frame, self.plan.source())?;
+        self.plan.source().require("source", frame.pixel_format())?;
         let (mut max, mut sum) = (0.0_f32, 0.0_f64);
         self.cpu.scan(&self.plan.measuring_pass(), &frame.view(), |[r, g, b]| {
             // Eight partial results let the compiler vectorise.

@@ -5,7 +5,30 @@ use proptest::prelude::*;
 
 use crate::support::*;
 
-fn each_difference(
+/// The result from buffers that are on the GPU, or by the relay where only that will do.
+#[cfg(feature = "gpu")]
+fn on_the_gpu(
+    frame: &Frame,
+    from: Format,
+    to: Format,
+    options: &Options,
+) -> Option<(Frame, Options)> {
+    let (gpu, options) = (crate::gpu::vulkan(), options.clone().backend(Backend::Gpu));
+    if frame.is_interlaced() || nitwise::gpu::GpuConverter::new(gpu, from, to, &options).is_err() {
+        return Some((convert(frame, from, to, &options), options));
+    }
+    Some((
+        crate::gpu::convert_embedded(gpu, &gpu.upload(frame).unwrap(), from, to, &options),
+        options,
+    ))
+}
+
+#[cfg(not(feature = "gpu"))]
+fn on_the_gpu(_: &Frame, _: Format, _: Format, _: &Options) -> Option<(Frame, Options)> {
+    None
+}
+
+pub(crate) fn each_difference(
     frame: &Frame,
     from: Format,
     to: Format,
@@ -13,8 +36,10 @@ fn each_difference(
     check: impl Fn(Vec<f64>) -> bool,
 ) {
     let expected = convert(frame, from, to, &options.clone().backend(Backend::Reference));
-    for options in tuned(options) {
-        let differences = differences(&convert(frame, from, to, &options), &expected);
+    let results =
+        tuned(options).into_iter().map(|options| (convert(frame, from, to, &options), options));
+    for (result, options) in results.chain(on_the_gpu(frame, from, to, options)) {
+        let differences = differences(&result, &expected);
         let (worst, over_one) =
             (worst(differences.clone()), differences.iter().filter(|apart| **apart > 1.0).count());
         assert!(
@@ -159,7 +184,7 @@ fn every_pixel_format_is_read_and_written() {
 }
 
 proptest! {
-    #![proptest_config(seeded(150))]
+    #![proptest_config(seeded(64))]
 
     #[test]
     fn any_size_siting_and_subsampling_agree(

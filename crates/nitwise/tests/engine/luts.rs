@@ -149,9 +149,7 @@ fn a_baked_table_stands_in_for_its_plan_on_every_back_end() {
         let expected = convert(&frame, from, to, &by_table.clone().backend(Backend::Reference));
         let apart = differences(&expected, &convert(&frame, from, to, &options));
         assert!(apart.iter().sum::<f64>() < 2.0 * apart.len() as f64);
-        for options in tuned(&by_table) {
-            assert!(worst(differences(&convert(&frame, from, to, &options), &expected)) <= 1.0);
-        }
+        crate::backends::each_difference(&frame, from, to, &by_table, |apart| worst(apart) <= 1.0);
     }
     let local = Options::new().tone_map("icam06".parse().unwrap());
     assert!(

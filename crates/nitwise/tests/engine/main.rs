@@ -5,6 +5,8 @@
 mod allocations;
 mod backends;
 mod frames;
+#[cfg(feature = "gpu")]
+mod gpu;
 mod look;
 mod luts;
 mod plans;

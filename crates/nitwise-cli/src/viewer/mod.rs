@@ -1,0 +1,181 @@
+//! A window that shows pictures, in HDR where the display is.
+
+mod controls;
+mod playback;
+mod screen;
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, anyhow};
+use nitwise::{Options, Signal};
+use winit::application::ApplicationHandler;
+use winit::dpi::PhysicalSize;
+use winit::event::WindowEvent;
+use winit::event_loop::{ActiveEventLoop, ControlFlow, EventLoop};
+use winit::keyboard::{Key, NamedKey};
+use winit::window::{Window, WindowId};
+
+use self::controls::Controls;
+pub(crate) use self::playback::Playback;
+use self::screen::Screen;
+use crate::console::Console;
+
+pub(crate) const KEYS: &str = "Keys: space pauses, right or . steps, T changes the tone mapper, F shows false colour, \
+                               H simulates a headroom, Q or escape quits. The title shows the nits under the pointer.";
+
+/// No event says that a display's headroom has changed, so it is asked this often.
+const DISPLAY_POLL: Duration = Duration::from_millis(250);
+
+/// What is shown, and how.
+pub(crate) struct Show {
+    pub(crate) name: String,
+    pub(crate) playback: Playback,
+    /// A pixel's width over its height.
+    pub(crate) pixel_aspect: f64,
+    pub(crate) options: Options,
+    /// Told what the window shows, at first and whenever that changes.
+    pub(crate) on_display: Box<dyn FnMut(Signal)>,
+    pub(crate) console: Console,
+}
+
+struct Viewer {
+    show: Show,
+    controls: Controls,
+    screen: Option<Screen>,
+    pointer: Option<(f64, f64)>,
+    outcome: Result<()>,
+}
+
+impl Show {
+    /// Runs until the window is closed.
+    pub(crate) fn run(self) -> Result<()> {
+        let events = EventLoop::new().map_err(|_| {
+            anyhow!("there is no display to open a window on: set DISPLAY or WAYLAND_DISPLAY")
+        })?;
+        let mut viewer = Viewer {
+            show: self,
+            controls: Controls::default(),
+            screen: None,
+            pointer: None,
+            outcome: Ok(()),
+        };
+        events.run_app(&mut viewer).context("the window failed")?;
+        viewer.outcome
+    }
+}
+
+impl Viewer {
+    /// The picture's size in square pixels.
+    fn shape(&self) -> (f64, f64) {
+        let (width, height) = self.show.playback.current().size();
+        (width as f64 * self.show.pixel_aspect, height as f64)
+    }
+
+    fn open(&mut self, events: &ActiveEventLoop) -> Result<()> {
+        let ((width, height), room) =
+            (self.shape(), events.primary_monitor().map(|monitor| monitor.size()));
+        let room = room.filter(|room| room.width > 0).unwrap_or(PhysicalSize::new(1920, 1080));
+        let scale = (f64::from(room.width) / width).min(f64::from(room.height) / height).min(1.0);
+        let size = PhysicalSize::new((width * scale).max(1.0), (height * scale).max(1.0));
+        let window = events.create_window(
+            Window::default_attributes().with_title("Nitwise").with_inner_size(size),
+        )?;
+        self.screen = Some(Screen::new(Arc::new(window), events.owned_display_handle())?);
+        Ok(())
+    }
+
+    fn handle(&mut self, events: &ActiveEventLoop, event: WindowEvent) -> Result<()> {
+        let shape = self.shape();
+        let Viewer { show, controls, screen: Some(screen), pointer, .. } = self else {
+            return Ok(());
+        };
+        match event {
+            WindowEvent::CloseRequested => events.exit(),
+            WindowEvent::RedrawRequested => {
+                screen.draw(show.playback.current(), shape, controls, &show.options)?
+            }
+            WindowEvent::CursorMoved { position, .. } => *pointer = Some(position.into()),
+            WindowEvent::CursorLeft { .. } => *pointer = None,
+            WindowEvent::KeyboardInput { event, .. } if event.state.is_pressed() => {
+                match event.logical_key.as_ref() {
+                    Key::Named(NamedKey::Escape) | Key::Character("q" | "Q") => events.exit(),
+                    Key::Named(NamedKey::Space) => show.playback.toggle_pause(),
+                    Key::Named(NamedKey::ArrowRight) | Key::Character(".") => show.playback.step(),
+                    Key::Character(key) => controls.press(key),
+                    _ => {}
+                }
+                screen.window.request_redraw();
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn tick(&mut self, events: &ActiveEventLoop) -> Result<()> {
+        let shape = self.shape();
+        let Viewer { show, controls, screen: Some(screen), pointer, .. } = self else {
+            return Ok(());
+        };
+        let has_new_picture = show.playback.advance(Instant::now())?;
+        let picture = show.playback.current();
+        let new_display = screen.follow_display()?;
+        if let Some(signal) = new_display {
+            (show.on_display)(signal);
+        }
+        if has_new_picture || new_display.is_some() {
+            screen.window.request_redraw();
+        }
+        let is_tone_mapped =
+            picture.format().signal.transfer.is_hdr() && !screen.signal().transfer.is_hdr();
+        if is_tone_mapped && new_display.is_some() {
+            show.console.note("this display takes no HDR, so the picture is tone-mapped to SDR");
+        }
+
+        let mut title =
+            format!("{}: {} on {}", show.name, picture.format().signal, screen.signal());
+        title.extend(is_tone_mapped.then_some(", tone-mapped"));
+        title += &controls.to_string();
+        title.extend(show.playback.is_paused().then_some(", paused"));
+        if let Some(position) =
+            pointer.and_then(|pointer| screen.position_in_picture(pointer, shape))
+        {
+            title += &format!(", {}", controls::light_at(picture, position)?);
+        }
+        screen.set_title(title);
+        let poll = Instant::now() + DISPLAY_POLL;
+        events.set_control_flow(ControlFlow::WaitUntil(
+            show.playback.next_due().map_or(poll, |due| due.min(poll)),
+        ));
+        Ok(())
+    }
+
+    fn stop_on_error(&mut self, events: &ActiveEventLoop, result: Result<()>) {
+        if result.is_err() && self.outcome.is_ok() {
+            self.outcome = result;
+            events.exit();
+        }
+    }
+}
+
+impl ApplicationHandler for Viewer {
+    fn resumed(&mut self, events: &ActiveEventLoop) {
+        let result = self.open(events);
+        self.stop_on_error(events, result);
+    }
+
+    fn window_event(&mut self, events: &ActiveEventLoop, _: WindowId, event: WindowEvent) {
+        let result = self.handle(events, event);
+        self.stop_on_error(events, result);
+    }
+
+    fn about_to_wait(&mut self, events: &ActiveEventLoop) {
+        let result = self.tick(events);
+        self.stop_on_error(events, result);
+    }
+
+    // The surface must go before the connection to the display does.
+    fn exiting(&mut self, _: &ActiveEventLoop) {
+        self.screen = None;
+    }
+}

@@ -1,0 +1,42 @@
+//! The same plans on the GPU, through [`wgpu`].
+//!
+//! [`Backend::Gpu`](crate::Backend::Gpu) takes frames there and back. This module is for callers
+//! whose pixels are there already: they give a [`Gpu`] their own device, describe their textures
+//! or buffers as [`Image`]s, and convert or draw them with a [`GpuConverter`].
+//!
+//! ```no_run
+//! use nitwise::gpu::{Gpu, GpuConverter, Image, Model, wgpu};
+//! use nitwise::{Format, Options, PixelFormat, Signal};
+//!
+//! # fn show(device: wgpu::Device, queue: wgpu::Queue, planes: [wgpu::Texture; 2], screen: wgpu::Texture) -> nitwise::Result<()> {
+//! let gpu = Gpu::from_device(device, queue);
+//! let video = Image::from_textures(PixelFormat::P010, planes)?;
+//! let screen = Image::from_texture(screen)?;
+//! let (source, target) = (Format::new(Signal::HDR10, PixelFormat::P010), Format::new(Signal::SRGB, screen.pixel_format()));
+//! GpuConverter::new(&gpu, source, target, &Options::new())?.draw(&video, &screen, Model::Managed)
+//! # }
+//! ```
+
+mod converter;
+mod device;
+mod dispatch;
+#[cfg(target_os = "linux")]
+mod dma_buf;
+mod draw;
+mod image;
+mod relay;
+mod surface;
+mod survey;
+mod wgsl;
+
+/// The version of wgpu whose types this module takes.
+pub use wgpu;
+
+pub use self::converter::GpuConverter;
+pub use self::device::Gpu;
+#[cfg(target_os = "linux")]
+pub use self::dma_buf::DmaBufPlane;
+pub use self::draw::Model;
+pub use self::image::{BufferPlane, Image};
+pub(crate) use self::relay::Relay;
+pub use self::surface::SurfaceChoice;
