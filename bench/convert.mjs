@@ -1,7 +1,7 @@
 // Times Nitwise and its peers in turns. bench/convert runs this in the folder that it prepares.
 // Usage: node convert.mjs NITWISE [SECTION...]
 import { execFileSync, spawnSync } from 'node:child_process';
-import { existsSync, readFileSync, rmSync } from 'node:fs';
+import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { median, timeFilters } from './peer.mjs';
 
 const [program, ...wanted] = process.argv.slice(2);
@@ -105,6 +105,31 @@ const sections = {
     heading('4K HEVC to H.264, two threads', 'Seconds', 'Against Nitwise');
     [['Nitwise', ours], ['FFmpeg, zscale + Hable', hable], ['FFmpeg, no colour work', plain]].forEach(([name, time]) => row(name, time, time / ours));
     rmSync('out.mp4');
+  },
+
+  compose() {
+    execFileSync('ffmpeg', ffmpegArguments('-i uhd.y4m -frames:v 1 -vf scale=1920:1080 -strict -1 game.y4m -frames:v 1 -vf scale=1920:1080 -f rawvideo game.raw'));
+    const overlays = [['camera', 480, 270, 1400, 40], ['caption', 1280, 160, 320, 880]];
+    const translucent = (width, height) => `testsrc2=s=${width}x${height}:r=25,format=rgba,colorchannelmixer=aa=0.8`;
+    let scene = '[canvas]\nsize = [1920, 1080]\nsignal = "hdr10"\n[[layer]]\nsource = "game.y4m"\nsignal = "hdr10"\n';
+    // Each overlay is drawn once and repeated, but converted on every frame, as ours are.
+    // FFmpeg's overlay takes RGB only in 8 bits, so its picture is worse; it is here for its time.
+    let graph = 'zscale=t=linear:npl=203,format=gbrp';
+    for (const [name, width, height, x, y] of overlays) {
+      execFileSync('ffmpeg', ffmpegArguments(`-f lavfi -i ${translucent(width, height)} -frames:v 1 ${name}.png`));
+      scene += `[[layer]]\nsource = "${name}.png"\nposition = [${x}, ${y}]\n`;
+      graph += `[under_${name}];${translucent(width, height)},trim=end_frame=1,loop=-1:1,` +
+        `zscale=tin=iec61966-2-1:pin=bt709:t=linear:p=bt2020,format=gbrap[${name}];[under_${name}][${name}]overlay=${x}:${y}:format=gbrp`;
+    }
+    writeFileSync('scene.toml', scene);
+    const game = { path: 'game.raw', signal: 'hdr10', pixels: 'yuv420p10le', width: 1920, height: 1080 };
+    const [ours, plain, theirs] = inTurns([
+      () => JSON.parse(nitwise(`bench scene.toml --json --frames ${RUNS} --threads 1 --pixel-format p010le`)).ms_per_frame,
+      () => bench(game, '--threads 1').ms_per_frame,
+      () => timeFilters(game, `${graph},zscale=tin=linear:t=smpte2084:npl=203:m=bt2020nc:r=tv,format=yuv420p10le,format=p010le`, RUNS),
+    ]);
+    heading('1080p HDR and two SDR overlays to P010, ms', 'Times HDR10 to SDR', 'FFmpeg ms', 'Times as fast');
+    row(ours, ours / plain, theirs, theirs / ours);
   },
 
   gpu() {

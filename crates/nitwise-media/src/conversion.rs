@@ -37,9 +37,9 @@ pub struct Summary {
 
 /// A picture with the packets read before it, so that audio costs the threads no waiting.
 #[derive(Default)]
-struct Batch {
-    packets: Vec<TrackPacket>,
-    picture: Option<Picture>,
+pub(crate) struct Batch {
+    pub(crate) packets: Vec<TrackPacket>,
+    pub(crate) picture: Option<Picture>,
 }
 
 impl Conversion {
@@ -106,7 +106,7 @@ impl Conversion {
     }
 }
 
-fn join<T>(thread: thread::ScopedJoinHandle<'_, T>) -> T {
+pub(crate) fn join<T>(thread: thread::ScopedJoinHandle<'_, T>) -> T {
     thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }
 
@@ -126,7 +126,7 @@ fn read(input: &mut Input, decoded: SyncSender<Batch>) -> Result<()> {
     Ok(())
 }
 
-fn write(
+pub(crate) fn write(
     output: &mut Output,
     converted: Receiver<Batch>,
     mut progress: impl FnMut(u64),

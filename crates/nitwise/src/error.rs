@@ -27,6 +27,9 @@ pub enum Error {
         /// What is wrong with it.
         message: String,
     },
+    /// An input, a filter or a transition of a scene has failed.
+    #[error("{0}")]
+    Source(String),
     /// The chosen back end cannot run.
     #[error("{0}")]
     Backend(String),

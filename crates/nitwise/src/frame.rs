@@ -67,6 +67,11 @@ impl Frame {
         let planes: Result<Vec<_>> = (0..pixels.plane_count()).map(plane).collect();
         Frame::from_planes(pixels, width, height, planes?)
     }
+
+    pub(crate) fn of_one_pixel(rgba: [u8; 4]) -> Frame {
+        let planes = [Some(Plane { data: rgba.into(), stride: 4 }), None, None, None];
+        Frame { pixels: PixelFormat::RGBA, width: 1, height: 1, interlaced: false, planes }
+    }
 }
 
 impl<B> Frame<B> {

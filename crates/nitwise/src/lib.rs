@@ -16,6 +16,7 @@
 //! ```
 
 mod backend;
+pub mod compose;
 mod converter;
 mod cpu;
 mod director;
@@ -55,3 +56,5 @@ pub use pixel_format::{PixelFormat, Subsampling};
 pub use plan::Plan;
 #[cfg(feature = "shaders")]
 pub use shader::ShaderLanguage;
+#[doc(hidden)]
+pub use text::decode as decode_text;

@@ -115,6 +115,8 @@ pub(crate) struct Field {
 }
 
 impl Field {
+    pub(crate) const WHOLE: Field = Field { index: 0, count: 1 };
+
     /// How many of a plane's `rows` are in the field.
     pub(crate) fn rows(self, rows: usize) -> usize {
         (rows - self.index).div_ceil(self.count)

@@ -4,7 +4,7 @@
 ///
 /// UTF-16 is told by its byte-order mark, or by the zero bytes of ASCII. What is not UTF-8 is
 /// taken for Latin-1.
-pub(crate) fn decode(bytes: &[u8]) -> String {
+pub fn decode(bytes: &[u8]) -> String {
     let utf16 = |unit: fn([u8; 2]) -> u16| {
         String::from_utf16_lossy(&bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>())
     };

@@ -6,6 +6,7 @@ use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
+use nitwise::Frame;
 use nitwise_media::Pool;
 use serde_json::json;
 
@@ -20,7 +21,7 @@ const LEAST: (u64, Duration) = (5, Duration::from_secs(1));
     after_help = "Here --frames is how many times the frame is converted. Times are medians."
 )]
 pub(crate) struct Args {
-    /// The file whose first frame is converted
+    /// The file whose first frame is converted, or a scene
     #[arg(value_name = "IN")]
     input: PathBuf,
     #[command(flatten)]
@@ -28,6 +29,9 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
+    if nitwise_media::is_scene(&args.input) {
+        return time_scene(args, console);
+    }
     let mut conversion = args.job.rehearse(&args.input, None)?;
     let picture = conversion.read()?.context("there is no picture")?;
     let (format, size) = (picture.format(), picture.size());
@@ -71,6 +75,21 @@ pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
         text += &format!("\n{gpu_ms:.3} ms of computing on {adapter}, by its own timestamps");
     }
     console.result(&json, text).map(|()| ExitCode::SUCCESS)
+}
+
+fn time_scene(args: &Args, console: Console) -> Result<ExitCode> {
+    let (mut composition, job) = super::compose::open(&args.input, &args.job)?;
+    let mut compositor =
+        composition.compositor(&args.job.usual_destination(&job, false)?, &job.engine)?;
+    let (target, (width, height)) = (*compositor.output(), composition.presentation().size);
+    let mut frame = Frame::new(target.pixels, width, height)?;
+    let draw =
+        || Ok(compositor.render(composition.scene_mut(), Duration::ZERO, black_box(&mut frame))?);
+    let (ms_per_frame, frames) = median_ms(args.job.input.frames, draw)?;
+    let json = json!({"ms_per_frame": ms_per_frame, "frames": frames, "width": width, "height": height, "target": format_json(&target)});
+    console
+        .result(&json, format!("{width}x{height} to {target}\n{ms_per_frame:.2} ms a frame"))
+        .map(|()| ExitCode::SUCCESS)
 }
 
 /// The median time of `work`, after a run that touches its memory, and how many runs were timed.

@@ -12,7 +12,7 @@ use crate::job::{JobArgs, describe, describe_backend, format_json};
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
-    /// The input; without one, --from describes it [default signal: hdr10]
+    /// The input, or a scene; without one, --from describes it [default signal: hdr10]
     #[arg(value_name = "IN")]
     input: Option<PathBuf>,
     /// The output, which is not written: its extension sets the defaults
@@ -26,6 +26,9 @@ pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
     let Some(input) = &args.input else {
         return explain(&without_input(&args.job)?, &[], &[], console);
     };
+    if nitwise_media::is_scene(input) {
+        return super::compose::explain(input, args.output.as_deref(), &args.job, console);
+    }
     let conversion = args.job.rehearse(input, args.output.as_deref())?;
     let input = conversion.input();
     let assumed: Vec<_> = input.info().assumptions.iter().map(ToString::to_string).collect();

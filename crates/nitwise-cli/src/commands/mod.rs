@@ -2,6 +2,7 @@
 
 mod bench;
 mod completions;
+mod compose;
 mod convert;
 mod explain;
 mod export;
@@ -31,6 +32,8 @@ pub(crate) enum Command {
     Tag(tag::Args),
     /// Write a conversion as a .cube look-up table or as a shader
     Export(export::Args),
+    /// Mix SDR and HDR layers, as a scene file describes them
+    Compose(compose::Args),
     /// Show a video or a still in a window, in HDR where the display is
     #[cfg(feature = "gpu")]
     View(view::Args),
@@ -48,6 +51,7 @@ impl Command {
             Command::Bench(args) => bench::run(&args, console),
             Command::Probe(args) => probe::run(&args, console),
             Command::Tag(args) => tag::run(&args, console),
+            Command::Compose(args) => compose::run(&args, console),
             Command::Export(args) => export::run(&args, console),
             #[cfg(feature = "gpu")]
             Command::View(args) => view::run(&args, console),

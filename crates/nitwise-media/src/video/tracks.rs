@@ -26,6 +26,10 @@ impl Tracks {
         self.others.iter().map(Track::to_string).collect()
     }
 
+    pub(crate) fn has_audio(&self) -> bool {
+        self.others.iter().any(|track| track.kind() == TrackKind::Audio)
+    }
+
     /// Keeps what lies within `seconds` of `origin`, counted from there.
     pub(crate) fn trim_chapters(&mut self, origin: Option<Timing>, seconds: Option<f64>) {
         self.chapters.retain_mut(|Chapter { timing, .. }| {

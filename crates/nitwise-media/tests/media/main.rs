@@ -7,5 +7,6 @@ mod heif;
 mod jpeg;
 mod png;
 mod radiance;
+mod scenes;
 mod support;
 mod y4m;

@@ -6,6 +6,7 @@ mod lanes;
 mod linear;
 mod native;
 mod pack;
+mod paint;
 mod program;
 mod rows;
 mod samples;
@@ -41,6 +42,8 @@ pub(crate) struct Cpu {
     level: Level,
     threads: Threads,
     program: Program,
+    /// One for each layer that has been painted.
+    layers: Vec<Program>,
 }
 
 impl Simd {
@@ -82,7 +85,12 @@ impl Cpu {
                 })?)
             }
         };
-        Ok(Cpu { level, threads, program: Program::new(native::has_fast_tables(level)) })
+        Ok(Cpu {
+            level,
+            threads,
+            program: Program::new(native::has_fast_tables(level)),
+            layers: Vec::new(),
+        })
     }
 
     pub(crate) fn threads(&self) -> usize {
@@ -102,12 +110,23 @@ impl Cpu {
         self.program.compile(pass, pass.target.pixels.bits());
         for field in pass.fields(source) {
             let job = Job { cpu: self, pass, source, field, taps: pass.taps(field) };
-            let band = Band::new(target, field);
-            match &self.threads {
-                Threads::Caller => job.convert(band),
-                Threads::Global => job.share(band),
-                Threads::Own(pool) => pool.install(|| job.share(band)),
+            self.share(Band::new(target, field), source.width(), &|band| job.convert(band));
+        }
+    }
+
+    /// Shares the rows of `band` among the threads.
+    fn share(&self, band: Band<'_>, width: usize, work: &(dyn Fn(Band<'_>) + Sync)) {
+        fn halve(band: Band<'_>, width: usize, work: &(dyn Fn(Band<'_>) + Sync)) {
+            if band.rows.len() < 4 || band.rows.len() * width < 2 * SMALLEST_BAND {
+                return work(band);
             }
+            let (upper, lower) = band.halves();
+            rayon::join(|| halve(upper, width, work), || halve(lower, width, work));
+        }
+        match &self.threads {
+            Threads::Caller => work(band),
+            Threads::Global => halve(band, width, work),
+            Threads::Own(pool) => pool.install(|| halve(band, width, work)),
         }
     }
 
@@ -160,16 +179,6 @@ struct Job<'a> {
 }
 
 impl Job<'_> {
-    fn share(&self, band: Band<'_>) {
-        if band.rows.len() < 4 || band.rows.len() * self.source.width() < 2 * SMALLEST_BAND {
-            return self.convert(band);
-        }
-        let (upper, lower) = band.halves();
-        rayon::join(|| self.share(upper), || self.share(lower));
-    }
-
-    // Out of line, so that the recursion above does not stack up tiles.
-    #[inline(never)]
     fn convert(&self, band: Band<'_>) {
         if self.pass.is_by_blocks() {
             dispatch!(self.cpu.level, simd => Blocks::new(self).convert(simd, band));

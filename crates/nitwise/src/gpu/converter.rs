@@ -78,8 +78,7 @@ impl GpuConverter {
         }
         self.run(source, target, |gpu, plan, tables| {
             let (pass, mut encoder) = (plan.pass(), gpu.encoder());
-            let kernel =
-                Kernel::new(gpu, &pass, pass.taps(Field { index: 0, count: 1 }), source, tables)?;
+            let kernel = Kernel::new(gpu, &pass, pass.taps(Field::WHOLE), source, tables)?;
             kernel.record(
                 gpu,
                 &mut encoder.begin_compute_pass(&Default::default()),

@@ -51,7 +51,7 @@ pub(super) struct Bindings {
     size: [u32; 4],
     planes: [[u32; 4]; 8],
     /// For the entry point's own use.
-    pub(super) extra: [[f32; 4]; 2],
+    pub(super) extra: [[f32; 4]; 4],
     parameters: Vec<f32>,
 }
 
@@ -70,7 +70,7 @@ impl Bindings {
             resources: Vec::new(),
             size: [0; 4],
             planes: [[0; 4]; 8],
-            extra: [[0.0; 4]; 2],
+            extra: [[0.0; 4]; 4],
             parameters,
         };
         tables.get(gpu, ops)?.into_iter().for_each(|table| bindings.add_buffer(TABLE, table, true));
@@ -91,7 +91,13 @@ impl Bindings {
         self.add_image(gpu, SOURCE, source, rows.start.saturating_sub(MARGIN)..rows.end + MARGIN);
     }
 
-    fn add_image(&mut self, gpu: &Gpu, first_binding: u32, image: &Image, rows: Range<usize>) {
+    pub(super) fn add_image(
+        &mut self,
+        gpu: &Gpu,
+        first_binding: u32,
+        image: &Image,
+        rows: Range<usize>,
+    ) {
         for ((plane, storage), binding) in image.planes.iter().enumerate().zip(first_binding..) {
             let (rows, last_row) = (image.plane_rows(plane, &rows), image.rows[plane] as u32 - 1);
             let (resource, [x, y, layer]) = match storage {
@@ -274,6 +280,17 @@ impl Kernel {
         let mut code = Code::with_parameters();
         wgsl::unpack(&mut code, &pass.source, source, taps);
         wgsl::convert(&mut code, pass.ops);
+        Kernel::finish(gpu, code, pass, taps, tables)
+    }
+
+    /// From code that has all but the packing.
+    pub(super) fn finish(
+        gpu: &Gpu,
+        mut code: Code,
+        pass: &Pass<'_>,
+        taps: [Taps; 2],
+        tables: &mut TableCache,
+    ) -> Result<Kernel> {
         wgsl::pack(&mut code, pass, taps);
         Ok(Kernel { bindings: Bindings::new(gpu, &mut code, pass.ops, tables)?, source: code.text })
     }

@@ -61,7 +61,7 @@ pub(super) fn draw(
     }
 
     let mut code = Code::with_parameters();
-    wgsl::unpack(&mut code, &pass.source, source, pass.taps(Field { index: 0, count: 1 }));
+    wgsl::unpack(&mut code, &pass.source, source, pass.taps(Field::WHOLE));
     let (mut before, mut after) = (pass.ops.to_vec(), Vec::new());
     if model != Model::Passthrough && !transfer.is_linear() {
         if before.pop_if(|op| *op == Op::Encode(transfer)).is_none() {
@@ -158,29 +158,13 @@ fn entry_points(code: &mut Code, pass: &Pass<'_>, model: Model, is_scaled: bool)
         }
     };
     let (codes, widest) = ([0, 1, 2, ALPHA].map(channel).join(", "), literal(WIDEST_FILTER));
-    let pixel = if is_scaled { "filtered(at)" } else { "converted(i32(at.x), i32(at.y))" };
+    let filtered =
+        format!("filtered(at, uniforms.extra[0].zw, vec4i(0, 0, uniforms.size.xy), {widest})");
+    let pixel = if is_scaled { &filtered } else { "converted(i32(at.x), i32(at.y))" };
+    wgsl::filter(code);
     emit!(
         code,
-        "// A tent filter, with colours weighted by their alpha.
-fn filtered(at: vec2f) -> vec4f {{
-    let centre = at * uniforms.extra[0].zw - 0.5;
-    let radius = clamp(uniforms.extra[0].zw, vec2f(1.0), vec2f({widest}));
-    let first = vec2i(floor(centre - radius)) + 1;
-    let last = vec2i(ceil(centre + radius)) - 1;
-    var sum = vec4f(0.0);
-    var total = 0.0;
-    for (var y = first.y; y <= last.y; y++) {{
-        for (var x = first.x; x <= last.x; x++) {{
-            let near = radius - abs(vec2f(vec2i(x, y)) - centre);
-            let pixel = converted(x, y);
-            sum += vec4f(pixel.rgb, 1.0) * (near.x * near.y * max(pixel.a, 1e-6));
-            total += near.x * near.y;
-        }}
-    }}
-    return vec4f(sum.rgb / sum.a, sum.a / total);
-}}
-
-@vertex
+        "@vertex
 fn corner(@builtin(vertex_index) index: u32) -> @builtin(position) vec4f {{
     return vec4f(f32(index & 1u) * 4.0 - 1.0, f32(index & 2u) * 2.0 - 1.0, 0.0, 1.0);
 }}

@@ -23,6 +23,7 @@ mod dispatch;
 #[cfg(target_os = "linux")]
 mod dma_buf;
 mod draw;
+mod easel;
 mod image;
 mod relay;
 mod surface;
@@ -37,6 +38,7 @@ pub use self::device::Gpu;
 #[cfg(target_os = "linux")]
 pub use self::dma_buf::DmaBufPlane;
 pub use self::draw::Model;
+pub(crate) use self::easel::Easel;
 pub use self::image::{BufferPlane, Image};
 pub(crate) use self::relay::Relay;
 pub use self::surface::SurfaceChoice;

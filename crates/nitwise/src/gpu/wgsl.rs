@@ -250,12 +250,46 @@ fn main(@builtin(global_invocation_id) id: vec3u) {{
 
 /// Writes `converted(x, y)`, which unpacks a pixel and runs `ops` on it.
 pub(super) fn convert(code: &mut Code, ops: &[Op]) {
+    convert_as(code, ops, false, false);
+}
+
+/// The same, for pixels that are premultiplied, or whose alpha is to be dropped.
+pub(super) fn convert_as(code: &mut Code, ops: &[Op], is_premultiplied: bool, is_opaque: bool) {
+    let straight =
+        if is_premultiplied { " * select(0.0, 1.0 / pixel.a, pixel.a > 1e-6)" } else { "" };
+    let alpha = if is_opaque { "1.0" } else { "pixel.a" };
     code.function("convert", ops);
     emit!(
         code,
         "fn converted(x: i32, y: i32) -> vec4f {{
     let pixel = unpack(x, y);
-    return vec4f(convert(pixel.rgb), pixel.a);
+    return vec4f(convert(pixel.rgb{straight}), {alpha});
+}}"
+    );
+}
+
+/// Writes `filtered(at, scale, crop, widest)`: a tent filter over the converted pixels of a crop,
+/// with colours weighted by their alpha.
+pub(super) fn filter(code: &mut Code) {
+    emit!(
+        code,
+        "fn filtered(at: vec2f, scale: vec2f, crop: vec4i, widest: f32) -> vec4f {{
+    let centre = at * scale - 0.5;
+    let radius = clamp(scale, vec2f(1.0), vec2f(widest));
+    let first = vec2i(floor(centre - radius)) + 1;
+    let last = vec2i(ceil(centre + radius)) - 1;
+    var sum = vec4f(0.0);
+    var total = 0.0;
+    for (var y = first.y; y <= last.y; y++) {{
+        for (var x = first.x; x <= last.x; x++) {{
+            let near = radius - abs(vec2f(vec2i(x, y)) - centre);
+            let inside = crop.xy + clamp(vec2i(x, y), vec2i(0), crop.zw - 1);
+            let pixel = converted(inside.x, inside.y);
+            sum += vec4f(pixel.rgb, 1.0) * (near.x * near.y * max(pixel.a, 1e-12));
+            total += near.x * near.y;
+        }}
+    }}
+    return vec4f(sum.rgb / sum.a, sum.a / total);
 }}"
     );
 }
@@ -270,7 +304,7 @@ pub(super) fn finish(code: &mut Code) {
     // Four of the source and four of the target: a buffer's first byte, stride and last row, or a
     // texture's left, top, last row and layer.
     planes: array<vec4u, 8>,
-    extra: array<vec4f, 2>,
+    extra: array<vec4f, 4>,
     parameters: array<vec4f, {vectors}>,
 }}
 @group(0) @binding(0) var<uniform> uniforms: Uniforms;

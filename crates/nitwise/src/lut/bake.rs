@@ -38,7 +38,7 @@ impl Lut {
         }
         let [from, to] = [source, target].map(|signal| Format::new(signal, PixelFormat::RGB_F32));
         let plan = Plan::new(from, to, options)?;
-        plan.require_per_pixel()?;
+        plan.require_per_pixel("be exported")?;
 
         let display = DisplayModel::new(&source, target.white.unwrap_or(Nits::REFERENCE_WHITE));
         let top = display.ceiling.unwrap_or(Nits(1000.0)) / display.gain;

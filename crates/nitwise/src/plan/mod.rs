@@ -8,6 +8,7 @@ mod planner;
 use std::fmt;
 
 pub(crate) use op::{Encoding, Op};
+pub(crate) use optimise::push;
 pub(crate) use planner::Planner;
 
 use crate::measure::Scene;
@@ -153,7 +154,7 @@ impl Plan {
         Pass { target, ops: &self.first_half, ..self.pass() }
     }
 
-    pub(crate) fn require_per_pixel(&self) -> Result<()> {
+    pub(crate) fn require_per_pixel(&self, in_order_to: &str) -> Result<()> {
         let fault = if self.ops.iter().any(|op| matches!(op, Op::Icam06(_))) {
             "icam06"
         } else if self.options().exposure == Exposure::Auto {
@@ -161,7 +162,7 @@ impl Plan {
         } else {
             return Ok(());
         };
-        Err(Error::Invalid(format!("{fault} needs the whole frame, so it cannot be exported")))
+        Err(Error::Invalid(format!("{fault} needs the whole frame, so it cannot {in_order_to}")))
     }
 
     fn dithers(&self) -> bool {

@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use nitwise_color::mapping::Mapping;
-use nitwise_color::{Mat3, Pixels, hlg};
+use nitwise_color::{Mat3, Pixels, Real, hlg};
 
 use crate::icam06::Icam06;
 use crate::lut::{Lookup, rescale};
@@ -60,6 +60,11 @@ pub(crate) enum Op {
         takes: Encoding,
         gives: Encoding,
     },
+    /// To or from an SDR curve that goes on above white, and mirrors itself below zero.
+    Extended {
+        curve: Transfer,
+        encodes: bool,
+    },
     /// Needs the whole frame, so the converter runs it between two passes.
     Icam06(Icam06),
 }
@@ -69,6 +74,11 @@ impl Op {
         Op::Matrix { matrix, takes: Encoding::Light, gives: Encoding::Light }
     }
 
+    /// The steps into an extended curve and out of it.
+    pub(crate) fn extended(curve: Transfer) -> [Op; 2] {
+        [true, false].map(|encodes| Op::Extended { curve, encodes })
+    }
+
     /// The encoding that it takes, and the one that it gives.
     pub(crate) fn signature(&self) -> (Encoding, Encoding) {
         match *self {
@@ -76,6 +86,8 @@ impl Op {
             Op::Levels { on, .. } => (on, on),
             Op::Decode(transfer) => (Encoding::of_curve(transfer), Encoding::Light),
             Op::Encode(transfer) => (Encoding::Light, Encoding::of_curve(transfer)),
+            Op::Extended { curve, encodes: true } => (Encoding::Light, Encoding::Curve(curve)),
+            Op::Extended { curve, .. } => (Encoding::Curve(curve), Encoding::Light),
             Op::Ootf { .. } | Op::Map(_) | Op::Icam06(_) => (Encoding::Light, Encoding::Light),
         }
     }
@@ -112,9 +124,26 @@ impl Op {
                     move |rgb| lut.look_up(rgb),
                 );
             }
+            Op::Extended { curve, encodes } => pixels.transform(
+                #[inline(always)]
+                move |mut rgb| {
+                    for value in &mut rgb {
+                        *value = extended(curve, encodes, *value);
+                    }
+                    rgb
+                },
+            ),
             Op::Icam06(_) => {}
         }
     }
+}
+
+#[inline(always)]
+fn extended<R: Real>(curve: Transfer, encodes: bool, value: R) -> R {
+    let size = value.max(value * -1.0);
+    let below_white = if encodes { curve.encode(size.min(1.0)) } else { curve.decode(size) };
+    let result = below_white * size.max(1.0).powf(if encodes { 1.0 / 2.4 } else { 2.4 });
+    value.if_at_most(0.0, result * -1.0, result)
 }
 
 impl fmt::Display for Encoding {
@@ -149,6 +178,8 @@ impl fmt::Display for Op {
             Op::Decode(transfer) => write!(f, "decode {transfer}"),
             Op::Encode(transfer) => write!(f, "encode {transfer}"),
             Op::Ootf { gamma, .. } => write!(f, "HLG system gamma {gamma:.4} on luminance"),
+            Op::Extended { curve, encodes: true } => write!(f, "encode extended {curve}"),
+            Op::Extended { curve, .. } => write!(f, "decode extended {curve}"),
             Op::Map(mapping) => mapping.fmt(f),
             Op::Lut { lut, takes, gives } => write!(f, "LUT ({lut}) from {takes} to {gives}"),
             Op::Icam06(model) => model.fmt(f),

@@ -49,7 +49,7 @@ fn does_nothing(op: &Op) -> bool {
         Op::Levels { gain, offset, .. } => (gain - 1.0).abs() + offset.abs() < NEGLIGIBLE,
         Op::Decode(transfer) | Op::Encode(transfer) => transfer.is_linear(),
         Op::Ootf { gamma, .. } => (gamma - 1.0).abs() < NEGLIGIBLE,
-        Op::Map(_) | Op::Lut { .. } | Op::Icam06(_) => false,
+        Op::Map(_) | Op::Extended { .. } | Op::Lut { .. } | Op::Icam06(_) => false,
     }
 }
 

@@ -58,7 +58,7 @@ impl ShaderLanguage {
     pub fn export(self, source: Signal, target: Signal, options: &Options) -> Result<Vec<u8>> {
         let [from, to] = [source, target].map(|signal| Format::new(signal, PixelFormat::RGB_F32));
         let plan = Plan::new(from, to, options)?;
-        plan.require_per_pixel()?;
+        plan.require_per_pixel("be exported")?;
 
         let mut code = Code::default();
         let count = entries(&plan.ops).count();

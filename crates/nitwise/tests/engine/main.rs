@@ -4,6 +4,7 @@
 
 mod allocations;
 mod backends;
+mod compose;
 mod frames;
 #[cfg(feature = "gpu")]
 mod gpu;

@@ -1,0 +1,211 @@
+//! From scene files to a scene whose sources are open.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use nitwise::compose::{
+    CrossFade, ExposureFilter, Layer, LutFilter, Scene, Still, Switch, ToneMapFilter,
+};
+use nitwise::{Lut, Signal};
+
+use super::clip::{Clip, SharedReel};
+use super::file::{Content, FilterEntry, LARGEST_FILE, LayerEntry, SceneFile, Source};
+use super::table::fault_at;
+use crate::{Error, ErrorKind, Input, InputOptions, Result};
+
+const MOST_LAYERS: usize = 256;
+const DEEPEST: usize = 16;
+const LARGEST_LUT: usize = 256 << 20;
+
+/// A video or a still that a scene uses.
+#[derive(Debug)]
+pub(super) struct Used {
+    pub(super) reel: SharedReel,
+    /// When its own time begins, in seconds.
+    pub(super) start: f64,
+    /// When a transition has wholly replaced it.
+    pub(super) cut_off: f64,
+    pub(super) gives_audio: Option<bool>,
+}
+
+#[derive(Debug)]
+pub(super) struct Loader {
+    options: InputOptions,
+    /// The scene files that are being read, outermost first.
+    stack: Vec<PathBuf>,
+    layers: usize,
+    pub(super) used: Vec<Used>,
+    pub(super) files: Vec<PathBuf>,
+    /// When the last transition is over.
+    pub(super) settled: f64,
+}
+
+/// Whether a file is a scene. Text has no signature, so its name tells.
+pub fn is_scene(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"))
+}
+
+fn read(path: &Path, most: usize) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    File::open(path)?.take(most as u64 + 1).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+impl Loader {
+    pub(super) fn new(options: InputOptions) -> Loader {
+        Loader {
+            options,
+            stack: Vec::new(),
+            layers: 0,
+            used: Vec::new(),
+            files: Vec::new(),
+            settled: 0.0,
+        }
+    }
+
+    /// The scene in `path`, whose time begins at `start`.
+    pub(super) fn scene(&mut self, path: &Path, start: f64) -> Result<(Scene, SceneFile)> {
+        let mut load = || {
+            let (file, real) = (
+                SceneFile::parse(&read(path, LARGEST_FILE)?)?,
+                path.canonicalize().unwrap_or_else(|_| path.to_owned()),
+            );
+            if self.stack.contains(&real) {
+                return Err(Error::invalid("a scene cannot include itself"));
+            }
+            self.layers += file.layers.len();
+            if self.layers > MOST_LAYERS || self.stack.len() >= DEEPEST {
+                return Err(Error::new(
+                    ErrorKind::TooLarge,
+                    format!("the limit is {MOST_LAYERS} layers, nested {DEEPEST} deep"),
+                ));
+            }
+            self.options.limit.check(file.size.0, file.size.1)?;
+            self.stack.push(real);
+            self.files.push(path.to_owned());
+            let (mut scene, folder) =
+                (Scene::new(file.size.0, file.size.1), path.parent().unwrap_or(Path::new("")));
+            for entry in &file.layers {
+                scene.push(self.layer(entry, folder, file.size, start)?);
+            }
+            self.stack.pop();
+            Ok((scene, file))
+        };
+        load().map_err(|error: Error| error.at(path))
+    }
+
+    fn layer(
+        &mut self,
+        entry: &LayerEntry,
+        folder: &Path,
+        canvas: (usize, usize),
+        start: f64,
+    ) -> Result<Layer> {
+        let first_used = self.used.len();
+        let (mut layer, own_size) = self.source(&entry.source, folder, canvas, start)?;
+        let mut size = entry.size.or(entry.crop.is_none().then_some(own_size));
+        layer = layer.premultiplied(entry.is_premultiplied);
+        self.used[first_used..]
+            .iter_mut()
+            .for_each(|used| used.gives_audio = entry.gives_audio.or(used.gives_audio));
+
+        if let Some(transition) = &entry.transition {
+            let (begins, ends) = (
+                start + transition.start.as_secs_f64(),
+                start + (transition.start + transition.duration).as_secs_f64(),
+            );
+            self.used[first_used..]
+                .iter_mut()
+                .for_each(|used| used.cut_off = used.cut_off.min(ends));
+            self.settled = self.settled.max(ends);
+            let (next, _) = self.source(&transition.to, folder, canvas, begins)?;
+            let (width, height) = size.filter(|_| entry.crop.is_none()).unwrap_or(own_size);
+            self.options.limit.check(width, height).map_err(|error| fault_at(entry.line, error))?;
+            let scenes = [layer, next].map(|layer| {
+                let mut scene = Scene::new(width, height);
+                scene.push(layer.size(width, height));
+                scene
+            });
+            layer = Layer::new(
+                format!("the transition at line {}", transition.to.line),
+                Switch::new(scenes, CrossFade, transition.start, transition.duration)?,
+            );
+            size = entry.size;
+        }
+        for filter in &entry.filters {
+            layer = match filter {
+                FilterEntry::Exposure(stops) => layer.filter(ExposureFilter::new(*stops)?),
+                FilterEntry::ToneMap(curve, peak) => {
+                    layer.filter(ToneMapFilter::new(*curve, *peak))
+                }
+                FilterEntry::Lut { line, file, signal } => {
+                    let path = folder.join(file);
+                    let lut =
+                        read(&path, LARGEST_LUT).and_then(|bytes| Ok(Lut::from_cube(&bytes)?));
+                    let lut = lut.map_err(|error| {
+                        fault_at(*line, format_args!("`file`: {}", error.at(&path)))
+                    })?;
+                    self.files.push(path);
+                    layer.filter(LutFilter::new(lut, *signal))
+                }
+            };
+        }
+        if let Some([left, top, width, height]) = entry.crop {
+            layer = layer.crop(left as u32, top as u32, width as usize, height as usize);
+        }
+        if let Some((width, height)) = size {
+            layer = layer.size(width, height);
+        }
+        Ok(layer
+            .position(entry.position[0], entry.position[1])
+            .opacity(entry.opacity)
+            .blending(entry.blending))
+    }
+
+    /// A plain layer of `source`, and its own size. A colour's is the canvas's.
+    fn source(
+        &mut self,
+        source: &Source,
+        folder: &Path,
+        canvas: (usize, usize),
+        start: f64,
+    ) -> Result<(Layer, (usize, usize))> {
+        let (file, line) = match &source.content {
+            Content::File(file) => (file, source.line),
+            Content::Colour(rgba) => {
+                let still = Still::colour(*rgba).with_signal(source.signal.over(Signal::SRGB));
+                return Ok((
+                    Layer::new(format!("the colour at line {}", source.line), still),
+                    canvas,
+                ));
+            }
+        };
+        // A file named - is a file, and not standard input.
+        let path = if folder.as_os_str().is_empty() && file == Path::new("-") {
+            Path::new("./-").to_owned()
+        } else {
+            folder.join(file)
+        };
+        let name = format!("{} at line {line}", file.display());
+        let mut open = || {
+            if is_scene(&path) {
+                let (scene, file) = self.scene(&path, start)?;
+                return Ok((Layer::new(&name, scene), file.size));
+            }
+            let input =
+                Input::open(&path, &InputOptions { from: source.signal, ..self.options.clone() })?;
+            self.files.extend_from_slice(input.files());
+            let clip = Clip::new(input)?;
+            self.used.push(Used {
+                reel: clip.reel.clone(),
+                start,
+                cut_off: f64::INFINITY,
+                gives_audio: None,
+            });
+            let size = clip.size();
+            Ok((Layer::new(&name, clip), size))
+        };
+        open().map_err(|error: Error| fault_at(line, format_args!("`source`: {error}")))
+    }
+}

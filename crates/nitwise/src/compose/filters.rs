@@ -1,0 +1,153 @@
+//! The built-in filters. Each works in EDR, so none costs a layer its HDR.
+
+use std::sync::Arc;
+
+use super::{Context, Filter, Space};
+use crate::{
+    Backend, Converter, Format, Frame, GamutMap, Lut, LutPlacement, Nits, Options, PixelFormat,
+    Result, Signal, ToneMap,
+};
+
+/// Changes each pixel of an `rgbaf32le` frame.
+pub(super) fn each_pixel(frame: &mut Frame, mut change: impl FnMut([f32; 4]) -> [f32; 4]) {
+    for y in 0..frame.height() {
+        for bytes in frame.row_mut(0, y).as_chunks_mut::<16>().0 {
+            *bytes = bytemuck::cast(change(bytemuck::cast(*bytes)));
+        }
+    }
+}
+
+pub(super) fn pixels(frame: &Frame) -> impl Iterator<Item = [f32; 4]> {
+    frame.rows().flat_map(|row| row.as_chunks::<16>().0).map(|bytes| bytemuck::cast(*bytes))
+}
+
+/// A converter that is made for the first frame, and kept.
+#[derive(Debug, Default)]
+struct Lazy(Option<Converter>);
+
+impl Lazy {
+    fn convert(
+        &mut self,
+        frame: &Frame,
+        from: Format,
+        to: Format,
+        options: Options,
+    ) -> Result<Frame> {
+        match &mut self.0 {
+            Some(converter) if converter.plan().formats() == (from, to) => converter,
+            slot => slot.insert(Converter::new(from, to, &options.backend(Backend::Cpu))?),
+        }
+        .convert_to_new(frame)
+    }
+}
+
+/// Scales light by two to a power.
+#[derive(Clone, Copy, Debug)]
+pub struct ExposureFilter(f64);
+
+impl ExposureFilter {
+    /// A change of so many stops, up to 20 either way.
+    pub fn new(stops: f64) -> Result<ExposureFilter> {
+        Options::new()
+            .exposure(crate::Exposure::Stops(stops))
+            .validate()
+            .map(|()| ExposureFilter(stops))
+    }
+}
+
+impl Filter for ExposureFilter {
+    fn name(&self) -> &str {
+        "the exposure filter"
+    }
+
+    fn space(&mut self, preferred: &[Space]) -> Space {
+        Space::holding(&Signal::EDR, preferred)
+    }
+
+    fn apply(&mut self, frame: &mut Frame, _: &Context<'_>) -> Result<()> {
+        let gain = self.0.exp2() as f32;
+        each_pixel(frame, |[r, g, b, alpha]| [r * gain, g * gain, b * gain, alpha]);
+        Ok(())
+    }
+}
+
+/// Brings a layer's light down to a peak.
+#[derive(Debug)]
+pub struct ToneMapFilter {
+    tone_map: ToneMap,
+    peak: Option<Nits>,
+    converter: Lazy,
+}
+
+impl ToneMapFilter {
+    /// To `peak`, or else to the canvas's white.
+    pub fn new(tone_map: ToneMap, peak: Option<Nits>) -> ToneMapFilter {
+        ToneMapFilter { tone_map, peak, converter: Lazy::default() }
+    }
+}
+
+impl Filter for ToneMapFilter {
+    fn name(&self) -> &str {
+        "the tone-map filter"
+    }
+
+    fn space(&mut self, _: &[Space]) -> Space {
+        Space::Edr
+    }
+
+    fn apply(&mut self, frame: &mut Frame, context: &Context<'_>) -> Result<()> {
+        let (from, mut to) = (context.format(), context.format());
+        to.signal.peak = self.peak.or(to.signal.white);
+        *frame = self.converter.convert(frame, from, to, Options::new().tone_map(self.tone_map))?;
+        Ok(())
+    }
+}
+
+/// Applies a look-up table.
+#[derive(Debug)]
+pub struct LutFilter {
+    lut: Arc<Lut>,
+    signal: Signal,
+    converters: [Lazy; 2],
+}
+
+impl LutFilter {
+    /// A table that takes and gives R'G'B' in `signal`. If that is SDR, a colour above white is
+    /// dimmed to it for the table and raised again after, so highlights survive.
+    pub fn new(lut: impl Into<Arc<Lut>>, signal: Signal) -> LutFilter {
+        LutFilter { lut: lut.into(), signal, converters: Default::default() }
+    }
+}
+
+impl Filter for LutFilter {
+    fn name(&self) -> &str {
+        "the LUT filter"
+    }
+
+    fn space(&mut self, _: &[Space]) -> Space {
+        Space::Edr
+    }
+
+    fn apply(&mut self, frame: &mut Frame, context: &Context<'_>) -> Result<()> {
+        let (light, encoded) = (context.format(), Format::new(self.signal, PixelFormat::RGBA_F32));
+        let is_sdr = !self.signal.transfer.is_hdr();
+        let mut excesses = Vec::new();
+        each_pixel(frame, |[r, g, b, alpha]| {
+            let excess = if is_sdr { r.max(g).max(b).max(1.0) } else { 1.0 };
+            excesses.push(excess);
+            [r / excess, g / excess, b / excess, alpha]
+        });
+        let there = Options::new()
+            .tone_map(ToneMap::Clip)
+            .gamut_map(GamutMap::Clip)
+            .lut(self.lut.clone(), LutPlacement::After);
+        let graded = self.converters[0].convert(frame, light, encoded, there)?;
+        *frame = self.converters[1].convert(&graded, encoded, light, Options::new())?;
+        let mut excesses = excesses.into_iter();
+        each_pixel(frame, |[r, g, b, alpha]| {
+            let excess = excesses.next().unwrap_or(1.0);
+            [r * excess, g * excess, b * excess, alpha]
+        });
+        Ok(())
+    }
+}

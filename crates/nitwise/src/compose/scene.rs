@@ -1,0 +1,55 @@
+//! A stack of layers.
+
+use super::{Context, Drawing, Input, Layer, Placed, Space};
+use crate::{Frame, Result};
+
+/// Layers, bottom first. As an [`Input`] it nests in another scene, and is clear where it has none.
+#[derive(Debug)]
+pub struct Scene {
+    size: (usize, usize),
+    layers: Vec<Layer>,
+    pub(super) frame: Option<Frame>,
+}
+
+impl Scene {
+    /// An empty scene.
+    pub fn new(width: usize, height: usize) -> Scene {
+        Scene { size: (width, height), layers: Vec::new(), frame: None }
+    }
+
+    /// Its width and height.
+    pub fn size(&self) -> (usize, usize) {
+        self.size
+    }
+
+    /// Adds a layer on top.
+    pub fn push(&mut self, layer: Layer) {
+        self.layers.push(layer);
+    }
+
+    /// Its layers, to move, reorder or remove between frames.
+    pub fn layers_mut(&mut self) -> &mut Vec<Layer> {
+        &mut self.layers
+    }
+
+    pub(super) fn prepare(&mut self, context: &mut Context<'_>) -> Result<Vec<Placed<'_>>> {
+        prepare(&mut self.layers, context)
+    }
+}
+
+fn prepare<'a>(layers: &'a mut [Layer], context: &mut Context<'_>) -> Result<Vec<Placed<'a>>> {
+    layers.iter_mut().filter_map(|layer| layer.prepare(context).transpose()).collect()
+}
+
+impl Input for Scene {
+    /// Never 8 bits, so that nesting adds no quantisation.
+    fn space(&mut self, preferred: &[Space]) -> Space {
+        preferred.iter().copied().find(|space| *space != Space::Srgb8).unwrap_or(Space::Edr)
+    }
+
+    fn draw(&mut self, context: &mut Context<'_>) -> Result<Option<Drawing<'_>>> {
+        let layers = prepare(&mut self.layers, context)?;
+        context.painter.paint_in(context.space, &layers, self.size, &mut self.frame)?;
+        Ok(self.frame.as_ref().map(|frame| Drawing::new(frame.view(), context.format())))
+    }
+}
