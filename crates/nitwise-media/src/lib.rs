@@ -41,4 +41,4 @@ pub use output::{Destination, Output, OutputOptions};
 pub use picture::{FieldOrder, Picture, Pool, Presentation};
 pub use scene::{Clip, Composition, check_scene, is_scene};
 pub use time::{Ratio, Timing};
-pub use video::{TrackPacket, Tracks};
+pub use video::{TrackPacket, Tracks, live};

@@ -15,7 +15,8 @@ pub struct Ratio {
 impl Ratio {
     /// One.
     pub const ONE: Ratio = Ratio { numerator: 1, denominator: 1 };
-    pub(crate) const MICROSECOND: Ratio = Ratio { numerator: 1, denominator: 1_000_000 };
+    /// A millionth, as a unit of time.
+    pub const MICROSECOND: Ratio = Ratio { numerator: 1, denominator: 1_000_000 };
     /// For input that states no rate, as in FFmpeg.
     pub(crate) const USUAL_FRAME_RATE: Ratio = Ratio { numerator: 25, denominator: 1 };
 

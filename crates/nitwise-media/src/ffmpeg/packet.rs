@@ -64,6 +64,10 @@ impl Packet {
         self.raw.flags & sys::AV_PKT_FLAG_KEY != 0
     }
 
+    pub(crate) fn mark_as_key(&mut self) {
+        self.raw.flags |= sys::AV_PKT_FLAG_KEY;
+    }
+
     pub(crate) fn is_corrupt(&self) -> bool {
         self.raw.flags & sys::AV_PKT_FLAG_CORRUPT != 0
     }

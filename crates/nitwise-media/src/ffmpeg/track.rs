@@ -154,6 +154,24 @@ impl Track {
         (self.parameters.width.max(0) as usize, self.parameters.height.max(0) as usize)
     }
 
+    /// Says what its pictures are, for a track that no encoder has described.
+    pub(crate) fn set_pictures(
+        &mut self,
+        format: &nitwise::Format,
+        presentation: &crate::Presentation,
+    ) -> Result<()> {
+        let (description, (width, height)) = (Description::from(&format.signal), presentation.size);
+        (self.unit, self.frame_rate) = (presentation.time_unit, Some(presentation.frame_rate));
+        let raw = self.parameters_mut();
+        (raw.width, raw.height) = (dimension(width)?, dimension(height)?);
+        raw.format = super::image::format_named(format.pixels.name()) as c_int;
+        raw.sample_aspect_ratio = rational(presentation.pixel_aspect);
+        // SAFETY: the parameters are live.
+        unsafe { colour::write(colour_fields!(mut raw, color_space, chroma_location), &description) };
+        self.set_hdr_metadata(description.hdr);
+        Ok(())
+    }
+
     /// The codec private data.
     pub(crate) fn config(&self) -> &[u8] {
         // SAFETY: the parameters own these bytes.

@@ -23,6 +23,8 @@ pub(crate) struct Encoder {
     /// The metadata of the last packet out.
     written: HdrMetadata,
     last_time: Option<i64>,
+    /// Whether the next picture is to be a keyframe.
+    pub(super) wants_keyframe: bool,
 }
 
 impl Encoder {
@@ -62,6 +64,7 @@ impl Encoder {
             pending: BTreeMap::new(),
             written: description.hdr,
             last_time: None,
+            wants_keyframe: false,
         })
     }
 
@@ -86,7 +89,8 @@ impl Encoder {
         let has_changed = std::mem::replace(&mut self.description.hdr, hdr) != hdr;
         self.pending.insert(time, (timing.duration, hdr));
         self.last_time = Some(time);
-        self.encoder.send(into_image(picture.planes, self.presentation.size)?, time, has_changed)
+        let is_key = std::mem::take(&mut self.wants_keyframe) || has_changed;
+        self.encoder.send(into_image(picture.planes, self.presentation.size)?, time, is_key)
     }
 
     pub(super) fn send_end(&mut self) -> Result<()> {

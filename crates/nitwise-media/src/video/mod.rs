@@ -4,6 +4,7 @@ mod clock;
 mod container;
 mod encoder;
 mod in_band;
+pub mod live;
 mod reader;
 mod settings;
 mod tracks;

@@ -1,0 +1,88 @@
+//! The secret that a host shares with its clients.
+
+use std::fs::{File, OpenOptions};
+use std::io::{self, Read, Write};
+use std::path::Path;
+use std::fmt;
+
+use ring::rand::{SecureRandom, SystemRandom};
+
+use crate::{Error, ErrorKind, Result};
+
+const KEY_BYTES: usize = 32;
+/// Far more than any way of saving a key takes.
+const MOST_FILE_BYTES: u64 = 4096;
+
+/// 32 secret bytes. Whoever holds them can watch the stream, or pose as its host.
+///
+/// A key file holds them as 64 hex digits, or bare.
+#[derive(Clone)]
+pub struct Key(pub(crate) [u8; KEY_BYTES]);
+
+impl Key {
+    /// A new one, from the system's randomness.
+    pub fn generate() -> Result<Key> {
+        let mut bytes = [0; KEY_BYTES];
+        let filled = SystemRandom::new().fill(&mut bytes);
+        filled.map_err(|_| Error::new(ErrorKind::Key, "the system has no randomness for a key"))?;
+        Ok(Key(bytes))
+    }
+
+    /// The key in a file's contents. White space, letter case, and the byte-order marks and UTF-16
+    /// of editors and shells make no difference.
+    pub fn from_bytes(contents: &[u8]) -> Result<Key> {
+        // Text of that length is half a key, or a password that could be guessed.
+        if let Ok(bare) = contents.try_into()
+            && !contents.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace())
+        {
+            return Ok(Key(bare));
+        }
+        let marks: [&[u8]; _] = [b"\xEF\xBB\xBF", b"\xFF\xFE", b"\xFE\xFF"];
+        let text = marks.iter().find_map(|mark| contents.strip_prefix(*mark)).unwrap_or(contents);
+        let digits = text.iter().filter(|byte| **byte != 0 && !byte.is_ascii_whitespace());
+        let digits: Option<Vec<u32>> = digits.map(|&byte| char::from(byte).to_digit(16)).collect();
+        let digits = digits.filter(|digits| digits.len() == 2 * KEY_BYTES).ok_or_else(|| {
+            Error::new(ErrorKind::Key, "this is not a key, which is 64 hex digits; a host makes one")
+        })?;
+        Ok(Key(std::array::from_fn(|index| (digits[2 * index] << 4 | digits[2 * index + 1]) as u8)))
+    }
+
+    /// Reads a key file.
+    pub fn read(path: impl AsRef<Path>) -> Result<Key> {
+        let (path, mut contents) = (path.as_ref(), Vec::new());
+        match File::open(path).and_then(|file| file.take(MOST_FILE_BYTES).read_to_end(&mut contents)) {
+            Ok(_) => Key::from_bytes(&contents).map_err(|error| about(path, error)),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                Err(about(path, "no such file; copy the key file from the host"))
+            }
+            Err(error) => Err(about(path, error)),
+        }
+    }
+
+    /// Reads a key file, or makes one that only its owner can read if there is none.
+    pub fn read_or_create(path: impl AsRef<Path>) -> Result<Key> {
+        let (path, key, mut options) = (path.as_ref(), Key::generate()?, OpenOptions::new());
+        #[cfg(unix)]
+        std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
+        let mut file = match options.write(true).create_new(true).open(path) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => return Key::read(path),
+            opened => opened.map_err(|error| about(path, error))?,
+        };
+        let line = key.0.map(|byte| format!("{byte:02x}")).concat() + "\n";
+        if let Err(error) = file.write_all(line.as_bytes()).and_then(|()| file.sync_all()) {
+            _ = std::fs::remove_file(path);
+            return Err(about(path, error));
+        }
+        Ok(key)
+    }
+}
+
+fn about(path: &Path, cause: impl fmt::Display) -> Error {
+    Error::new(ErrorKind::Key, format!("{}: {cause}", path.display()))
+}
+
+impl fmt::Debug for Key {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Key(..)")
+    }
+}

@@ -1,0 +1,153 @@
+//! The other messages of the control stream: `PKFc`, a type, and its fields.
+
+use nitwise_color::{ChromaSiting, Nits, Signal};
+
+use super::Colour;
+use super::fields::{Fields, cut_short, expect_magic, pack, put_u32s, unpack};
+use crate::{Display, Downgrade, Error, Result};
+
+const MAGIC: [u8; 4] = *b"PKFc";
+const DISPLAY: u8 = 0xE0;
+const ANNOUNCEMENT: u8 = 0xE1;
+const TAKEN: u8 = 0xE2;
+
+const DOWNGRADES: [(u8, Downgrade); 5] = [
+    (1, Downgrade::SourceIsSdr),
+    (2, Downgrade::DisplayIsSdr),
+    (3, Downgrade::Declined),
+    (4, Downgrade::DisplayLacksPq),
+    (5, Downgrade::DisplayLacksHlg),
+];
+
+/// A message on the control stream, other than `Hello` and `Welcome`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Control {
+    /// From the client: before its `Hello`, which it says more than, and whenever its display changes.
+    Display(Display),
+    /// From the host: before the first picture, and before each change.
+    Announcement(Announcement),
+    /// From the client: how many pictures it has taken off its queue in all.
+    Taken(u64),
+}
+
+/// What pictures are, from a named keyframe on.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Announcement {
+    /// The number of the first picture that it describes.
+    pub keyframe: u64,
+    /// The depth and the code points.
+    pub colour: Colour,
+    /// Where chroma sits.
+    pub chroma: ChromaSiting,
+    /// Why this is not the source's signal, or not what was asked for.
+    pub downgrade: Option<Downgrade>,
+    /// Diffuse white, if the source states it.
+    pub white: Option<Nits>,
+    /// The peak, likewise.
+    pub peak: Option<Nits>,
+    /// The width and height.
+    pub size: (u32, u32),
+    /// Pictures a second, as a fraction.
+    pub frame_rate: (u32, u32),
+    /// A pixel's width and height.
+    pub pixel_aspect: (u32, u32),
+}
+
+impl Control {
+    /// Whether `bytes` are meant as one of these, known or not.
+    pub fn is_in(bytes: &[u8]) -> bool {
+        bytes.starts_with(&MAGIC)
+    }
+
+    /// Its bytes.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let mut out = MAGIC.to_vec();
+        match *self {
+            Control::Display(Display { shows_pq, shows_hlg, declines_hdr, wants_ten_bits }) => {
+                out.extend([DISPLAY, pack([shows_pq, shows_hlg, declines_hdr, wants_ten_bits])]);
+            }
+            Control::Announcement(announcement) => {
+                out.push(ANNOUNCEMENT);
+                announcement.put(&mut out);
+            }
+            Control::Taken(count) => {
+                out.push(TAKEN);
+                out.extend(count.to_le_bytes());
+            }
+        }
+        out
+    }
+
+    /// Reads one; `None` for a type from a later release, which is to be ignored.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Option<Control>> {
+        let (mut fields, what) = (Fields(bytes), "a control message");
+        expect_magic(&mut fields, MAGIC, what)?;
+        let message = match fields.u8() {
+            Some(DISPLAY) => fields.u8().map(|flags| {
+                let [shows_pq, shows_hlg, declines_hdr, wants_ten_bits] = unpack(flags);
+                Control::Display(Display { shows_pq, shows_hlg, declines_hdr, wants_ten_bits })
+            }),
+            Some(ANNOUNCEMENT) => Announcement::read(&mut fields).map(Control::Announcement),
+            Some(TAKEN) => fields.u64().map(Control::Taken),
+            Some(_) => return Ok(None),
+            None => None,
+        };
+        message.ok_or_else(|| cut_short(what)).map(Some)
+    }
+}
+
+impl Announcement {
+    /// One for square pixels and no downgrade.
+    pub fn new(
+        keyframe: u64,
+        signal: &Signal,
+        bits: u8,
+        size: (u32, u32),
+        frame_rate: (u32, u32),
+    ) -> Announcement {
+        let Signal { chroma, white, peak, .. } = *signal;
+        let (colour, pixel_aspect) = (Colour { bits, cicp: signal.cicp() }, (1, 1));
+        let downgrade = None;
+        Announcement { keyframe, colour, chroma, downgrade, white, peak, size, frame_rate, pixel_aspect }
+    }
+
+    /// The signal that it describes. Static metadata travels apart.
+    pub fn signal(&self) -> Result<Signal> {
+        let mut signal = self.colour.signal()?;
+        (signal.chroma, signal.white, signal.peak) = (self.chroma, self.white, self.peak);
+        signal.validate().map(|()| signal).map_err(Error::protocol)
+    }
+
+    fn put(&self, out: &mut Vec<u8>) {
+        let code = |downgrade| {
+            let known = DOWNGRADES.iter().find(|(_, known)| *known == downgrade);
+            known.map_or(u8::MAX, |(code, _)| *code)
+        };
+        out.extend(self.keyframe.to_le_bytes());
+        out.extend(self.colour.to_bytes());
+        out.extend([self.chroma.code(), self.downgrade.map_or(0, code)]);
+        put_u32s(out, [self.white, self.peak].map(|nits| (nits.unwrap_or_default().0 * 1e3).round() as u32));
+        put_u32s(out, [self.size, self.frame_rate, self.pixel_aspect].into_iter().flat_map(<[u32; 2]>::from));
+    }
+
+    fn read(fields: &mut Fields) -> Option<Announcement> {
+        let level = |millinits: u32| (millinits > 0).then(|| Nits(f64::from(millinits) / 1e3));
+        let downgrade = |code| {
+            let known = DOWNGRADES.iter().find(|(known, _)| *known == code);
+            (code != 0).then(|| known.map_or(Downgrade::Other, |(_, downgrade)| *downgrade))
+        };
+        Some(Announcement {
+            keyframe: fields.u64()?,
+            colour: Colour::read(fields),
+            chroma: ChromaSiting::from_code(fields.u8()?).unwrap_or_default(),
+            downgrade: downgrade(fields.u8()?),
+            white: level(fields.u32()?),
+            peak: level(fields.u32()?),
+            size: fields.pair()?,
+            frame_rate: fields.pair()?,
+            pixel_aspect: fields.pair()?,
+        })
+    }
+}

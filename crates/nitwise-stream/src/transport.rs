@@ -1,0 +1,162 @@
+//! What the host and the client share of QUIC.
+
+use std::net::{SocketAddr, ToSocketAddrs, UdpSocket};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread::JoinHandle;
+use std::time::Duration;
+use std::{fmt, io};
+
+use quinn::{ConnectionError, Endpoint, ReadError, ReadExactError, RecvStream, SendStream};
+use quinn::{TransportConfig, VarInt, WriteError};
+use tokio::runtime::Runtime;
+
+use crate::protocol::framed;
+use crate::{Error, ErrorKind, Result};
+
+/// How long a handshake may take, and a peer be silent, unless the host says less.
+pub(crate) const TIMEOUT: Duration = Duration::from_secs(10);
+/// The code with which a connection is closed in good order. With any other, the reason says why.
+const DONE: VarInt = VarInt::from_u32(0);
+const FAILED: VarInt = VarInt::from_u32(1);
+/// How long the last packets get to leave.
+const LINGER: Duration = Duration::from_millis(500);
+
+/// Limits that allow the peer nothing. Each side then allows what it needs.
+pub(crate) fn limits(timeout: Duration) -> TransportConfig {
+    let mut config = TransportConfig::default();
+    config.max_idle_timeout(timeout.try_into().ok()).keep_alive_interval(Some(timeout / 8));
+    config.max_concurrent_bidi_streams(0_u8.into()).max_concurrent_uni_streams(0_u8.into());
+    config.datagram_receive_buffer_size(Some(4096)).datagram_send_buffer_size(4096);
+    config
+}
+
+/// Where a name has both kinds of address, host and client both take IPv4's.
+pub(crate) fn resolve(address: impl ToSocketAddrs) -> Result<SocketAddr> {
+    let found = address.to_socket_addrs().map(|all| all.min_by_key(SocketAddr::is_ipv6));
+    let found = found.and_then(|found| found.ok_or(io::ErrorKind::NotFound.into()));
+    found.map_err(|error| lost(format!("the address is not a known HOST:PORT ({error})")))
+}
+
+/// An endpoint, with the runtime that drives it.
+struct Network {
+    endpoint: Endpoint,
+    runtime: Runtime,
+}
+
+impl Network {
+    fn bind(address: SocketAddr, host: Option<quinn::ServerConfig>) -> Result<Network> {
+        let bind = || {
+            let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+            let (socket, _context) = (UdpSocket::bind(address)?, runtime.enter());
+            let endpoint = Endpoint::new(<_>::default(), host, socket, Arc::new(quinn::TokioRuntime))?;
+            Ok(Network { endpoint, runtime })
+        };
+        bind().map_err(|error: io::Error| lost(format!("cannot listen on {address} ({error})")))
+    }
+}
+
+/// The thread on which one side's network runs. Dropping it waits for that to end.
+#[derive(Debug)]
+pub(crate) struct NetworkThread(Option<JoinHandle<()>>);
+
+impl NetworkThread {
+    /// Binds a socket and runs `work`, both on the new thread, so that the caller may be async itself.
+    pub(crate) fn spawn(
+        address: SocketAddr,
+        host: Option<quinn::ServerConfig>,
+        work: impl AsyncFnOnce(&Endpoint) + Send + 'static,
+    ) -> Result<(NetworkThread, SocketAddr)> {
+        let (bound, outcome) = std::sync::mpsc::sync_channel(1);
+        let run = move || match Network::bind(address, host) {
+            Ok(Network { endpoint, runtime }) => runtime.block_on(async move {
+                _ = bound.send(endpoint.local_addr().map_err(lost));
+                work(&endpoint).await;
+                endpoint.close(DONE, b"");
+                _ = tokio::time::timeout(LINGER, endpoint.wait_idle()).await;
+            }),
+            Err(error) => _ = bound.send(Err(error)),
+        };
+        let thread = std::thread::Builder::new().name("nitwise-network".to_owned()).spawn(run);
+        let thread = NetworkThread(Some(thread.map_err(lost)?));
+        Ok((thread, outcome.recv().map_err(lost)??))
+    }
+}
+
+impl Drop for NetworkThread {
+    fn drop(&mut self) {
+        _ = self.0.take().map(JoinHandle::join);
+    }
+}
+
+/// Tells the peer how it ended.
+pub(crate) fn close(connection: &quinn::Connection, outcome: &Result<()>) {
+    match outcome {
+        Ok(()) => connection.close(DONE, b""),
+        Err(error) => connection.close(FAILED, error.to_string().as_bytes()),
+    }
+}
+
+pub(crate) fn was_closed_in_order(connection: &quinn::Connection) -> bool {
+    let reason = connection.close_reason();
+    matches!(reason, Some(ConnectionError::ApplicationClosed(close)) if close.error_code == DONE)
+}
+
+/// The next message, or `None` where the stream ends between two.
+pub(crate) async fn read_message(stream: &mut RecvStream) -> Result<Option<Vec<u8>>> {
+    let mut length = [0; 2];
+    match stream.read_exact(&mut length).await {
+        Err(ReadExactError::FinishedEarly(0)) => return Ok(None),
+        read => read.map_err(read_failure)?,
+    }
+    read_bytes(stream, u16::from_le_bytes(length).into()).await.map(Some)
+}
+
+pub(crate) async fn read_bytes(stream: &mut RecvStream, length: usize) -> Result<Vec<u8>> {
+    let mut bytes = vec![0; length];
+    stream.read_exact(&mut bytes).await.map(|()| bytes).map_err(read_failure)
+}
+
+pub(crate) async fn write_message(stream: &mut SendStream, message: &[u8]) -> Result<()> {
+    stream.write_all(&framed(message)?).await.map_err(write_failure)
+}
+
+fn read_failure(error: ReadExactError) -> Error {
+    match error {
+        ReadExactError::ReadError(ReadError::ConnectionLost(error)) => failure(error),
+        _ => Error::protocol("a stream ends in the middle of a message"),
+    }
+}
+
+pub(crate) fn write_failure(error: WriteError) -> Error {
+    match error {
+        WriteError::ConnectionLost(error) => failure(error),
+        _ => lost("the peer has stopped reading"),
+    }
+}
+
+pub(crate) fn failure(error: ConnectionError) -> Error {
+    // TLS's alerts for a refused key and a bad signature, as QUIC numbers them (RFC 9001 4.8).
+    let is_refusal = |code: quinn::TransportErrorCode| {
+        [42, 46, 49, 51, 116].map(quinn::TransportErrorCode::crypto).contains(&code)
+    };
+    let wrong_key = || Error::new(ErrorKind::Key, "the host and the client have different keys");
+    match error {
+        ConnectionError::TransportError(error) if is_refusal(error.code) => wrong_key(),
+        ConnectionError::ConnectionClosed(close) if is_refusal(close.error_code) => wrong_key(),
+        ConnectionError::ApplicationClosed(close) if close.error_code == DONE => {
+            lost("the peer has closed the connection")
+        }
+        ConnectionError::ApplicationClosed(close) => lost(String::from_utf8_lossy(&close.reason)),
+        ConnectionError::TimedOut => lost("the peer has stopped answering"),
+        other => lost(format!("the connection is lost ({other})")),
+    }
+}
+
+pub(crate) fn lost(message: impl fmt::Display) -> Error {
+    Error::new(ErrorKind::Connection, message)
+}
+
+/// What these locks guard is whole between statements, so a panic elsewhere cannot spoil it.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
