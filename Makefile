@@ -23,6 +23,7 @@ lint:
 	@scripts/install-packages build lint
 	cargo fmt --all --check
 	cargo clippy --workspace --all-targets --locked -- -D warnings
+	cargo clippy -p nitwise-capi --no-default-features --locked -- -D warnings
 	@test -x target/lint/bin/mypy || { python3 -m venv target/lint && target/lint/bin/pip install -q ruff mypy; }
 	target/lint/bin/ruff check --no-cache --line-length 100 scripts
 	target/lint/bin/ruff format --no-cache --line-length 100 --check scripts

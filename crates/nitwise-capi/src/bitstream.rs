@@ -1,0 +1,129 @@
+//! The colour description in coded video.
+
+use nitwise_metadata::bitstream::{Codec, Syntax};
+use nitwise_metadata::{Change, Description, Edit};
+
+use crate::NitwiseDescription;
+use crate::boundary::*;
+
+/// A video format whose bitstream describes its colour.
+#[repr(C)]
+#[derive(Clone, Copy, Debug)]
+pub enum NitwiseCodec {
+    /// H.264.
+    H264 = 1,
+    /// H.265.
+    Hevc = 2,
+    /// AV1, as OBUs with size fields.
+    Av1 = 3,
+    /// VP9.
+    Vp9 = 4,
+    /// ProRes.
+    Prores = 5,
+}
+
+const CODECS: [(u32, Codec); 5] = [
+    (NitwiseCodec::H264 as u32, Codec::H264),
+    (NitwiseCodec::Hevc as u32, Codec::Hevc),
+    (NitwiseCodec::Av1 as u32, Codec::Av1),
+    (NitwiseCodec::Vp9 as u32, Codec::Vp9),
+    (NitwiseCodec::Prores as u32, Codec::ProRes),
+];
+
+/// For `nitwise_bitstream_rewrite`: the code points, the range and the chroma siting.
+pub const NITWISE_EDIT_SIGNAL: u32 = 1;
+/// The mastering display.
+pub const NITWISE_EDIT_MASTERING: u32 = 2;
+/// MaxCLL and MaxFALL.
+pub const NITWISE_EDIT_CONTENT_LIGHT: u32 = 4;
+/// The preferred transfer.
+pub const NITWISE_EDIT_PREFERRED_TRANSFER: u32 = 8;
+/// The viewing environment.
+pub const NITWISE_EDIT_AMBIENT: u32 = 16;
+
+/// One access unit, or codec private data.
+#[repr(C)]
+#[derive(Debug)]
+pub struct NitwiseBitstream {
+    /// `sizeof(NitwiseBitstream)`.
+    pub struct_size: u32,
+    /// A `NitwiseCodec`.
+    pub codec: u32,
+    /// The bytes in the length before each NAL unit, 1 to 4; 0 for start codes.
+    pub length_bytes: u32,
+    /// 1 for codec private data, such as `hvcC`, which says for itself how it is framed.
+    pub is_config: u32,
+    /// The bytes.
+    pub data: *const u8,
+    /// How many there are.
+    pub size: usize,
+}
+
+impl NitwiseBitstream {
+    unsafe fn open(&self) -> Result<(Syntax, &[u8])> {
+        let found = CODECS.into_iter().find(|(code, _)| *code == self.codec);
+        let (_, codec) = found.ok_or_else(|| invalid(format!("{} is no codec", self.codec)))?;
+        let syntax = match self.length_bytes {
+            0 => Syntax::new(codec),
+            length => Syntax::length_prefixed(codec, length as usize)?,
+        };
+        // SAFETY: the crate's contract.
+        Ok((syntax, unsafe { bytes(self.data, self.size, "bitstream->data") }?))
+    }
+}
+
+/// Fills in what a bitstream declares.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn nitwise_bitstream_read(
+    bitstream: *const NitwiseBitstream,
+    description: *mut NitwiseDescription,
+) -> NitwiseStatus {
+    // SAFETY: the crate's contract.
+    guard(|| unsafe {
+        let bitstream = sized(bitstream, "bitstream")?;
+        let (syntax, data) = bitstream.open()?;
+        let report =
+            if bitstream.is_config == 0 { syntax.read(data) } else { syntax.read_config(data) }?;
+        sized_mut(description, "description").map(|out| out.set(report.description))
+    })
+}
+
+/// Writes the bitstream with the `parts` of a description, a sum of `NITWISE_EDIT_*`. A part that the
+/// description lacks is removed, and all else passes untouched. The buffer may be the bitstream's own.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn nitwise_bitstream_rewrite(
+    bitstream: *const NitwiseBitstream,
+    description: *const NitwiseDescription,
+    parts: u32,
+    buffer: *mut u8,
+    capacity: usize,
+    size: *mut usize,
+) -> NitwiseStatus {
+    // SAFETY: the crate's contract.
+    guard(|| unsafe {
+        let (bitstream, mut edited) = (sized(bitstream, "bitstream")?, Vec::new());
+        let edit = edit_of(&sized(description, "description")?.get(), parts);
+        let (syntax, data) = bitstream.open()?;
+        if bitstream.is_config == 0 {
+            syntax.rewrite(data, &edit, &mut edited)?;
+        } else {
+            edited = syntax.rewrite_config(data, &edit)?;
+        }
+        give(&edited, buffer, capacity, size)
+    })
+}
+
+fn edit_of(description: &Description, parts: u32) -> Edit {
+    fn change<T>(part: u32, value: Option<T>) -> Change<T> {
+        if part == 0 { Change::Keep } else { value.into() }
+    }
+    let (mut edit, Description { hdr, preferred_transfer, .. }) = (Edit::default(), *description);
+    if parts & NITWISE_EDIT_SIGNAL != 0 {
+        (edit.cicp, edit.chroma) = (Some(description.cicp), description.chroma);
+    }
+    edit.mastering = change(parts & NITWISE_EDIT_MASTERING, hdr.mastering);
+    edit.content_light = change(parts & NITWISE_EDIT_CONTENT_LIGHT, hdr.content_light);
+    edit.preferred_transfer = change(parts & NITWISE_EDIT_PREFERRED_TRANSFER, preferred_transfer);
+    edit.ambient = change(parts & NITWISE_EDIT_AMBIENT, description.ambient);
+    edit
+}

@@ -1,0 +1,219 @@
+//! The streaming client.
+
+use std::ffi::c_char;
+use std::sync::{Mutex, MutexGuard, TryLockError};
+use std::time::Duration;
+
+use nitwise::Signal;
+use nitwise_media::Picture;
+use nitwise_metadata::Description;
+use nitwise_metadata::edid::Edid;
+use nitwise_stream::{Client, Delivery, Display, ErrorKind, Key};
+
+use crate::boundary::*;
+use crate::{NitwiseDescription, NitwiseFrame};
+
+/// A client's capability: it wants 10 bits even in SDR.
+pub const NITWISE_CAP_TEN_BIT: u32 = 1;
+/// It can show HDR10.
+pub const NITWISE_CAP_HDR10: u32 = 2;
+/// It can show HLG.
+pub const NITWISE_CAP_HLG: u32 = 4;
+/// Its user wants SDR all the same.
+pub const NITWISE_CAP_DECLINE_HDR: u32 = 8;
+
+/// A connection to a host. One thread may pull frames while another pulls metadata.
+#[derive(Debug)]
+pub struct NitwiseClient {
+    client: Client,
+    /// The frame that is lent to the caller.
+    picture: Mutex<Option<Picture>>,
+    delivery: Mutex<Option<(Delivery, i64)>>,
+}
+
+/// What a description does not say of a stream's last frame.
+#[repr(C)]
+#[derive(Debug)]
+pub struct NitwiseColorInfo {
+    /// `sizeof(NitwiseColorInfo)`.
+    pub struct_size: u32,
+    /// 8 for "yuv420p", or 10 for "yuv420p10le".
+    pub bit_depth: u32,
+    /// Its place among the source's frames. A gap means that the client was too slow for some.
+    pub number: u64,
+    /// When it is shown, in microseconds on the source's clock.
+    pub time_us: i64,
+    /// 1 for the first frame, and the first after each announced change.
+    pub is_announced: u32,
+    /// Its signal with its light levels, for `NitwiseConverterConfig`'s `from`.
+    pub signal: [c_char; 192],
+    /// Why that is not the source's signal, or not what was asked for; or "".
+    pub downgrade: [c_char; 128],
+}
+
+/// Gives the `NITWISE_CAP_*` of the display with this EDID.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn nitwise_edid_capabilities(
+    edid: *const u8,
+    size: usize,
+    capabilities: *mut u32,
+) -> NitwiseStatus {
+    // SAFETY: the crate's contract.
+    guard(|| unsafe {
+        non_null(capabilities, "capabilities")?;
+        let Display { shows_pq, shows_hlg, .. } =
+            Display::of_edid(&Edid::parse(bytes(edid, size, "edid")?)?);
+        capabilities.write(
+            u32::from(shows_pq) * NITWISE_CAP_HDR10 + u32::from(shows_hlg) * NITWISE_CAP_HLG,
+        );
+        Ok(())
+    })
+}
+
+/// Connects to "HOST:PORT" with a sum of `NITWISE_CAP_*`, within ten seconds. Free the client with
+/// `nitwise_client_free`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn nitwise_client_connect(
+    address: *const c_char,
+    key_file: *const c_char,
+    capabilities: u32,
+    client: *mut *mut NitwiseClient,
+) -> NitwiseStatus {
+    // SAFETY: the crate's contract.
+    guard(|| unsafe {
+        non_null(client, "client").map(|()| client.write(std::ptr::null_mut()))?;
+        let (address, key) = (text(address, "address")?, Key::read(text(key_file, "key_file")?)?);
+        let connected = Client::connect(address, &key, display_with(capabilities))?;
+        let made = NitwiseClient { client: connected, picture: None.into(), delivery: None.into() };
+        client.write(Box::into_raw(made.into()));
+        Ok(())
+    })
+}
+
+/// Tells the host of another display. A new signal starts at an announced frame.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn nitwise_client_set_capabilities(
+    client: *const NitwiseClient,
+    capabilities: u32,
+) -> NitwiseStatus {
+    // SAFETY: the crate's contract.
+    guard(|| unsafe {
+        shared(client, "client").map(|own| own.client.set_display(display_with(capabilities)))
+    })
+}
+
+/// Describes the last frame pulled, or before that what the host first offered. Until HDR10 has
+/// metadata of its own, it is BT.2020 from 0.0001 to 1000 nits, with MaxCLL 1000 and MaxFALL 400.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn nitwise_client_color_info(
+    client: *const NitwiseClient,
+    info: *mut NitwiseColorInfo,
+    description: *mut NitwiseDescription,
+) -> NitwiseStatus {
+    // SAFETY: the crate's contract.
+    guard(|| unsafe {
+        let (own, info) = (shared(client, "client")?, sized_mut(info, "info")?);
+        let (format, last) = (own.client.format(), *own.delivery.lock().map_err(invalid)?);
+        sized_mut(description, "description")?.set((&format.signal).into());
+        let downgrade = last.and_then(|(delivery, _)| delivery.downgrade);
+        *info = NitwiseColorInfo {
+            struct_size: info.struct_size,
+            bit_depth: format.pixels.bits().into(),
+            number: last.map_or(0, |(delivery, _)| delivery.number),
+            time_us: last.map_or(0, |(_, time)| time),
+            is_announced: last.is_some_and(|(delivery, _)| delivery.is_announced).into(),
+            signal: terminated(&format.signal.to_string()),
+            downgrade: terminated(&downgrade.map(|reason| reason.to_string()).unwrap_or_default()),
+        };
+        Ok(())
+    })
+}
+
+/// Decodes the next frame. Its planes are the client's: only read them, and only until the next call
+/// of this function. Gives `NITWISE_STATUS_TIMEOUT` or `NITWISE_STATUS_END` if there is none.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn nitwise_client_next_frame(
+    client: *const NitwiseClient,
+    timeout_ms: u32,
+    frame: *mut NitwiseFrame,
+) -> NitwiseStatus {
+    // SAFETY: the crate's contract.
+    guard(|| unsafe {
+        let (own, out) = (shared(client, "client")?, sized_mut(frame, "frame")?);
+        let mut lent = sole_puller(&own.picture)?;
+        let (picture, delivery) = own.client.next_picture(milliseconds(timeout_ms))?.ok_or(END)?;
+        *own.delivery.lock().map_err(invalid)? = Some((delivery, picture.timing.start));
+        let frame = lent.insert(picture).frame();
+        (out.width, out.height, out.is_interlaced) =
+            (frame.width() as u32, frame.height() as u32, 0);
+        let start = |plane| {
+            frame.plane(plane).first().map_or(std::ptr::null(), |_| frame.plane(plane).as_ptr())
+        };
+        out.planes = std::array::from_fn(|plane| start(plane).cast_mut());
+        out.strides = std::array::from_fn(|plane| frame.stride(plane));
+        Ok(())
+    })
+}
+
+/// Waits for HDR10 metadata that differs from the last given. Gives `NITWISE_STATUS_TIMEOUT` or
+/// `NITWISE_STATUS_END` if there is none, as in SDR and HLG.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn nitwise_client_next_hdr_metadata(
+    client: *const NitwiseClient,
+    timeout_ms: u32,
+    description: *mut NitwiseDescription,
+) -> NitwiseStatus {
+    // SAFETY: the crate's contract.
+    guard(|| unsafe {
+        let (own, out) = (shared(client, "client")?, sized_mut(description, "description")?);
+        let hdr = own.client.next_metadata(milliseconds(timeout_ms))?.ok_or(END)?;
+        out.set(Description::from(hdr).or(Signal::HDR10.cicp().into()));
+        Ok(())
+    })
+}
+
+/// Hangs up and frees a client, which no other thread may still be using.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn nitwise_client_free(client: *mut NitwiseClient) -> NitwiseStatus {
+    // SAFETY: the crate's contract.
+    unsafe { free(client, "client") }
+}
+
+const END: Failure = Failure(NitwiseStatus::End, String::new());
+
+fn milliseconds(count: u32) -> Duration {
+    Duration::from_millis(count.into())
+}
+
+fn display_with(capabilities: u32) -> Display {
+    let (mut display, has) = (Display::default(), |capability: u32| capabilities & capability != 0);
+    (display.shows_pq, display.shows_hlg) = (has(NITWISE_CAP_HDR10), has(NITWISE_CAP_HLG));
+    (display.wants_ten_bits, display.declines_hdr) =
+        (has(NITWISE_CAP_TEN_BIT), has(NITWISE_CAP_DECLINE_HDR));
+    display
+}
+
+fn sole_puller<T>(lent: &Mutex<T>) -> Result<MutexGuard<'_, T>> {
+    match lent.try_lock() {
+        Ok(guard) => Ok(guard),
+        Err(TryLockError::Poisoned(guard)) => Ok(guard.into_inner()),
+        Err(TryLockError::WouldBlock) => Err(invalid("another thread is pulling frames")),
+    }
+}
+
+fn terminated<const N: usize>(text: &str) -> [c_char; N] {
+    let mut bytes = text.bytes().take(N - 1);
+    std::array::from_fn(|_| bytes.next().unwrap_or(0) as c_char)
+}
+
+impl From<nitwise_stream::Error> for Failure {
+    fn from(error: nitwise_stream::Error) -> Failure {
+        let status = match error.kind() {
+            ErrorKind::Timeout => NitwiseStatus::Timeout,
+            ErrorKind::Key => NitwiseStatus::Key,
+            ErrorKind::Protocol | ErrorKind::Picture => NitwiseStatus::Malformed,
+            _ => NitwiseStatus::Connection,
+        };
+        Failure(status, error.to_string())
+    }
+}
