@@ -1,5 +1,6 @@
 //! What the targets share.
 
+#[cfg(feature = "media")]
 pub mod media;
 
 use nitwise_color::{ChromaSiting, Signal};

@@ -223,7 +223,7 @@ pub(crate) fn parse_size(text: &str) -> Result<(usize, usize)> {
     size.context("give a width and a height, such as 1920x1080")
 }
 
-fn parse_time(text: &str) -> Result<Duration> {
+pub(crate) fn parse_time(text: &str) -> Result<Duration> {
     let add = |total: f64, part: &str| {
         part.parse::<f64>()
             .ok()
@@ -235,7 +235,7 @@ fn parse_time(text: &str) -> Result<Duration> {
     time.context("give seconds, or [HH:]MM:SS, such as 90 or 1:30.5")
 }
 
-fn parse_pair(text: &str) -> Result<(String, String)> {
+pub(crate) fn parse_pair(text: &str) -> Result<(String, String)> {
     let (key, value) = text.split_once('=').context("give KEY=VALUE, such as preset=slow")?;
     Ok((key.trim().to_owned(), value.to_owned()))
 }

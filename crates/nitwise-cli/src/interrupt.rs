@@ -1,6 +1,17 @@
 //! Ctrl-C, and its relations.
 
+use std::sync::atomic::{AtomicBool, Ordering};
+
 use crate::console::Console;
+
+/// Whether the next signal ends the process, and does not merely ask.
+static IS_FATAL: AtomicBool = AtomicBool::new(true);
+
+/// For a command with no end of its own: the first signal only sets this flag.
+pub(crate) fn stop_in_order() -> &'static AtomicBool {
+    IS_FATAL.store(false, Ordering::Relaxed);
+    &IS_FATAL
+}
 
 /// Ends the process with one message and no partial file, even if it is blocked on a pipe.
 #[cfg(unix)]
@@ -12,7 +23,9 @@ pub(crate) fn clean_up_on_signals(console: Console) {
         return;
     };
     std::thread::spawn(move || {
-        signals.forever().find(|&signal| signal != SIGXFSZ);
+        signals
+            .forever()
+            .find(|&signal| signal != SIGXFSZ && IS_FATAL.swap(true, Ordering::Relaxed));
         // Held to the end, so that no other thread adds a message of its own.
         let _stderr = std::io::stderr().lock();
         nitwise_media::AtomicFile::abandon_all();

@@ -1,9 +1,9 @@
 //! The secret that a host shares with its clients.
 
+use std::fmt;
 use std::fs::{File, OpenOptions};
 use std::io::{self, Read, Write};
 use std::path::Path;
-use std::fmt;
 
 use ring::rand::{SecureRandom, SystemRandom};
 
@@ -42,7 +42,10 @@ impl Key {
         let digits = text.iter().filter(|byte| **byte != 0 && !byte.is_ascii_whitespace());
         let digits: Option<Vec<u32>> = digits.map(|&byte| char::from(byte).to_digit(16)).collect();
         let digits = digits.filter(|digits| digits.len() == 2 * KEY_BYTES).ok_or_else(|| {
-            Error::new(ErrorKind::Key, "this is not a key, which is 64 hex digits; a host makes one")
+            Error::new(
+                ErrorKind::Key,
+                "this is not a key, which is 64 hex digits; a host makes one",
+            )
         })?;
         Ok(Key(std::array::from_fn(|index| (digits[2 * index] << 4 | digits[2 * index + 1]) as u8)))
     }
@@ -50,7 +53,9 @@ impl Key {
     /// Reads a key file.
     pub fn read(path: impl AsRef<Path>) -> Result<Key> {
         let (path, mut contents) = (path.as_ref(), Vec::new());
-        match File::open(path).and_then(|file| file.take(MOST_FILE_BYTES).read_to_end(&mut contents)) {
+        match File::open(path)
+            .and_then(|file| file.take(MOST_FILE_BYTES).read_to_end(&mut contents))
+        {
             Ok(_) => Key::from_bytes(&contents).map_err(|error| about(path, error)),
             Err(error) if error.kind() == io::ErrorKind::NotFound => {
                 Err(about(path, "no such file; copy the key file from the host"))

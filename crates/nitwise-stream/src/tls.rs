@@ -10,7 +10,9 @@ use ring::hkdf;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::client::{AlwaysResolvesClientRawPublicKeys, Resumption};
 use rustls::crypto::ring::sign;
-use rustls::crypto::{CryptoProvider, WebPkiSupportedAlgorithms, verify_tls13_signature_with_raw_key};
+use rustls::crypto::{
+    CryptoProvider, WebPkiSupportedAlgorithms, verify_tls13_signature_with_raw_key,
+};
 use rustls::pki_types::{CertificateDer, ServerName, SubjectPublicKeyInfoDer, UnixTime};
 use rustls::server::AlwaysResolvesServerRawPublicKeys;
 use rustls::server::danger::{ClientCertVerified, ClientCertVerifier};
@@ -55,13 +57,19 @@ fn client_config(own: Arc<CertifiedKey>, host: Arc<Peer>) -> Result<Arc<QuicClie
 /// The pair whose seed is HKDF-SHA256 of the key, with the ALPN as salt and the role as info.
 fn identity(key: &Key, role: &[u8]) -> Result<Arc<CertifiedKey>> {
     let (secret, mut seed) = (hkdf::Salt::new(hkdf::HKDF_SHA256, ALPN).extract(&key.0), [0; 32]);
-    secret.expand(&[role], hkdf::HKDF_SHA256).and_then(|out| out.fill(&mut seed)).map_err(unusable)?;
+    secret
+        .expand(&[role], hkdf::HKDF_SHA256)
+        .and_then(|out| out.fill(&mut seed))
+        .map_err(unusable)?;
     let private = sign::any_eddsa_type(&[PKCS8_PREFIX, &seed].concat().into()).map_err(unusable)?;
     let public = private.public_key().ok_or_else(|| unusable("it has no public half"))?.to_vec();
     Ok(Arc::new(CertifiedKey::new(vec![public.into()], private)))
 }
 
-#[expect(deprecated, reason = "ring has no post-quantum key exchange, but is small and quick to build")]
+#[expect(
+    deprecated,
+    reason = "ring has no post-quantum key exchange, but is small and quick to build"
+)]
 fn provider() -> CryptoProvider {
     rustls::crypto::ring::default_provider()
 }
@@ -167,14 +175,19 @@ mod tests {
     fn a_client_that_accepts_the_host_still_needs_the_private_key() {
         let (key, other) = (Key([1; 32]), Key([2; 32]));
         let format = Format::new(Signal::SDR, PixelFormat::YUV420P);
-        let (presentation, options) = (Presentation::new((64, 64), Ratio::ONE), HostOptions::default());
-        let host = Host::listen("127.0.0.1:0", &key, format, presentation, options, |_, _| {}).unwrap();
+        let (presentation, options) =
+            (Presentation::new((64, 64), Ratio::ONE), HostOptions::default());
+        let host =
+            Host::listen("127.0.0.1:0", &key, format, presentation, options, |_, _| {}).unwrap();
         let connect = |own| {
             let tls = client_config(own, Peer::new(&key, HOST).unwrap()).unwrap();
-            Client::connect_with(host.address(), tls, Display::default()).map(drop).map_err(|e| e.kind())
+            Client::connect_with(host.address(), tls, Display::default())
+                .map(drop)
+                .map_err(|e| e.kind())
         };
 
-        let (genuine, stranger) = (identity(&key, CLIENT).unwrap(), identity(&other, CLIENT).unwrap());
+        let (genuine, stranger) =
+            (identity(&key, CLIENT).unwrap(), identity(&other, CLIENT).unwrap());
         let copied = Arc::new(CertifiedKey::new(genuine.cert.clone(), stranger.key.clone()));
         assert_eq!(connect(stranger), Err(ErrorKind::Key));
         assert_eq!(connect(copied), Err(ErrorKind::Key));
@@ -186,6 +199,9 @@ mod tests {
     fn a_key_always_gives_the_same_identity() {
         let public = Peer::new(&Key([1; 32]), HOST).unwrap().public.to_vec();
         let hex: String = public.iter().map(|byte| format!("{byte:02x}")).collect();
-        assert_eq!(hex, "302a300506032b657003210057e2efcea0cdecba516a01ed66d5a9db87211854e562604e9381446c16b3b6cf");
+        assert_eq!(
+            hex,
+            "302a300506032b657003210057e2efcea0cdecba516a01ed66d5a9db87211854e562604e9381446c16b3b6cf"
+        );
     }
 }

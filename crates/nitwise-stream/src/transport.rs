@@ -1,7 +1,7 @@
 //! What the host and the client share of QUIC.
 
 use std::net::{SocketAddr, ToSocketAddrs, UdpSocket};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::thread::JoinHandle;
 use std::time::Duration;
 use std::{fmt, io};
@@ -48,7 +48,8 @@ impl Network {
         let bind = || {
             let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
             let (socket, _context) = (UdpSocket::bind(address)?, runtime.enter());
-            let endpoint = Endpoint::new(<_>::default(), host, socket, Arc::new(quinn::TokioRuntime))?;
+            let endpoint =
+                Endpoint::new(<_>::default(), host, socket, Arc::new(quinn::TokioRuntime))?;
             Ok(Network { endpoint, runtime })
         };
         bind().map_err(|error: io::Error| lost(format!("cannot listen on {address} ({error})")))
@@ -66,25 +67,47 @@ impl NetworkThread {
         host: Option<quinn::ServerConfig>,
         work: impl AsyncFnOnce(&Endpoint) + Send + 'static,
     ) -> Result<(NetworkThread, SocketAddr)> {
-        let (bound, outcome) = std::sync::mpsc::sync_channel(1);
+        let (bound, outcome) = reply();
         let run = move || match Network::bind(address, host) {
             Ok(Network { endpoint, runtime }) => runtime.block_on(async move {
-                _ = bound.send(endpoint.local_addr().map_err(lost));
+                bound.send(endpoint.local_addr().map_err(lost));
                 work(&endpoint).await;
                 endpoint.close(DONE, b"");
                 _ = tokio::time::timeout(LINGER, endpoint.wait_idle()).await;
             }),
-            Err(error) => _ = bound.send(Err(error)),
+            Err(error) => bound.send(Err(error)),
         };
         let thread = std::thread::Builder::new().name("nitwise-network".to_owned()).spawn(run);
         let thread = NetworkThread(Some(thread.map_err(lost)?));
-        Ok((thread, outcome.recv().map_err(lost)??))
+        Ok((thread, outcome()?))
     }
 }
 
 impl Drop for NetworkThread {
     fn drop(&mut self) {
         _ = self.0.take().map(JoinHandle::join);
+    }
+}
+
+/// One answer from the network's thread.
+pub(crate) struct Reply<T>(Arc<OnceLock<Result<T>>>);
+
+/// A reply, and the wait for it. A channel would leave the standard library's handle on a C program's
+/// main thread, which valgrind reports as lost.
+pub(crate) fn reply<T: Clone>() -> (Reply<T>, impl FnOnce() -> Result<T>) {
+    let slot = Arc::new(OnceLock::new());
+    (Reply(Arc::clone(&slot)), move || slot.wait().clone())
+}
+
+impl<T> Reply<T> {
+    pub(crate) fn send(&self, answer: Result<T>) {
+        _ = self.0.set(answer);
+    }
+}
+
+impl<T> Drop for Reply<T> {
+    fn drop(&mut self) {
+        self.send(Err(lost("the network's thread has ended")));
     }
 }
 

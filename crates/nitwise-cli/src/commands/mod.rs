@@ -1,11 +1,13 @@
 //! One thin module for each command.
 
 mod bench;
+mod client;
 mod completions;
 mod compose;
 mod convert;
 mod explain;
 mod export;
+mod host;
 mod man;
 mod probe;
 mod tag;
@@ -37,6 +39,10 @@ pub(crate) enum Command {
     /// Show a video or a still in a window, in HDR where the display is
     #[cfg(feature = "gpu")]
     View(view::Args),
+    /// Stream a video or a scene to clients, each in the signal that it can show
+    Host(host::Args),
+    /// Record or show a host's stream
+    Client(client::Args),
     /// Print the completion script for a shell
     Completions(completions::Args),
     /// Write the manual pages into a folder
@@ -55,6 +61,8 @@ impl Command {
             Command::Export(args) => export::run(&args, console),
             #[cfg(feature = "gpu")]
             Command::View(args) => view::run(&args, console),
+            Command::Host(args) => host::run(&args, console),
+            Command::Client(args) => client::run(&args, console),
             Command::Completions(args) => completions::run(&args, console),
             Command::Man(args) => man::run(&args, console),
         }

@@ -10,5 +10,6 @@ mod folders;
 mod gpu;
 mod metadata;
 mod stills;
+mod streaming;
 mod support;
 mod video;

@@ -167,7 +167,9 @@ impl Track {
         raw.format = super::image::format_named(format.pixels.name()) as c_int;
         raw.sample_aspect_ratio = rational(presentation.pixel_aspect);
         // SAFETY: the parameters are live.
-        unsafe { colour::write(colour_fields!(mut raw, color_space, chroma_location), &description) };
+        unsafe {
+            colour::write(colour_fields!(mut raw, color_space, chroma_location), &description)
+        };
         self.set_hdr_metadata(description.hdr);
         Ok(())
     }

@@ -60,7 +60,10 @@ impl Inbox {
         lock(&self.contents).datagram
     }
 
-    pub(super) fn next_picture(&self, timeout: Duration) -> Result<Option<(CodedPicture, Delivery)>> {
+    pub(super) fn next_picture(
+        &self,
+        timeout: Duration,
+    ) -> Result<Option<(CodedPicture, Delivery)>> {
         self.pull(timeout, |contents| contents.pictures.pop_front())
     }
 
@@ -75,7 +78,11 @@ impl Inbox {
     }
 
     /// What arrived before the end, or before a failure, is handed out first.
-    fn pull<T>(&self, timeout: Duration, take: impl Fn(&mut Contents) -> Option<T>) -> Result<Option<T>> {
+    fn pull<T>(
+        &self,
+        timeout: Duration,
+        take: impl Fn(&mut Contents) -> Option<T>,
+    ) -> Result<Option<T>> {
         let mut taken = None;
         let waited = self.changed.wait_timeout_while(lock(&self.contents), timeout, |contents| {
             taken = take(contents);
@@ -85,7 +92,9 @@ impl Inbox {
         match (taken, &contents.outcome) {
             (Some(taken), _) => Ok(Some(taken)),
             (None, Some(outcome)) => outcome.clone().map(|()| None),
-            (None, None) => Err(Error::new(ErrorKind::Timeout, "nothing has come from the host in time")),
+            (None, None) => {
+                Err(Error::new(ErrorKind::Timeout, "nothing has come from the host in time"))
+            }
         }
     }
 }

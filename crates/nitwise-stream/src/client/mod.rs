@@ -9,15 +9,15 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, SystemTime};
 
 use nitwise::{Format, HdrMetadata, PixelLimit};
-use nitwise_media::Picture;
 use nitwise_media::live::{CodedPicture, Decoder};
+use nitwise_media::{Picture, Presentation};
 use quinn::crypto::rustls::QuicClientConfig;
 use tokio::sync::watch;
 
 use self::inbox::Inbox;
 use self::session::Feedback;
 use crate::protocol::Welcome;
-use crate::transport::{self, NetworkThread, lock, lost};
+use crate::transport::{self, NetworkThread, lock};
 use crate::{Display, Downgrade, Key, Result, tls};
 
 /// How one picture came.
@@ -42,8 +42,8 @@ pub struct Delivery {
 pub struct Client {
     welcome: Welcome,
     inbox: Arc<Inbox>,
-    /// That of the last picture handed out.
-    format: Mutex<Format>,
+    /// Those of the last picture handed out.
+    current: Mutex<(Format, Option<Presentation>)>,
     decoder: Mutex<Option<Decoder>>,
     // Dropped in this order: the first ends what the second waits for.
     feedback: watch::Sender<Feedback>,
@@ -57,8 +57,13 @@ impl Client {
         Client::connect_with(transport::resolve(address)?, tls::for_client(key)?, display)
     }
 
-    pub(crate) fn connect_with(host: SocketAddr, tls: Arc<QuicClientConfig>, display: Display) -> Result<Client> {
-        let (mut config, mut limits) = (quinn::ClientConfig::new(tls), transport::limits(transport::TIMEOUT));
+    pub(crate) fn connect_with(
+        host: SocketAddr,
+        tls: Arc<QuicClientConfig>,
+        display: Display,
+    ) -> Result<Client> {
+        let (mut config, mut limits) =
+            (quinn::ClientConfig::new(tls), transport::limits(transport::TIMEOUT));
         limits.max_concurrent_uni_streams(1_u8.into());
         config.transport_config(limits.into());
         let local = match host {
@@ -67,19 +72,27 @@ impl Client {
             SocketAddr::V6(_) => Ipv6Addr::UNSPECIFIED.into(),
         };
 
-        let (inbox, (welcomed, welcome)) = (Arc::<Inbox>::default(), std::sync::mpsc::sync_channel(1));
+        let (inbox, (welcomed, welcome)) = (Arc::<Inbox>::default(), transport::reply());
         let (feedback, to_send) = watch::channel(Feedback { display, taken: 0 });
         let filled = Arc::clone(&inbox);
-        let run = async move |endpoint: &_| match session::open(endpoint, config, host, display).await {
-            Ok(session) => {
-                _ = welcomed.send(Ok((session.welcome, session.format)));
-                filled.end(session.run(&filled, to_send).await);
-            }
-            Err(error) => _ = welcomed.send(Err(error)),
-        };
+        let run =
+            async move |endpoint: &_| match session::open(endpoint, config, host, display).await {
+                Ok(session) => {
+                    welcomed.send(Ok((session.welcome, session.format)));
+                    filled.end(session.run(&filled, to_send).await);
+                }
+                Err(error) => welcomed.send(Err(error)),
+            };
         let (_network, _) = NetworkThread::spawn((local, 0).into(), None, run)?;
-        let (welcome, format) = welcome.recv().map_err(lost)??;
-        Ok(Client { welcome, inbox, format: format.into(), decoder: None.into(), feedback, _network })
+        let (welcome, format) = welcome()?;
+        Ok(Client {
+            welcome,
+            inbox,
+            current: (format, None).into(),
+            decoder: None.into(),
+            feedback,
+            _network,
+        })
     }
 
     /// The host's first answer: the codec, and the size and colour at that time.
@@ -92,7 +105,12 @@ impl Client {
     /// PQ has the static metadata of its last keyframe. If that had none it has the last datagram's,
     /// and until one arrives [`DEFAULT_METADATA`](crate::protocol::DEFAULT_METADATA).
     pub fn format(&self) -> Format {
-        *lock(&self.format)
+        lock(&self.current).0
+    }
+
+    /// The size, shape and rate of the last picture handed out.
+    pub fn presentation(&self) -> Option<Presentation> {
+        lock(&self.current).1
     }
 
     /// Tells the host of another display, as when the window has moved. If that changes the signal,
@@ -106,7 +124,8 @@ impl Client {
     pub fn next_packet(&self, timeout: Duration) -> Result<Option<(CodedPicture, Delivery)>> {
         let Some((coded, delivery)) = self.inbox.next_picture(timeout)? else { return Ok(None) };
         self.feedback.send_modify(|feedback| feedback.taken += 1);
-        *lock(&self.format) = session::with_fallback(coded.format, self.inbox.datagram());
+        let format = session::with_fallback(coded.format, self.inbox.datagram());
+        *lock(&self.current) = (format, Some(coded.presentation));
         Ok(Some((coded, delivery)))
     }
 

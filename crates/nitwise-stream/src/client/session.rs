@@ -45,7 +45,8 @@ pub(super) async fn open(
         let mut control = connection.open_bi().await.map_err(failure)?;
         write_message(&mut control.0, &Control::Display(display).to_bytes()).await?;
         write_message(&mut control.0, &Hello::new(display.video_caps()).to_bytes()).await?;
-        let welcome = Welcome::from_bytes(&read_message(&mut control.1).await?.unwrap_or_default())?;
+        let welcome =
+            Welcome::from_bytes(&read_message(&mut control.1).await?.unwrap_or_default())?;
         let format = with_fallback(format_of(welcome.colour.signal()?, welcome.colour.bits)?, None);
         Ok(Session { connection, control, display, welcome, format })
     };
@@ -54,11 +55,16 @@ pub(super) async fn open(
 
 impl Session {
     /// Runs until the stream ends or fails, or the client is dropped.
-    pub(super) async fn run(mut self, inbox: &Inbox, feedback: watch::Receiver<Feedback>) -> Result<()> {
+    pub(super) async fn run(
+        mut self,
+        inbox: &Inbox,
+        feedback: watch::Receiver<Feedback>,
+    ) -> Result<()> {
         let (connection, (to_host, from_host)) = (&self.connection, &mut self.control);
         let datagrams = async {
             while let Ok(datagram) = connection.read_datagram().await {
-                protocol::read_datagram(&datagram).inspect(|metadata| inbox.put_datagram(*metadata));
+                protocol::read_datagram(&datagram)
+                    .inspect(|metadata| inbox.put_datagram(*metadata));
             }
             std::future::pending().await
         };
@@ -74,7 +80,11 @@ impl Session {
     }
 }
 
-async fn tell(control: &mut SendStream, display: Display, mut feedback: watch::Receiver<Feedback>) -> Result<()> {
+async fn tell(
+    control: &mut SendStream,
+    display: Display,
+    mut feedback: watch::Receiver<Feedback>,
+) -> Result<()> {
     let mut told = Feedback { display, taken: 0 };
     while feedback.changed().await.is_ok() {
         let latest = *feedback.borrow_and_update();
@@ -89,7 +99,12 @@ async fn tell(control: &mut SendStream, display: Display, mut feedback: watch::R
     Ok(())
 }
 
-async fn receive(connection: &Connection, control: &mut RecvStream, codec: Codec, inbox: &Inbox) -> Result<()> {
+async fn receive(
+    connection: &Connection,
+    control: &mut RecvStream,
+    codec: Codec,
+    inbox: &Inbox,
+) -> Result<()> {
     let (mut video, mut current) = (connection.accept_uni().await.map_err(failure)?, None);
     while let Some(header) = read_message(&mut video).await? {
         let header = PictureHeader::from_bytes(&header)?;
@@ -102,8 +117,9 @@ async fn receive(connection: &Connection, control: &mut RecvStream, codec: Codec
             }
             current = Some(new);
         }
-        let Described { format, presentation, downgrade } =
-            current.as_mut().ok_or_else(|| Error::protocol("a picture comes with no description"))?;
+        let Described { format, presentation, downgrade } = current
+            .as_mut()
+            .ok_or_else(|| Error::protocol("a picture comes with no description"))?;
         if header.is_key && format.signal.transfer == Transfer::Pq {
             let in_band = Syntax::new(codec).read(&bytes).map_err(Error::protocol)?;
             format.signal.metadata = in_band.description.hdr;
@@ -113,8 +129,12 @@ async fn receive(connection: &Connection, control: &mut RecvStream, codec: Codec
         let timing = Timing { start, duration: duration.into(), unit: Ratio::MICROSECOND };
         let mut coded = CodedPicture::new(bytes, codec, *format, *presentation, timing);
         coded.is_key = is_key;
-        let captured = UNIX_EPOCH.checked_add(Duration::from_micros(header.captured)).unwrap_or(UNIX_EPOCH);
-        inbox.put_picture(coded, Delivery { number, captured, is_announced, downgrade: *downgrade })?;
+        let captured =
+            UNIX_EPOCH.checked_add(Duration::from_micros(header.captured)).unwrap_or(UNIX_EPOCH);
+        inbox.put_picture(
+            coded,
+            Delivery { number, captured, is_announced, downgrade: *downgrade },
+        )?;
     }
     Ok(())
 }
@@ -122,7 +142,9 @@ async fn receive(connection: &Connection, control: &mut RecvStream, codec: Codec
 async fn announcement_of(header: &PictureHeader, control: &mut RecvStream) -> Result<Announcement> {
     while let Some(message) = read_message(control).await? {
         match Control::from_bytes(&message)? {
-            Some(Control::Announcement(found)) if header.is_key && found.keyframe == header.number => {
+            Some(Control::Announcement(found))
+                if header.is_key && found.keyframe == header.number =>
+            {
                 return Ok(found);
             }
             Some(Control::Announcement(_)) => break,

@@ -120,7 +120,16 @@ impl Host {
         let (_network, address) =
             NetworkThread::spawn(transport::resolve(address)?, Some(config), accept)?;
         let renditions = Vec::new();
-        Ok(Host { address, roster, renditions, presentation, options, next_number: 0, _is_open, _network })
+        Ok(Host {
+            address,
+            roster,
+            renditions,
+            presentation,
+            options,
+            next_number: 0,
+            _is_open,
+            _network,
+        })
     }
 
     /// Where it listens.
@@ -193,7 +202,12 @@ impl Host {
                 Some(rendition) if order.needs_keyframe => rendition.request_keyframe(),
                 Some(_) => {}
                 None => {
-                    let new = Rendition::new(order.target, picture.format(), self.presentation, &self.options);
+                    let new = Rendition::new(
+                        order.target,
+                        picture.format(),
+                        self.presentation,
+                        &self.options,
+                    );
                     self.renditions.push(new?);
                 }
             }
@@ -201,12 +215,14 @@ impl Host {
 
         let roster = &self.roster;
         let serve = |rendition: &mut Rendition| {
-            roster.deliver(rendition.target, &Arc::new(rendition.encode(picture, number, captured)?));
+            roster
+                .deliver(rendition.target, &Arc::new(rendition.encode(picture, number, captured)?));
             Ok(())
         };
         let Some((first, others)) = self.renditions.split_first_mut() else { return Ok(()) };
         thread::scope(|scope| {
-            let others: Vec<_> = others.iter_mut().map(|other| scope.spawn(|| serve(other))).collect();
+            let others: Vec<_> =
+                others.iter_mut().map(|other| scope.spawn(|| serve(other))).collect();
             let join = |other: thread::ScopedJoinHandle<_>| {
                 other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
             };

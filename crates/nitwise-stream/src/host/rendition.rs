@@ -78,7 +78,8 @@ impl Rendition {
 
     /// Whether this picture can follow the last without a new encoder.
     pub(super) fn takes(&self, picture: &Picture) -> bool {
-        let [old, new] = [self.source, picture.format()].map(|source| self.target.format_for(&source));
+        let [old, new] =
+            [self.source, picture.format()].map(|source| self.target.format_for(&source));
         picture.size() == self.size && old == new
     }
 
@@ -86,7 +87,12 @@ impl Rendition {
         self.encoder.request_keyframe();
     }
 
-    pub(super) fn encode(&mut self, picture: &Picture, number: u64, captured: SystemTime) -> Result<Encoded> {
+    pub(super) fn encode(
+        &mut self,
+        picture: &Picture,
+        number: u64,
+        captured: SystemTime,
+    ) -> Result<Encoded> {
         if picture.format() != self.source {
             self.converter.set_source(picture.format())?;
             self.source = picture.format();
@@ -97,9 +103,10 @@ impl Rendition {
         let coded = self.encoder.encode(converted)?;
 
         let length = u32::try_from(coded.bytes.len()).ok();
-        let length = length.filter(|length| *length <= PictureHeader::MOST_BYTES).ok_or_else(|| {
-            Error::new(ErrorKind::Picture, "a coded picture is over 16 MiB; lower the quality")
-        })?;
+        let length =
+            length.filter(|length| *length <= PictureHeader::MOST_BYTES).ok_or_else(|| {
+                Error::new(ErrorKind::Picture, "a coded picture is over 16 MiB; lower the quality")
+            })?;
         let timing = coded.timing.in_unit(Ratio::MICROSECOND);
         let header = PictureHeader {
             length,
@@ -113,6 +120,12 @@ impl Rendition {
         let metadata = std::mem::replace(&mut format.signal.metadata, HdrMetadata::NONE);
         let has_datagram = coded.is_key && format.signal.transfer == Transfer::Pq;
         let datagram = has_datagram.then(|| protocol::write_datagram(metadata).into());
-        Ok(Encoded { header, bytes: coded.bytes.into(), format, presentation: coded.presentation, datagram })
+        Ok(Encoded {
+            header,
+            bytes: coded.bytes.into(),
+            format,
+            presentation: coded.presentation,
+            datagram,
+        })
     }
 }

@@ -62,10 +62,20 @@ pub(super) struct Order {
 }
 
 impl Roster {
-    pub(super) fn new(source: Format, presentation: Presentation, options: &HostOptions, report: Report) -> Roster {
+    pub(super) fn new(
+        source: Format,
+        presentation: Presentation,
+        options: &HostOptions,
+        report: Report,
+    ) -> Roster {
         let second = presentation.frame_rate.to_f64().ceil() as usize;
         Roster {
-            state: Mutex::new(State { source, presentation, members: BTreeMap::new(), outcome: None }),
+            state: Mutex::new(State {
+                source,
+                presentation,
+                members: BTreeMap::new(),
+                outcome: None,
+            }),
             joined: Condvar::new(),
             codec: options.encoder.codec,
             most_clients: options.most_clients,
@@ -80,7 +90,10 @@ impl Roster {
     }
 
     pub(super) fn wait_for_client(&self, timeout: Duration) {
-        drop(self.joined.wait_timeout_while(lock(&self.state), timeout, |state| state.members.is_empty()));
+        drop(
+            self.joined
+                .wait_timeout_while(lock(&self.state), timeout, |state| state.members.is_empty()),
+        );
     }
 
     pub(super) fn join(
@@ -93,16 +106,28 @@ impl Roster {
         if state.outcome.is_some() {
             return Err(lost("the stream is over"));
         } else if state.members.len() >= self.most_clients {
-            return Err(lost(format!("the host is full: its limit of clients is {}", self.most_clients)));
+            return Err(lost(format!(
+                "the host is full: its limit of clients is {}",
+                self.most_clients
+            )));
         }
         let (queue, pictures) = mpsc::channel(self.most_untaken);
-        let member = Member { address, display, offer: None, awaits_keyframe: true, queue, sent: 0, taken: 0 };
+        let member = Member {
+            address,
+            display,
+            offer: None,
+            awaits_keyframe: true,
+            queue,
+            sent: 0,
+            taken: 0,
+        };
         state.members.insert(id, member);
         self.joined.notify_all();
 
         let Offer { signal, bits, .. } = display.negotiate(state.source.signal.transfer);
         let Presentation { size: (width, height), frame_rate, .. } = state.presentation;
-        let (size, refresh_hz) = ((width as u32, height as u32), frame_rate.to_f64().round() as u32);
+        let (size, refresh_hz) =
+            ((width as u32, height as u32), frame_rate.to_f64().round() as u32);
         let colour = Colour { bits, cicp: signal.cicp() };
         Ok((Welcome::new(size, refresh_hz, colour, self.codec), pictures))
     }
@@ -116,7 +141,10 @@ impl Roster {
     }
 
     pub(super) fn set_taken(&self, id: usize, count: u64) {
-        lock(&self.state).members.entry(id).and_modify(|member| member.taken = count.min(member.sent));
+        lock(&self.state)
+            .members
+            .entry(id)
+            .and_modify(|member| member.taken = count.min(member.sent));
     }
 
     /// Settles what each client gets of the next picture. A change starts at a keyframe, made at once.
@@ -135,7 +163,9 @@ impl Roster {
     pub(super) fn deliver(&self, target: Target, picture: &Arc<Encoded>) {
         let mut fallen_behind = Vec::new();
         for member in lock(&self.state).members.values_mut() {
-            let Some(offer) = member.offer.filter(|offer| target == (*offer).into()) else { continue };
+            let Some(offer) = member.offer.filter(|offer| target == (*offer).into()) else {
+                continue;
+            };
             if member.awaits_keyframe && !picture.header.is_key {
                 continue;
             }

@@ -19,7 +19,11 @@ use crate::{Display, Downgrade, Error, Result};
 pub(super) const MOST_HANDSHAKES: usize = 64;
 
 /// Serves whoever comes until `closed`, and then gives them a bounded time to receive the rest.
-pub(super) async fn accept(endpoint: &Endpoint, roster: Arc<Roster>, mut closed: oneshot::Receiver<()>) {
+pub(super) async fn accept(
+    endpoint: &Endpoint,
+    roster: Arc<Roster>,
+    mut closed: oneshot::Receiver<()>,
+) {
     let (handshakes, mut sessions) = (Arc::new(Semaphore::new(MOST_HANDSHAKES)), JoinSet::new());
     loop {
         let incoming = tokio::select! {
@@ -49,9 +53,9 @@ async fn session(incoming: Incoming, permit: OwnedSemaphorePermit, roster: Arc<R
         Err(error) => return report(Event::Refused(error)),
     };
     let id = connection.stable_id();
-    let greeted = in_time(deadline, read_hello(&connection)).await.and_then(|(display, control)| {
-        Ok((roster.join(id, address, display)?, control))
-    });
+    let greeted = in_time(deadline, read_hello(&connection))
+        .await
+        .and_then(|(display, control)| Ok((roster.join(id, address, display)?, control)));
     drop(permit);
     let ((welcome, queue), (to_client, from_client)) = match greeted {
         Ok(greeted) => greeted,
@@ -116,13 +120,18 @@ async fn send(
         if is_announced {
             let message = Control::Announcement(announcement(&picture, downgrade));
             write_message(&mut control, &message.to_bytes()).await?;
-            report(Event::Serving { keyframe: picture.header.number, format: picture.format, downgrade });
+            report(Event::Serving {
+                keyframe: picture.header.number,
+                format: picture.format,
+                downgrade,
+            });
         }
         if let Some(datagram) = &picture.datagram {
             // One that cannot be sent is as good as lost, and the next keyframe repeats it.
             _ = connection.send_datagram(datagram.clone());
         }
-        write_message(&mut video, &PictureHeader { is_announced, ..picture.header }.to_bytes()).await?;
+        write_message(&mut video, &PictureHeader { is_announced, ..picture.header }.to_bytes())
+            .await?;
         video.write_chunk(picture.bytes.clone()).await.map_err(write_failure)?;
     }
     if let Some(error) = roster.failure() {

@@ -110,7 +110,17 @@ impl Announcement {
         let Signal { chroma, white, peak, .. } = *signal;
         let (colour, pixel_aspect) = (Colour { bits, cicp: signal.cicp() }, (1, 1));
         let downgrade = None;
-        Announcement { keyframe, colour, chroma, downgrade, white, peak, size, frame_rate, pixel_aspect }
+        Announcement {
+            keyframe,
+            colour,
+            chroma,
+            downgrade,
+            white,
+            peak,
+            size,
+            frame_rate,
+            pixel_aspect,
+        }
     }
 
     /// The signal that it describes. Static metadata travels apart.
@@ -128,8 +138,14 @@ impl Announcement {
         out.extend(self.keyframe.to_le_bytes());
         out.extend(self.colour.to_bytes());
         out.extend([self.chroma.code(), self.downgrade.map_or(0, code)]);
-        put_u32s(out, [self.white, self.peak].map(|nits| (nits.unwrap_or_default().0 * 1e3).round() as u32));
-        put_u32s(out, [self.size, self.frame_rate, self.pixel_aspect].into_iter().flat_map(<[u32; 2]>::from));
+        put_u32s(
+            out,
+            [self.white, self.peak].map(|nits| (nits.unwrap_or_default().0 * 1e3).round() as u32),
+        );
+        put_u32s(
+            out,
+            [self.size, self.frame_rate, self.pixel_aspect].into_iter().flat_map(<[u32; 2]>::from),
+        );
     }
 
     fn read(fields: &mut Fields) -> Option<Announcement> {

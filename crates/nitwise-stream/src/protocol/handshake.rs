@@ -78,11 +78,14 @@ impl Colour {
         let Cicp { primaries, transfer, matrix, range } = self.cicp;
         let known = || {
             let (transfer, matrix) = (Transfer::from_code(transfer), Matrix::from_code(matrix));
-            let signal = Signal::new(Primaries::from_code(primaries)?, transfer.ok()??, matrix.ok()??);
+            let signal =
+                Signal::new(Primaries::from_code(primaries)?, transfer.ok()??, matrix.ok()??);
             Some(signal)
         };
         let mut signal = known().ok_or_else(|| {
-            Error::protocol(format!("the colour {primaries}/{transfer}/{matrix} is not a known one"))
+            Error::protocol(format!(
+                "the colour {primaries}/{transfer}/{matrix} is not a known one"
+            ))
         })?;
         signal.range = range.unwrap_or(Range::Limited);
         Ok(signal)

@@ -44,10 +44,13 @@ impl PictureHeader {
 
     /// Reads one, and refuses a length of zero or over the limit.
     pub fn from_bytes(bytes: &[u8]) -> Result<PictureHeader> {
-        let header = Self::read(&mut Fields(bytes)).ok_or_else(|| cut_short("a picture's header"))?;
+        let header =
+            Self::read(&mut Fields(bytes)).ok_or_else(|| cut_short("a picture's header"))?;
         match header.length {
             1..=Self::MOST_BYTES => Ok(header),
-            length => Err(Error::protocol(format!("a picture has {length} bytes, not 1 to 16 MiB"))),
+            length => {
+                Err(Error::protocol(format!("a picture has {length} bytes, not 1 to 16 MiB")))
+            }
         }
     }
 

@@ -82,7 +82,8 @@ impl Encoder {
         };
         // Like a bare stream in a file, it repeats its parameter sets at each keyframe.
         let bare = Container::of_extension(extension).ok_or_else(unfit)?;
-        let encoder = video::Encoder::new(bare, &output, presentation, format, &Warnings::default())?;
+        let encoder =
+            video::Encoder::new(bare, &output, presentation, format, &Warnings::default())?;
         let presentation = Presentation { size: encoder.track()?.size(), ..*presentation };
         Ok(Encoder { encoder, codec, presentation })
     }
@@ -98,7 +99,9 @@ impl Encoder {
         let (format, timing) = (picture.format, picture.timing);
         self.encoder.send(picture)?;
         let packet = self.encoder.receive()?.ok_or_else(|| {
-            Error::invalid("with these options the encoder holds pictures back, as live video cannot")
+            Error::invalid(
+                "with these options the encoder holds pictures back, as live video cannot",
+            )
         })?;
         let (bytes, is_key) = (packet.bytes().to_vec(), packet.is_key());
         Ok(CodedPicture { bytes, codec, is_key, format, presentation, timing })

@@ -1,0 +1,215 @@
+//! `nitwise client`.
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::sync::atomic::Ordering;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use clap::builder::{OsStringValueParser, TypedValueParser};
+use clap::value_parser;
+use clap_lex::OsStrExt;
+use nitwise::{Format, Signal};
+use nitwise_media::live::Recorder;
+use nitwise_metadata::Description;
+use nitwise_stream::{Client, Delivery, Display, ErrorKind, Key};
+use serde_json::{Value, json};
+
+use super::host::parse_address;
+use crate::args::OverwriteArgs;
+use crate::console::Console;
+use crate::display::{parse_signal, read_edid};
+use crate::{interrupt, show};
+
+/// How often a wait for the next picture looks at whether to stop.
+const POLL: Duration = Duration::from_millis(100);
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Args {
+    /// The host's HOST:PORT, or a port on loopback
+    #[arg(value_name = "ADDRESS", value_parser = parse_address)]
+    address: String,
+    /// The video to record to, without re-encoding; Ctrl-C finishes it
+    #[arg(value_name = "OUT", required_unless_present = "view", conflicts_with = "view")]
+    output: Option<PathBuf>,
+    /// Show the stream in a window, in HDR where the display is
+    #[arg(long)]
+    view: bool,
+    /// A copy of the host's key file
+    #[arg(long, value_name = "FILE")]
+    key_file: PathBuf,
+    /// What the display can show, such as hdr10, hlg or edid=FILE [default: the window's, or sdr]
+    #[arg(long, value_name = "SIGNAL", value_parser = OsStringValueParser::new().try_map(parse_display))]
+    display: Option<Display>,
+    /// Ask for SDR even if the display can show HDR
+    #[arg(long)]
+    no_hdr: bool,
+    /// Ask for 10 bits even in SDR
+    #[arg(long)]
+    ten_bit: bool,
+    /// Stop after this many frames
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..))]
+    frames: Option<u64>,
+    #[command(flatten)]
+    overwrite: OverwriteArgs,
+}
+
+impl Args {
+    fn connect(&self) -> Result<(Client, Display)> {
+        let mut display = self.display.unwrap_or_default();
+        (display.declines_hdr, display.wants_ten_bits) = (self.no_hdr, self.ten_bit);
+        let client = Client::connect(&self.address, &Key::read(&self.key_file)?, display);
+        Ok((client.with_context(|| self.address.clone())?, display))
+    }
+}
+
+pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
+    match &args.output {
+        Some(output) => record(args, output, console),
+        None => view(args, console),
+    }
+    .map(|()| ExitCode::SUCCESS)
+}
+
+fn record(args: &Args, output: &Path, console: Console) -> Result<()> {
+    let mut recorder =
+        Recorder::create(output, &args.overwrite.policy().sparing([&args.key_file]))?;
+    let (client, _) = args.connect()?;
+    let (stop, mut log, mut outcome) = (interrupt::stop_in_order(), Log::new(console), Ok(()));
+    while Some(log.frames) != args.frames && !stop.load(Ordering::Relaxed) {
+        match client.next_packet(POLL) {
+            Ok(Some((coded, delivery))) => {
+                recorder.write(&coded)?;
+                log.add(coded.format, delivery)?;
+            }
+            Err(error) if error.kind() == ErrorKind::Timeout => {}
+            ended => {
+                outcome = ended.map(drop);
+                break;
+            }
+        }
+    }
+    drop(client);
+
+    let (frames, name) = (log.frames, output.display());
+    if frames == 0 {
+        outcome.clone().with_context(|| args.address.clone())?;
+    }
+    if log.has_changed_format && recorder.has_fixed_tags() {
+        console.warn(
+            output,
+            "its container's tags fit only the start; the bitstream's follow each change",
+        );
+    }
+    recorder.finish()?;
+    outcome.with_context(|| {
+        format!("{}: {name} holds the {frames} frames before this", args.address)
+    })?;
+    console.note(format_args!("{name}: {frames} frames, {} skipped", log.skipped));
+    if console.json {
+        let output = output.to_string_lossy();
+        let report = json!({"output": output, "frames": frames, "skipped": log.skipped, "changes": log.changes});
+        console.result(&report, "")?;
+    }
+    Ok(())
+}
+
+#[cfg(feature = "gpu")]
+fn view(args: &Args, console: Console) -> Result<()> {
+    use std::sync::Arc;
+
+    use crate::viewer::{Playback, Show};
+
+    let (client, asked) = args.connect()?;
+    let (client, mut log, most) = (Arc::new(client), Log::new(console), args.frames);
+    // The reader outlives the window, and must not keep the connection open.
+    let reader = Arc::downgrade(&client);
+    let read = move || loop {
+        let Some(client) = reader.upgrade().filter(|_| Some(log.frames) != most) else {
+            return Ok(None);
+        };
+        match client.next_picture(POLL) {
+            Ok(Some((picture, delivery))) => {
+                return log.add(picture.format(), delivery).map(|()| Some(picture));
+            }
+            Err(error) if error.kind() == ErrorKind::Timeout => {}
+            ended => return Ok(ended.map(|_| None)?),
+        }
+    };
+    let playback = Playback::new(read, true)?;
+    let pixel_aspect = client.presentation().map_or(1.0, |shape| shape.pixel_aspect.to_f64());
+    let follows_window = args.display.is_none();
+    let on_display = Box::new(move |signal| {
+        let (mut display, window) = (asked, Display::showing(&signal));
+        if follows_window {
+            (display.shows_pq, display.shows_hlg) = (window.shows_pq, window.shows_hlg);
+        }
+        client.set_display(display);
+    });
+    let (name, options) = (args.address.clone(), nitwise::Options::new());
+    Show { name, playback, pixel_aspect, options, on_display, console }.run()
+}
+
+#[cfg(not(feature = "gpu"))]
+fn view(_: &Args, _: Console) -> Result<()> {
+    anyhow::bail!("this build has no viewer; record to a file")
+}
+
+/// Counts pictures, and prints each change in what they are.
+struct Log {
+    console: Console,
+    last: Option<(Format, u64)>,
+    frames: u64,
+    skipped: u64,
+    has_changed_format: bool,
+    changes: Vec<Value>,
+}
+
+impl Log {
+    fn new(console: Console) -> Log {
+        Log {
+            console,
+            last: None,
+            frames: 0,
+            skipped: 0,
+            has_changed_format: false,
+            changes: Vec::new(),
+        }
+    }
+
+    fn add(&mut self, format: Format, delivery: Delivery) -> Result<()> {
+        let Delivery { number, downgrade, is_announced, .. } = delivery;
+        let last = self.last.replace((format, number));
+        self.frames += 1;
+        self.skipped += last.map_or(0, |(_, last)| number.saturating_sub(last).saturating_sub(1));
+        let has_changed = last.is_some_and(|(last, _)| last != format);
+        self.has_changed_format |= has_changed;
+        if !is_announced && !has_changed {
+            return Ok(());
+        }
+        let (description, bits) = (Description::from(&format.signal), format.pixels.bits());
+        if let Some(reason) = downgrade.filter(|_| is_announced) {
+            self.console.note(format_args!("nitwise: frame {number}: {reason}"));
+        }
+        if !self.console.json {
+            let tags = show::summary(&description);
+            return self
+                .console
+                .print(format_args!("frame {number}: {bits}-bit {}; {tags}", format.signal));
+        }
+        let mut change = show::description_json(&description);
+        (change["frame"], change["bit_depth"]) = (number.into(), bits.into());
+        change["downgrade"] = downgrade.map(|reason| reason.to_string()).into();
+        self.changes.push(change);
+        Ok(())
+    }
+}
+
+/// An EDID can offer both HDR10 and HLG, which no one signal can say.
+fn parse_display(text: OsString) -> Result<Display> {
+    match text.strip_prefix("edid=").map(Path::new).filter(|path| path.exists()) {
+        Some(path) => Ok(Display::of_edid(&read_edid(path)?)),
+        None => Ok(Display::showing(&parse_signal(text)?.over(Signal::SDR))),
+    }
+}

@@ -1,0 +1,155 @@
+//! `nitwise host` and `nitwise client`, with FFmpeg as the judge of what is recorded.
+
+use std::io::{BufRead, BufReader, Read};
+use std::os::unix::fs::PermissionsExt;
+use std::process::{Child, Command, Stdio};
+
+use crate::support::*;
+
+struct Running(Child);
+
+impl Running {
+    /// Starts it, and waits for its first line.
+    fn start(mut command: Command) -> (Running, String) {
+        let mut child =
+            Running(command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap());
+        let mut line = String::new();
+        BufReader::new(child.0.stdout.as_mut().unwrap()).read_line(&mut line).unwrap();
+        (child, line.trim().to_owned())
+    }
+
+    /// Its exit status and its messages.
+    fn wait(mut self) -> (Option<i32>, String) {
+        let mut messages = String::new();
+        self.0.stderr.take().unwrap().read_to_string(&mut messages).unwrap();
+        (self.0.wait().unwrap().code(), messages)
+    }
+
+    fn interrupt(self) -> (Option<i32>, String) {
+        Command::new("sh").args(["-c", &format!("kill -INT {}", self.0.id())]).status().unwrap();
+        self.wait()
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        _ = (self.0.kill(), self.0.wait());
+    }
+}
+
+/// A host, and the start of a client's command line for it.
+fn host(folder: &Folder, words: &str) -> (Running, String) {
+    let (host, line) =
+        Running::start(folder.command(NITWISE, &format!("host {words} --listen 0 --key-file key")));
+    let address = line.strip_prefix("listening on 127.0.0.1").unwrap();
+    (host, format!("client 127.0.0.1{address} --key-file key"))
+}
+
+fn with_metadata() -> Folder {
+    let folder = Folder::with_hdr10();
+    folder.nitwise("tag hdr.mp4 in.mp4 --master-display p3,4000,0.005 --max-cll 1200,300");
+    folder
+}
+
+/// Every field of the bitstream's headers. FFmpeg 5.1's H.264 decoder gives no static metadata.
+fn headers(folder: &Folder, name: &str) -> String {
+    let words = format!("-nostdin -i {name} -c copy -bsf:v trace_headers -f null -");
+    String::from_utf8(folder.run("ffmpeg", &words).stderr).unwrap()
+}
+
+fn is_max_cll(field: &str) -> bool {
+    field.contains(" max_content_light_level ") || field.contains(" max_cll ")
+}
+
+const TAGS: &str =
+    "codec_name pix_fmt color_primaries color_transfer color_space color_range nb_read_packets";
+
+#[test]
+fn recordings_have_the_tags_and_the_metadata_of_what_was_negotiated() {
+    let folder = with_metadata();
+    for (codec, extension) in [("hevc", "mkv"), ("h264", "ts"), ("av1", "mp4")] {
+        let (host, client) = host(&folder, &format!("in.mp4 --loop --codec {codec}"));
+        let said = folder.nitwise(&format!("{client} pq.{extension} --display hdr10 --frames 3"));
+        assert!(
+            said.contains("10-bit hdr10") && said.contains("MaxCLL 1200, MaxFALL 300"),
+            "{said}"
+        );
+        let hdr10 = format!("{codec} yuv420p10le bt2020 smpte2084 bt2020nc tv 3");
+        assert_eq!(folder.video(&format!("pq.{extension}"), TAGS), hdr10);
+        let fields = headers(&folder, &format!("pq.{extension}"));
+        assert!(
+            fields.lines().any(|line| is_max_cll(line) && line.ends_with("= 1200")),
+            "{fields}"
+        );
+
+        let said = folder.nitwise(&format!("{client} sdr.{extension} --frames 3"));
+        assert!(said.contains("8-bit sdr") && said.contains("no HDR display"), "{said}");
+        let sdr = format!("{codec} yuv420p bt709 bt709 bt709 tv 3");
+        assert_eq!(folder.video(&format!("sdr.{extension}"), TAGS), sdr);
+        let all =
+            folder.ffprobe(&format!("-show_frames -show_streams sdr.{extension}")).to_string();
+        assert!(!all.contains("max_content") && !all.contains("max_luminance"), "{all}");
+        assert!(!headers(&folder, &format!("sdr.{extension}")).lines().any(is_max_cll));
+
+        let (status, messages) = host.interrupt();
+        assert!(status == Some(0) && messages.contains("no HDR display"), "{messages}");
+    }
+    assert_eq!(folder.path("key").metadata().unwrap().permissions().mode() & 0o777, 0o600);
+}
+
+#[test]
+fn a_video_is_served_whole_and_only_to_its_key() {
+    let folder = Folder::with_hdr10();
+    let (host, client) = host(&folder, "hdr.mp4");
+    folder.write("other", "ab".repeat(32));
+    folder.refuses(
+        &format!("{} out.mp4", client.replace("file key", "file other")),
+        "different keys",
+    );
+    folder.refuses(&format!("{client} out.png"), "extension of a video");
+
+    let report = folder.json(&format!("{client} out.mp4 --display hdr10 --no-hdr --ten-bit"));
+    assert!(report["changes"][0]["downgrade"].as_str().unwrap().contains("turned HDR off"));
+    assert_eq!(folder.video("out.mp4", TAGS), "hevc yuv420p10le bt709 bt709 bt709 tv 12");
+    assert!((folder.times("out.mp4", "v:0")[11] - 11.0 / 12.0).abs() < 1e-3);
+    let (status, messages) = host.wait();
+    assert!(status == Some(0) && messages.contains("refused"), "{messages}");
+}
+
+#[test]
+fn a_still_scene_is_served_until_ctrl_c_finishes_the_recording() {
+    let folder = Folder::new();
+    let canvas = "[canvas]\nsize = [64, 64]\nsignal = \"hdr10,white=300\"\n";
+    folder.write("scene.toml", format!("{canvas}[[layer]]\ncolor = \"#ffffff\"\n"));
+    let (_host, client) = host(&folder, "scene.toml");
+    folder.nitwise(&format!("{client} three.hevc --display hdr10 --frames 3"));
+    let (recording, line) =
+        Running::start(folder.command(NITWISE, &format!("{client} out.mkv --display hdr10")));
+    assert!(line.contains("hdr10,white=300"), "{line}");
+    assert_eq!(recording.interrupt().0, Some(0));
+    // 300 nits is code 609.
+    let luma = folder.decode("out.mkv", "yuv420p10le");
+    assert!(u16::from_le_bytes([luma[0], luma[1]]).abs_diff(609) <= 1);
+}
+
+#[cfg(feature = "gpu")]
+#[test]
+fn a_window_on_an_sdr_screen_is_sent_sdr_and_shows_it() {
+    let folder = Folder::new();
+    folder.write(
+        "scene.toml",
+        "[canvas]\nsize = [64, 64]\nsignal = \"hdr10\"\n[[layer]]\ncolor = \"#008000\"\n",
+    );
+    let (_host, client) = host(&folder, "scene.toml");
+    let (_server, number) =
+        Running::start(folder.command("Xvfb", "-displayfd 1 -nolisten tcp -screen 0 64x64x24"));
+    let mut command = folder.command(NITWISE, &format!("{client} --view"));
+    command.env("DISPLAY", format!(":{number}")).env_remove("WAYLAND_DISPLAY");
+    let (_viewer, line) = Running::start(command);
+    assert!(line.contains("8-bit sdr"), "{line}");
+    let grab =
+        format!("-f x11grab -draw_mouse 0 -i :{number} -frames:v 1 -pix_fmt rgb24 -f rawvideo -");
+    let is_green =
+        |_| matches!(folder.ffmpeg(&grab)[3 * (32 * 64 + 32)..][..3], [..40, 100..160, ..40]);
+    assert!((0..200).any(is_green));
+}
