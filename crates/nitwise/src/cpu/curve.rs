@@ -176,8 +176,8 @@ impl<const ROOT: bool> Pieces<ROOT> {
         let top = scale * transfer.highest_signal();
         let piece = |index: usize| {
             let centre = (index as f64).min(top.round());
-            cubic((-centre).max(-0.5), (top - centre).min(0.5), |offset| {
-                let light = transfer.decode((centre + offset) / scale);
+            cubic((centre - 0.5).max(0.0), (centre + 0.5).min(top), |x| {
+                let light = transfer.decode(x / scale);
                 if ROOT { light.sqrt() } else { light }
             })
         };
@@ -190,8 +190,7 @@ impl<const ROOT: bool> Curve for Pieces<ROOT> {
     fn apply<S: Simd, const K: usize>(&self, x: Lanes<S, K>) -> Lanes<S, K> {
         let x = x.clamp(0.0, self.top.into());
         let rounded = x + f64::from(ROUNDER);
-        let offset = x - (rounded - f64::from(ROUNDER));
-        let value = each!(|rounded, offset| evaluate::<S>(&self.pieces, rounded.to_bits(), offset));
+        let value = each!(|rounded, x| evaluate::<S>(&self.pieces, rounded.to_bits(), x));
         if ROOT { value * value } else { value }
     }
 }

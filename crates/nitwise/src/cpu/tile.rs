@@ -104,22 +104,6 @@ const K: usize = 2;
 /// A tile, seen through a linear map and one instruction set.
 pub(super) struct Vectors<'a, S>(pub(super) S, pub(super) Linear, pub(super) &'a mut Tile);
 
-/// Where one vector of pixels is.
-#[derive(Clone, Copy)]
-struct Place {
-    row: u8,
-    parity: u8,
-    start: u8,
-}
-
-impl Place {
-    /// Spelt so that the compiler sees that it is in bounds.
-    #[inline(always)]
-    fn start<S: Simd>(self) -> usize {
-        usize::from(self.start) & !(S::f32s::LEN - 1)
-    }
-}
-
 impl<S: Simd> Vectors<'_, S> {
     /// Replaces each pixel by what `formula` makes of it, and gathers the bit that it gives for
     /// each vector into `marks`.
@@ -164,7 +148,7 @@ impl<S: Simd> Pixels for Vectors<'_, S> {
         );
     }
 
-    /// Lists the vectors that need `second`, since a branch on each would often be mispredicted.
+    /// Marks the vectors that need `second`, since a branch on each would often be mispredicted.
     #[inline(always)]
     fn transform_twice(
         &mut self,
@@ -185,40 +169,35 @@ impl<S: Simd> Pixels for Vectors<'_, S> {
                 (rgb, bits)
             },
         );
-        let (mut places, mut count) = ([Place { row: 0, parity: 0, start: 0 }; 3 * 128 + K], 0);
-        for (mut bits, row) in needs.into_iter().zip(0..) {
-            while bits != 0 {
-                let index = bits.trailing_zeros() as u8;
-                places[count] =
-                    Place { row, parity: index % 2, start: index / 2 * S::f32s::LEN as u8 };
-                (bits, count) = (bits & (bits - 1), count + 1);
-            }
-        }
-        let Some(&last) = places[..count].last() else { return };
-        places[count..count + K].fill(last);
-        let (simd, rows, groups) =
-            (self.0, &mut self.2.rows, &places.as_chunks::<K>().0[..count.div_ceil(K)]);
+        let (simd, rows) = (self.0, &mut self.2.rows);
         kernel!(simd, move || {
-            for group in groups {
-                let mut rgb = [Lanes([S::f32s::splat(simd, 0.0); K]); 3];
-                for (index, place) in group.iter().enumerate() {
-                    for (lanes, runs) in rgb.iter_mut().zip(&rows[usize::from(place.row).min(2)]) {
-                        lanes.0[index] =
-                            load(simd, &runs[usize::from(place.parity & 1)].0, place.start::<S>());
+            for (row, mut bits) in rows.iter_mut().zip(needs) {
+                while bits != 0 {
+                    // A vector with no partner is done twice.
+                    let first = bits.trailing_zeros() as usize;
+                    bits &= bits - 1;
+                    let group =
+                        [first, if bits == 0 { first } else { bits.trailing_zeros() as usize }];
+                    bits &= bits.wrapping_sub(1);
+                    let places = [
+                        (group[0] % 2, group[0] / 2 * S::f32s::LEN % PAIRS),
+                        (group[1] % 2, group[1] / 2 * S::f32s::LEN % PAIRS),
+                    ];
+
+                    let mut rgb = [Lanes([S::f32s::splat(simd, 0.0); K]); 3];
+                    for (lanes, runs) in rgb.iter_mut().zip(&*row) {
+                        for (vector, (parity, start)) in lanes.0.iter_mut().zip(places) {
+                            *vector = load(simd, &runs[parity].0, start);
+                        }
                     }
-                }
-                let rgb = second(rgb);
-                for (index, place) in group.iter().enumerate() {
-                    for (lanes, runs) in rgb.iter().zip(&mut rows[usize::from(place.row).min(2)]) {
-                        store::<S>(
-                            lanes.0[index],
-                            &mut runs[usize::from(place.parity & 1)].0,
-                            place.start::<S>(),
-                        );
+                    for (lanes, runs) in second(rgb).into_iter().zip(&mut *row) {
+                        for (vector, (parity, start)) in lanes.0.into_iter().zip(places) {
+                            store::<S>(vector, &mut runs[parity].0, start);
+                        }
                     }
                 }
             }
-        },);
+        });
     }
 }
 

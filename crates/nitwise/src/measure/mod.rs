@@ -57,10 +57,9 @@ impl Survey {
         cells: [[0.0; 2]; GRID * GRID],
     };
 
-    /// The distance between samples, for 16 to 32 thousand of them in a large frame.
+    /// The distance between samples, for about 16 thousand of them.
     pub(crate) fn step(width: usize, height: usize) -> usize {
-        let pixels = width * height;
-        (pixels / (pixels / 128).clamp(16_000, 32_000)).isqrt().max(1)
+        (width * height / 16_000).isqrt().max(1)
     }
 
     pub(crate) fn of(cpu: &mut Cpu, plan: &Plan, frame: &Frame<&[u8]>) -> Survey {

@@ -5,6 +5,7 @@ use fearless_simd::prelude::*;
 use super::pairs::Pairs;
 use crate::Format;
 use crate::cpu::lanes::{Lanes, ROUNDER};
+use crate::cpu::native::prefetch;
 use crate::cpu::tile::{PAIRS, Run, WIDEST, kernel, load, store, vector_starts};
 
 /// How a format holds its codes.
@@ -70,9 +71,9 @@ impl Layout {
         let bytes = &mut row[2 * SIZE * at..][..2 * SIZE * S::f32s::LEN];
         if SIZE == 1 {
             let words = even.to_bits() | odd.to_bits() << 8_u32;
-            for (bytes, &word) in bytes.as_chunks_mut().0.iter_mut().zip(words.as_slice()) {
-                *bytes = (word as u16).to_le_bytes();
-            }
+            bytes.copy_from_slice(
+                &words.narrow(words).bitcast::<S::u8s>().as_slice()[..bytes.len()],
+            );
         } else {
             let words = (even.to_bits() & 0xFFFF_u32 | odd.to_bits() << 16_u32) << self.shift;
             words.bitcast::<S::u8s>().store_slice(bytes);
@@ -268,6 +269,9 @@ struct Target<'a> {
 impl Target<'_> {
     #[inline(always)]
     fn store<S: Simd, const SIZE: usize>(&mut self, [upper, lower]: [[S::f32s; 2]; 2], at: usize) {
+        for row in &self.rows {
+            prefetch(upper[0].token(), row, 2 * SIZE * (at + PAIRS));
+        }
         self.layout.store::<S, SIZE>(upper, self.noise[0], self.rows[0], at);
         self.layout.store::<S, SIZE>(lower, self.noise[1], self.rows[1], at);
     }
