@@ -9,6 +9,7 @@ mod explain;
 mod export;
 mod host;
 mod man;
+mod pattern;
 mod probe;
 mod tag;
 #[cfg(feature = "gpu")]
@@ -32,6 +33,8 @@ pub(crate) enum Command {
     Probe(probe::Args),
     /// Rewrite colour metadata without re-encoding
     Tag(tag::Args),
+    /// Draw a test pattern, in any signal, as a still or a clip
+    Pattern(pattern::Args),
     /// Write a conversion as a .cube look-up table or as a shader
     Export(export::Args),
     /// Mix SDR and HDR layers, as a scene file describes them
@@ -57,6 +60,7 @@ impl Command {
             Command::Bench(args) => bench::run(&args, console),
             Command::Probe(args) => probe::run(&args, console),
             Command::Tag(args) => tag::run(&args, console),
+            Command::Pattern(args) => pattern::run(&args, console),
             Command::Compose(args) => compose::run(&args, console),
             Command::Export(args) => export::run(&args, console),
             #[cfg(feature = "gpu")]

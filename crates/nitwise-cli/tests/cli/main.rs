@@ -9,6 +9,7 @@ mod folders;
 #[cfg(feature = "gpu")]
 mod gpu;
 mod metadata;
+mod patterns;
 mod stills;
 mod streaming;
 mod support;
