@@ -18,9 +18,9 @@ use super::samples::{Outgoing, merge, split};
 use super::tile::{PAIRS, Run, Tile, load, store, vector_starts};
 use super::{Job, corners};
 
-/// The widest spread of luma in a block that counts as straight, as a share of the range: fourteen
-/// 10-bit codes. Across a hard clip that errs by under four 8-bit codes, and elsewhere by far less.
-const STRAIGHT: f64 = 14.5 / 876.0;
+/// The widest spread of luma in a block that counts as straight, as a share of the range: twelve
+/// 10-bit codes. Across a hard clip that errs by three 8-bit codes, and elsewhere by far less.
+const STRAIGHT: f64 = 12.5 / 876.0;
 
 pub(super) struct Blocks<'a> {
     job: &'a Job<'a>,
