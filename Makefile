@@ -1,4 +1,4 @@
-.PHONY: build demo test test-dma-buf lint bench
+.PHONY: build demo test test-dma-buf test-kms lint bench
 
 # As it was typed: make would expand a $ in a file's name.
 export override INPUT := $(value INPUT)
@@ -13,11 +13,15 @@ demo: build
 # Tests marked #[ignore] read real files from the folder that NITWISE_CORPUS names.
 test:
 	@scripts/install-packages build test
-	cargo test --workspace --locked -- $(if $(NITWISE_CORPUS),--include-ignored --skip with_new_driver)
+	cargo test --workspace --locked -- $(if $(NITWISE_CORPUS),--include-ignored --skip with_new_driver --skip in_vm::)
 
 test-dma-buf:
 	@scripts/install-packages build test
 	@scripts/test-dma-buf
+
+test-kms:
+	@scripts/install-packages build test kms
+	@scripts/kms/test
 
 lint:
 	@scripts/install-packages build lint

@@ -37,7 +37,9 @@ struct Cli {
 fn main() -> ExitCode {
     quieten_encoders();
     let Cli { command, console } = Cli::parse();
-    interrupt::clean_up_on_signals(console);
+    if !command.forwards_signals() {
+        interrupt::clean_up_on_signals(console);
+    }
     command.run(console).unwrap_or_else(|error| {
         console.error(format_args!("{error:#}"));
         ExitCode::from(FAILURE)

@@ -11,6 +11,8 @@ mod host;
 mod man;
 mod pattern;
 mod probe;
+#[cfg(target_os = "linux")]
+mod scanout;
 mod tag;
 #[cfg(feature = "gpu")]
 mod view;
@@ -46,6 +48,9 @@ pub(crate) enum Command {
     Host(host::Args),
     /// Record or show a host's stream
     Client(client::Args),
+    /// Manage the colour of any program that draws straight to KMS
+    #[cfg(target_os = "linux")]
+    Scanout(scanout::Args),
     /// Print the completion script for a shell
     Completions(completions::Args),
     /// Write the manual pages into a folder
@@ -53,6 +58,15 @@ pub(crate) enum Command {
 }
 
 impl Command {
+    /// Whether signals are for a program that it runs, and not for itself.
+    pub(crate) fn forwards_signals(&self) -> bool {
+        match self {
+            #[cfg(target_os = "linux")]
+            Command::Scanout(args) => args.runs_a_program(),
+            _ => false,
+        }
+    }
+
     pub(crate) fn run(self, console: Console) -> Result<ExitCode> {
         match self {
             Command::Convert(args) => convert::run(&args, console),
@@ -67,6 +81,8 @@ impl Command {
             Command::View(args) => view::run(&args, console),
             Command::Host(args) => host::run(&args, console),
             Command::Client(args) => client::run(&args, console),
+            #[cfg(target_os = "linux")]
+            Command::Scanout(args) => scanout::run(&args, console),
             Command::Completions(args) => completions::run(&args, console),
             Command::Man(args) => man::run(&args, console),
         }

@@ -10,6 +10,8 @@ mod folders;
 mod gpu;
 mod metadata;
 mod patterns;
+#[cfg(target_os = "linux")]
+mod scanout;
 mod stills;
 mod streaming;
 mod support;

@@ -1,0 +1,81 @@
+//! The two kinds of pixel that KMS has and the engine does not: RGB565, and premultiplied alpha.
+
+use nitwise::{Frame, PixelFormat};
+
+use crate::Result;
+
+/// The frame in `slot`, made anew if it is not of this format and size.
+pub(super) fn reuse(
+    slot: &mut Option<Frame>,
+    pixels: PixelFormat,
+    (width, height): (usize, usize),
+) -> Result<&mut Frame> {
+    let fits = |frame: &Frame| {
+        (frame.pixel_format(), frame.width(), frame.height()) == (pixels, width, height)
+    };
+    let frame = slot.take().filter(fits).map_or_else(|| Frame::new(pixels, width, height), Ok)?;
+    Ok(slot.insert(frame))
+}
+
+/// From RGB565 to XRGB8888.
+pub(super) fn widen(source: &Frame<&[u8]>, target: &mut Frame<&mut [u8]>) {
+    for row in 0..source.height() {
+        let words = source.row(0, row).as_chunks().0.iter().map(|&word| u16::from_le_bytes(word));
+        for (word, pixel) in words.zip(target.row_mut(0, row).as_chunks_mut().0) {
+            let field =
+                |shift: u16, top: u16| (((word >> shift & top) * 255 + top / 2) / top) as u8;
+            *pixel = [field(0, 31), field(5, 63), field(11, 31), 255];
+        }
+    }
+}
+
+/// A curve applies to a pixel's own colour, so alpha is taken out before converting.
+pub(super) fn unpremultiply(source: &Frame<&[u8]>, target: &mut Frame<&mut [u8]>) {
+    scale(source, target, |colour, alpha, top| {
+        ((colour * top + alpha / 2) / alpha.max(1)).min(top)
+    });
+}
+
+pub(super) fn premultiply(source: &Frame<&[u8]>, target: &mut Frame<&mut [u8]>) {
+    scale(source, target, |colour, alpha, top| (colour * alpha + top / 2) / top);
+}
+
+/// Copies a frame, with `change(colour, alpha, full scale)` for each colour sample.
+fn scale(
+    source: &Frame<&[u8]>,
+    target: &mut Frame<&mut [u8]>,
+    change: impl Fn(u32, u32, u32) -> u32 + Copy,
+) {
+    let pixels = source.pixel_format();
+    let alpha = if matches!(pixels.name(), "argb" | "abgr") { 0 } else { 3 };
+    for row in 0..source.height() {
+        let (from, to) = (source.row(0, row), target.row_mut(0, row));
+        to.copy_from_slice(from);
+        match pixels.bits() {
+            8 => scale_row::<1>(to, alpha, change),
+            16 if !pixels.is_float() => scale_row::<2>(to, alpha, change),
+            // Clear and opaque pixels are right as they are.
+            _ => {}
+        }
+    }
+}
+
+fn scale_row<const BYTES: usize>(
+    row: &mut [u8],
+    alpha_at: usize,
+    change: impl Fn(u32, u32, u32) -> u32,
+) {
+    let read = |sample: &[u8; BYTES]| {
+        sample.iter().rev().fold(0, |code, &byte| code << 8 | u32::from(byte))
+    };
+    let top = read(&[0xFF; BYTES]);
+    for pixel in row.as_chunks_mut::<BYTES>().0.as_chunks_mut::<4>().0 {
+        let alpha = read(&pixel[alpha_at]);
+        for (_, sample) in
+            pixel.iter_mut().enumerate().filter(|&(at, _)| at != alpha_at && alpha < top)
+        {
+            let changed = change(read(sample), alpha, top);
+            sample.copy_from_slice(&changed.to_le_bytes()[..BYTES]);
+        }
+    }
+}

@@ -1,0 +1,203 @@
+//! The wrapper's place in a program that does not know of it: its files, threads, forks and exit.
+
+#![expect(unsafe_code, reason = "it stands between a C program and its C library")]
+
+use std::cell::Cell;
+use std::collections::BTreeMap;
+use std::ffi::{c_int, c_void};
+use std::io::{self, Write};
+use std::os::fd::{BorrowedFd, RawFd};
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicI32, AtomicU32};
+use std::sync::{Arc, Mutex, OnceLock};
+use std::{env, mem, process, ptr, thread};
+
+use rustix::ioctl::Opcode;
+
+use super::{Session, Shared, raw};
+use crate::control::{Link, SETTINGS_VARIABLE, SOCKET_VARIABLE};
+use crate::kms::{Card, code};
+use crate::{Change, Error, Key, Settings, lock};
+
+const NO_FILE: RawFd = -1;
+
+struct File {
+    card: Arc<Card<BorrowedFd<'static>>>,
+    session: Mutex<Option<Session>>,
+}
+
+static FILES: Mutex<BTreeMap<RawFd, Arc<File>>> = Mutex::new(BTreeMap::new());
+/// Their numbers again, for `close`, which may be called where no lock can be taken.
+static WATCHED: [AtomicI32; 64] = [const { AtomicI32::new(NO_FILE) }; 64];
+/// The process that showed the first frame. Its forks have neither its threads nor its duties.
+static OWNER: AtomicU32 = AtomicU32::new(0);
+
+thread_local! {
+    /// Whether this thread is in the wrapper, whose own calls go straight through.
+    static IS_INSIDE: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Stands in for `ioctl`. `next` makes the real call, with the structure that it is given.
+///
+/// # Safety
+/// The arguments are those of a sound call of `ioctl`.
+pub unsafe fn ioctl(
+    fd: RawFd,
+    request: u32,
+    argument: *mut c_void,
+    next: impl Fn(*mut c_void) -> c_int,
+) -> c_int {
+    let request = request as Opcode;
+    if fd < 0 || !(raw::shows(request) || raw::follows(request) || request == code::SET_CLIENT_CAP)
+    {
+        return next(argument);
+    }
+    let next_checked =
+        |argument| if next(argument) == 0 { Ok(()) } else { Err(io::Error::last_os_error()) };
+    // SAFETY: by the caller's promise.
+    match inside(|| unsafe { intercept(fd, request, argument, &next_checked) }).flatten() {
+        None => next(argument),
+        Some(Ok(())) => 0,
+        Some(Err(error)) => {
+            set_errno(error.raw_os_error().unwrap_or(libc::EINVAL));
+            -1
+        }
+    }
+}
+
+/// To be called before `close`. Only the open file has the right to restore what it changed.
+pub fn before_close(fd: RawFd) {
+    if let Some(slot) = WATCHED.iter().find(|slot| fd != NO_FILE && slot.load(Relaxed) == fd) {
+        inside(|| {
+            slot.store(NO_FILE, Relaxed);
+            let file = lock(&FILES).remove(&fd);
+            file.and_then(|file| lock(&file.session).take()).as_mut().map(Session::release)
+        });
+    }
+}
+
+/// Other libraries may have unloaded themselves by now, so nothing is freed.
+extern "C" fn before_exit() {
+    inside(|| {
+        let files: Vec<_> = lock(&FILES).values().cloned().collect();
+        files.iter().for_each(|file| lock(&file.session).iter_mut().for_each(Session::restore));
+    });
+}
+
+/// Runs `work`, if the wrapper may act on this thread, and lets out neither a panic nor an errno.
+fn inside<T>(work: impl FnOnce() -> T) -> Option<T> {
+    if ![0, process::id()].contains(&OWNER.load(Relaxed)) || IS_INSIDE.replace(true) {
+        return None;
+    }
+    let errno = io::Error::last_os_error().raw_os_error().unwrap_or_default();
+    let result = panic::catch_unwind(AssertUnwindSafe(work)).ok();
+    if result.is_none() {
+        say("passing a call through, after a bug in Nitwise");
+    }
+    IS_INSIDE.set(false);
+    set_errno(errno);
+    result
+}
+
+/// None leaves the call to be made as it is.
+unsafe fn intercept(
+    fd: RawFd,
+    request: Opcode,
+    argument: *mut c_void,
+    next: raw::Next<'_>,
+) -> Option<io::Result<()>> {
+    let file = if raw::follows(request) { lock(&FILES).get(&fd).cloned() } else { watch(fd) }?;
+    let mut session = lock(&file.session);
+    if request == code::SET_CLIENT_CAP {
+        return Some(next(argument).inspect(|()| {
+            // SAFETY: the kernel has just read the same structure.
+            let set = unsafe { argument.cast::<drm_ffi::drm_set_client_cap>().read_unaligned() };
+            file.card.note_capability(set.capability, set.value != 0);
+            session.iter_mut().for_each(Session::distrust);
+        }));
+    } else if raw::shows(request) && session.is_none() {
+        *session = Some(Session::new(file.card.clone(), shared().clone()));
+    }
+    // SAFETY: by the caller's promise.
+    Some(unsafe { raw::dispatch(session.as_mut()?, &file.card, request, argument, next) })
+}
+
+fn watch(fd: RawFd) -> Option<Arc<File>> {
+    let mut files = lock(&FILES);
+    if let Some(file) = files.get(&fd) {
+        return Some(file.clone());
+    }
+    // SAFETY: the number is forgotten before the program closes it.
+    let borrowed = unsafe { BorrowedFd::borrow_raw(fd) };
+    drm_ffi::get_version(borrowed, None, None, None).ok()?;
+    WATCHED.iter().find(|slot| slot.load(Relaxed) == NO_FILE)?.store(fd, Relaxed);
+    let file = File { card: Arc::new(Card::new(borrowed)), session: Mutex::default() };
+    Some(files.entry(fd).or_insert(Arc::new(file)).clone())
+}
+
+/// Starts on the first frame, so that a shell or a helper that inherits the library pays nothing.
+fn shared() -> &'static Arc<Shared> {
+    static SHARED: OnceLock<Arc<Shared>> = OnceLock::new();
+    SHARED.get_or_init(|| {
+        OWNER.store(process::id(), Relaxed);
+        // The library has its own copy of Rust's runtime, so the program's hook is not touched.
+        panic::set_hook(Box::new(|_| {}));
+        // SAFETY: a preloaded library is never unloaded.
+        unsafe { libc::atexit(before_exit) };
+
+        let shared = Arc::new(Shared::new(say));
+        let link = env::var_os(SOCKET_VARIABLE).and_then(|socket| {
+            Link::attach(socket.as_ref())
+                .inspect_err(|error| {
+                    shared.log(format_args!("settings cannot be changed: {error}"))
+                })
+                .ok()
+        });
+        let (link, changes) = link.unzip();
+        let settings = changes
+            .map_or_else(inherited_changes, Ok)
+            .and_then(|changes| Settings::from_changes(&changes));
+        let settings = settings.or_else(|error| {
+            shared.log(format_args!("showing the program's frames unconverted: {error}"));
+            Settings::new().changed(&Change::new().with(Key::Path, "off"))
+        });
+        shared.replace(settings.unwrap_or_default());
+
+        with_signals_blocked(|| {
+            _ = rayon::ThreadPoolBuilder::new().build_global();
+            let shared = shared.clone();
+            _ = link.map(|link| {
+                thread::Builder::new().name("nitwise".to_owned()).spawn(move || link.serve(&shared))
+            });
+        });
+        shared
+    })
+}
+
+fn inherited_changes() -> Result<Vec<Change>, Error> {
+    let Ok(text) = env::var(SETTINGS_VARIABLE) else { return Ok(Vec::new()) };
+    serde_json::from_str(&text)
+        .map_err(|error| Error::Invalid(format!("{SETTINGS_VARIABLE}: {error}")))
+}
+
+/// Threads take their mask from their maker, and ours must not catch signals meant for the program.
+fn with_signals_blocked(work: impl FnOnce()) {
+    // SAFETY: the sets are plain bits, and each is filled before it is read.
+    unsafe {
+        let (mut all, mut before) = (mem::zeroed(), mem::zeroed());
+        libc::sigfillset(&raw mut all);
+        libc::pthread_sigmask(libc::SIG_SETMASK, &raw const all, &raw mut before);
+        work();
+        libc::pthread_sigmask(libc::SIG_SETMASK, &raw const before, ptr::null_mut());
+    }
+}
+
+fn set_errno(errno: c_int) {
+    // SAFETY: it is this thread's own.
+    unsafe { *libc::__errno_location() = errno };
+}
+
+fn say(line: &str) {
+    _ = io::stderr().write_all(format!("nitwise: {line}\n").as_bytes());
+}
