@@ -21,6 +21,7 @@ use crate::kms::{Card, code};
 use crate::{Change, Error, Key, Settings, lock};
 
 const NO_FILE: RawFd = -1;
+const NO_PROCESS: u32 = u32::MAX;
 
 struct File {
     card: Arc<Card<BorrowedFd<'static>>>,
@@ -79,10 +80,12 @@ pub fn before_close(fd: RawFd) {
 
 /// Other libraries may have unloaded themselves by now, so nothing is freed.
 extern "C" fn before_exit() {
-    inside(|| {
-        let files: Vec<_> = lock(&FILES).values().cloned().collect();
-        files.iter().for_each(|file| lock(&file.session).iter_mut().for_each(Session::restore));
-    });
+    inside(|| for_each_session(Session::restore));
+}
+
+fn for_each_session(work: fn(&mut Session)) {
+    let files: Vec<_> = lock(&FILES).values().cloned().collect();
+    files.iter().for_each(|file| lock(&file.session).iter_mut().for_each(work));
 }
 
 /// Runs `work`, if the wrapper may act on this thread, and lets out neither a panic nor an errno.
@@ -93,7 +96,10 @@ fn inside<T>(work: impl FnOnce() -> T) -> Option<T> {
     let errno = io::Error::last_os_error().raw_os_error().unwrap_or_default();
     let result = panic::catch_unwind(AssertUnwindSafe(work)).ok();
     if result.is_none() {
-        say("passing a call through, after a bug in Nitwise");
+        // A session answers a panic in planning or converting. After any other, none can be trusted.
+        OWNER.store(NO_PROCESS, Relaxed);
+        say("passing the program's calls through, after a bug in Nitwise");
+        _ = panic::catch_unwind(|| for_each_session(Session::release));
     }
     IS_INSIDE.set(false);
     set_errno(errno);
