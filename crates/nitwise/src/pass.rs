@@ -32,10 +32,13 @@ pub(crate) struct Taps {
     pub(crate) up: [[f64; 3]; 2],
     /// For a chroma sample, the weights of the pixels at -1, 0, 1 and 2 from its block's start.
     pub(crate) down: [f64; 4],
+    /// Whether what `up` gives is rounded to a whole code, with ties to even.
+    pub(crate) rounds: bool,
 }
 
 impl Taps {
-    pub(crate) const HOLD: Taps = Taps { up: [[0.0, 1.0, 0.0]; 2], down: [0.0, 1.0, 0.0, 0.0] };
+    pub(crate) const HOLD: Taps =
+        Taps { up: [[0.0, 1.0, 0.0]; 2], down: [0.0, 1.0, 0.0, 0.0], rounds: false };
 
     /// Linear interpolation at `pixel`, between samples that sit at `siting` in their blocks.
     fn linear(siting: f64, pixel: f64) -> [f64; 3] {
@@ -43,8 +46,8 @@ impl Taps {
     }
 
     /// Both pixels of a block take the chroma at the target's siting, and give back their mean.
-    fn by_blocks(from: f64, to: f64) -> Taps {
-        Taps { up: [Taps::linear(from, to); 2], down: [0.0, 0.5, 0.5, 0.0] }
+    fn by_blocks(from: f64, to: f64, rounds: bool) -> Taps {
+        Taps { up: [Taps::linear(from, to); 2], down: [0.0, 0.5, 0.5, 0.0], rounds }
     }
 
     /// Between two sitings, where `None` is full resolution.
@@ -57,7 +60,7 @@ impl Taps {
             Some(1.0) if from != to => [0.0, 0.25, 0.5, 0.25],
             Some(siting) => [0.0, 1.0 - siting, siting, 0.0],
         };
-        Taps { up: from.map_or(Taps::HOLD.up, linear), down }
+        Taps { up: from.map_or(Taps::HOLD.up, linear), down, rounds: false }
     }
 }
 
@@ -76,7 +79,9 @@ impl Pass<'_> {
         };
         let (from, to) = (sitings(&self.source), sitings(&self.target));
         [0, 1].map(|axis| match (from[axis], to[axis]) {
-            (Some(from), Some(to)) if self.is_by_blocks() => Taps::by_blocks(from, to),
+            (Some(from), Some(to)) if self.is_by_blocks() => {
+                Taps::by_blocks(from, to, from != to && self.is_by_lines())
+            }
             (from, to) if from == to && self.ops.is_empty() => Taps::HOLD,
             (from, to) => Taps::new(from, to),
         })
@@ -89,6 +94,12 @@ impl Pass<'_> {
             && from_x == to_x
             && from_y.and(to_y).is_some()
             && !self.target.pixels.has_alpha()
+    }
+
+    /// Whether its blocks may be looked up by their codes, which must then be whole.
+    pub(crate) fn is_by_lines(&self) -> bool {
+        let depths = [self.source, self.target].map(|format| format.pixels.bits());
+        self.is_gentle && depths == [10, 8] && self.is_by_blocks()
     }
 
     /// The parts of `frame` that are resampled apart.

@@ -72,6 +72,7 @@ impl Job<'_> {
                 filter(&self.taps[0].up[x % 2], |dx| sample(dx, dy))
             }),
         };
+        let code = if self.taps[1].rounds { code.round_ties_even() } else { code };
         let (scale, offset) = self.pass.source.codes(channel);
         (code - offset) / scale
     }

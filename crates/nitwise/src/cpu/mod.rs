@@ -4,6 +4,7 @@ mod blocks;
 mod curve;
 mod lanes;
 mod linear;
+mod lines;
 mod native;
 mod pack;
 mod paint;
@@ -14,9 +15,13 @@ mod sampling;
 mod tile;
 mod unpack;
 
+use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
+
 use fearless_simd::{Level, dispatch};
 
 use self::blocks::Blocks;
+use self::lines::Lines;
 use self::pack::Packer;
 use self::program::Program;
 use self::rows::Band;
@@ -44,6 +49,10 @@ pub(crate) struct Cpu {
     program: Program,
     /// One for each layer that has been painted.
     layers: Vec<Program>,
+    /// One for each thread, once a pass has needed them.
+    lines: Vec<Mutex<Lines>>,
+    /// How many passes have been started.
+    passes: u64,
 }
 
 impl Simd {
@@ -90,6 +99,8 @@ impl Cpu {
             threads,
             program: Program::new(native::has_fast_tables(level)),
             layers: Vec::new(),
+            lines: Vec::new(),
+            passes: 0,
         })
     }
 
@@ -108,6 +119,10 @@ impl Cpu {
         target: &mut Frame<&mut [u8]>,
     ) {
         self.program.compile(pass, pass.target.pixels.bits());
+        self.passes += 1;
+        if pass.is_by_lines() {
+            self.lines.resize_with(self.threads(), || Mutex::new(Lines::new()));
+        }
         for field in pass.fields(source) {
             let job = Job { cpu: self, pass, source, field, taps: pass.taps(field) };
             self.share(Band::new(target, field), source.width(), &|band| job.convert(band));
@@ -142,7 +157,7 @@ impl Cpu {
         for field in pass.fields(source) {
             let mut unpacker = Unpacker::new(source, &pass.source, field, pass.taps(field));
             let height = field.rows(source.height());
-            for (top, left) in corners(0..height, source.width()) {
+            for (top, left) in corners(0..height, 0..source.width()) {
                 tile.widths[0] = (source.width() - left).min(2 * PAIRS);
                 self.unpack(
                     &mut unpacker,
@@ -166,8 +181,9 @@ impl Cpu {
 }
 
 /// The top left pixel of each tile, row first.
-fn corners(rows: std::ops::Range<usize>, width: usize) -> impl Iterator<Item = (usize, usize)> {
-    rows.step_by(2).flat_map(move |top| (0..width).step_by(2 * PAIRS).map(move |left| (top, left)))
+fn corners(rows: Range<usize>, columns: Range<usize>) -> impl Iterator<Item = (usize, usize)> {
+    rows.step_by(2)
+        .flat_map(move |top| columns.clone().step_by(2 * PAIRS).map(move |left| (top, left)))
 }
 
 struct Job<'a> {
@@ -179,11 +195,24 @@ struct Job<'a> {
 }
 
 impl Job<'_> {
-    fn convert(&self, band: Band<'_>) {
-        if self.pass.is_by_blocks() {
-            dispatch!(self.cpu.level, simd => Blocks::new(self).convert(simd, band));
-        } else {
-            self.convert_pixels(band);
+    fn convert(&self, mut band: Band<'_>) {
+        if !self.pass.is_by_blocks() {
+            return self.convert_pixels(band);
+        }
+        let (width, rows) = (self.source.width(), band.rows.clone());
+        let (mut left, mut top) = (0, rows.end);
+        if self.pass.is_by_lines() {
+            (left, top) = (width - width % lines::ALIGNMENT, band.end_of_whole_blocks());
+            let lines =
+                &self.cpu.lines[rayon::current_thread_index().unwrap_or(0) % self.cpu.lines.len()];
+            let mut lines = lines.lock().unwrap_or_else(PoisonError::into_inner);
+            dispatch!(self.cpu.level, simd => lines.convert(simd, self, &mut band, left, top));
+        }
+        // What lines leave: a few columns at the right, and an odd row at the bottom.
+        for (rows, left) in [(rows.start..top, left), (top..rows.end, 0)] {
+            if !rows.is_empty() && left < width {
+                dispatch!(self.cpu.level, simd => Blocks::new(self).convert(simd, &mut band, rows, left));
+            }
         }
     }
 
@@ -192,7 +221,7 @@ impl Job<'_> {
         let mut unpacker = Unpacker::new(self.source, &self.pass.source, self.field, self.taps);
         let mut packer = Packer::new(band, self.pass, self.taps);
         let (mut tile, extra) = (Tile::new(), packer.extra_row());
-        for (top, left) in corners(packer.band.rows.clone(), width) {
+        for (top, left) in corners(packer.band.rows.clone(), 0..width) {
             let rows = [0, 1, extra.unwrap_or(0)]
                 .map(|offset| top.saturating_add_signed(offset).min(last_row));
             tile.widths[0] = (width - left).min(2 * PAIRS);

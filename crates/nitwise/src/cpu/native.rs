@@ -53,16 +53,31 @@ fn lanes<S: Simd>(_: S) -> usize {
 /// The entries at `index`, as four columns. An index past the end gives the last.
 #[inline(always)]
 pub(super) fn entries<S: Simd>(table: &[Entry], index: S::u32s) -> [S::f32s; 4] {
-    let simd = index.token();
+    columns(
+        index.token(),
+        #[inline(always)]
+        |lane| &table[(index.as_slice()[lane] as usize).min(table.len() - 1)],
+    )
+}
+
+/// The entry that `entry` gives for each lane, as four columns.
+#[inline(always)]
+pub(super) fn columns<'a, S: Simd>(simd: S, entry: impl Fn(usize) -> &'a Entry) -> [S::f32s; 4] {
     #[cfg(target_arch = "x86_64")]
-    if let Some(avx512) = simd.level().as_avx512() {
-        return vectors(simd, x86::gather_16(avx512, table, index.as_slice()).as_flattened());
-    } else if let Some(avx2) = simd.level().as_avx2() {
-        return vectors(simd, x86::gather_8(avx2, table, index.as_slice()).as_flattened());
+    {
+        macro_rules! load {
+            ($($lane:literal)*) => { [$(entry($lane)),*] };
+        }
+        if let Some(avx512) = simd.level().as_avx512() {
+            let entries = load!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15);
+            return vectors(simd, x86::transpose_16(avx512, entries).as_flattened());
+        } else if let Some(avx2) = simd.level().as_avx2() {
+            return vectors(simd, x86::transpose_8(avx2, load!(0 1 2 3 4 5 6 7)).as_flattened());
+        }
     }
     let mut rows = [[0.0; 4]; 16];
-    for (row, &index) in rows.iter_mut().zip(index.as_slice()) {
-        *row = table[(index as usize).min(table.len() - 1)];
+    for (lane, row) in rows[..S::f32s::LEN].iter_mut().enumerate() {
+        *row = *entry(lane);
     }
     let [a, b, c, d] = vectors(simd, rows.as_flattened());
     let ((even_ab, odd_ab), (even_cd, odd_cd)) = (a.deinterleave(b), c.deinterleave(d));
@@ -129,11 +144,6 @@ mod x86 {
         }};
     }
 
-    #[inline(always)]
-    fn entry(table: &[Entry], index: u32) -> __m128 {
-        cast(table[(index as usize).min(table.len() - 1)])
-    }
-
     kernel!(
         #[inline(always)]
         pub(super) fn prefetch(_sse2: Sse2, bytes: &[u8], offset: usize) {
@@ -175,10 +185,10 @@ mod x86 {
 
     kernel!(
         #[inline(always)]
-        pub(super) fn gather_8(_avx2: Avx2, table: &[Entry], index: &[u32]) -> [[f32; 8]; 4] {
+        pub(super) fn transpose_8(_avx2: Avx2, entries: [&Entry; 8]) -> [[f32; 8]; 4] {
             macro_rules! two {
                 ($lane:literal) => {
-                    _mm256_set_m128(entry(table, index[$lane + 4]), entry(table, index[$lane]))
+                    _mm256_set_m128(cast(*entries[$lane + 4]), cast(*entries[$lane]))
                 };
             }
             transpose!(
@@ -195,13 +205,13 @@ mod x86 {
 
     kernel!(
         #[inline(always)]
-        pub(super) fn gather_16(_avx512: Avx512, table: &[Entry], index: &[u32]) -> [[f32; 16]; 4] {
+        pub(super) fn transpose_16(_avx512: Avx512, entries: [&Entry; 16]) -> [[f32; 16]; 4] {
             macro_rules! four {
                 ($lane:literal) => {{
-                    let vector = _mm512_castps128_ps512(entry(table, index[$lane]));
-                    let vector = _mm512_insertf32x4::<1>(vector, entry(table, index[$lane + 4]));
-                    let vector = _mm512_insertf32x4::<2>(vector, entry(table, index[$lane + 8]));
-                    _mm512_insertf32x4::<3>(vector, entry(table, index[$lane + 12]))
+                    let vector = _mm512_castps128_ps512(cast(*entries[$lane]));
+                    let vector = _mm512_insertf32x4::<1>(vector, cast(*entries[$lane + 4]));
+                    let vector = _mm512_insertf32x4::<2>(vector, cast(*entries[$lane + 8]));
+                    _mm512_insertf32x4::<3>(vector, cast(*entries[$lane + 12]))
                 }};
             }
             transpose!(

@@ -86,12 +86,13 @@ fn conversions_without_mapping_are_within_one_10_bit_code() {
     }
 }
 
+fn is_close(apart: Vec<f64>) -> bool {
+    apart.iter().filter(|apart| **apart > 1.0).count() * 1000 <= apart.len() * 3 / 4
+        && worst(apart) <= 4.0
+}
+
 #[test]
 fn every_mapping_is_within_one_8_bit_code_nearly_everywhere() {
-    let is_close = |apart: Vec<f64>| {
-        apart.iter().filter(|apart| **apart > 1.0).count() * 1000 <= apart.len() * 3 / 4
-            && worst(apart) <= 4.0
-    };
     let tones = "auto clip bt2390 bt2390-luminance bt2390-rgb bt2446a bt2446c reinhard hable soft-clip icam06";
     let mut options: Vec<_> =
         tones.split(' ').map(|name| Options::new().tone_map(name.parse().unwrap())).collect();
@@ -200,6 +201,47 @@ proptest! {
         frame.set_interlaced(interlaced);
         each_difference(&frame, from, to, &Options::new(), |apart| worst(apart) <= 1.0);
     }
+}
+
+proptest! {
+    #![proptest_config(seeded(24))]
+
+    #[test]
+    fn tone_mapping_to_8_bits_agrees_at_any_size_layout_and_siting(
+        width in prop_oneof![200..300_usize, Just(4200)],
+        height in 7..14_usize,
+        from in prop::sample::select(&["yuv420p10le", "p010le"][..]),
+        to in prop::sample::select(&["yuv420p", "nv12", "nv21"][..]),
+        siting in prop::sample::select(&["left", "topleft", "bottomleft"][..]),
+        ranges in prop::array::uniform2(prop::sample::select(&["limited", "full"][..])),
+        interlaced: bool,
+    ) {
+        let from = format(&format!("hdr10,chroma={siting},range={}", ranges[0]), from);
+        let mut frame = picture(from, (width, height), |x, y| busy_scene(x, y + 8));
+        frame.set_interlaced(interlaced);
+        let to = format(&format!("sdr,range={}", ranges[1]), to);
+        each_difference(&frame, from, to, &Options::new(), is_close);
+    }
+}
+
+/// Far more colours than the table of lines holds, and some samples with more than ten bits.
+#[test]
+fn a_patchwork_of_any_codes_is_converted_alike_by_any_threads() {
+    let (from, to) = (format("hdr10", "yuv420p10le"), format("sdr", "yuv420p"));
+    let mut frame = Frame::new(from.pixels, 1024, 512).unwrap();
+    for (x, y) in positions(&frame) {
+        let code = |channel: usize| noise((y / 2 * 512 + x / 2) % 100_003 * 3 + channel);
+        frame.set_pixel(
+            x,
+            y,
+            [1023.0 * code(0), 384.0 + 256.0 * code(1), 384.0 + 256.0 * code(2), 0.0],
+        );
+    }
+    frame.row_mut(0, 100)[200..264].fill(255);
+    let alone = convert(&frame, from, to, &Options::new().threads(1));
+    assert_eq!(convert(&frame, from, to, &Options::new().threads(5)), alone);
+    let expected = convert(&frame, from, to, &Options::new().backend(Backend::Reference));
+    assert!(is_close(differences(&alone, &expected)));
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! From two rows of luma to the pairs that must be converted, and from those to two rows again.
+//! From two rows of luma to pairs of pixels, and back.
 
 use fearless_simd::prelude::*;
 
@@ -6,7 +6,7 @@ use super::pairs::Pairs;
 use crate::Format;
 use crate::cpu::lanes::{Lanes, ROUNDER};
 use crate::cpu::native::prefetch;
-use crate::cpu::tile::{PAIRS, Run, WIDEST, kernel, load, store, vector_starts};
+use crate::cpu::tile::{PAIRS, Run, WIDEST, kernel, load, vector_starts};
 
 /// How a format holds its codes.
 #[derive(Clone, Copy)]
@@ -110,24 +110,16 @@ impl<'a> LumaRows<'a> {
         LumaRows { layout, rows, count: width.div_ceil(2) }
     }
 
-    /// Fills in the luma of the first pairs, whose chroma is there, and all of the lower pairs.
-    /// Returns how many of those there are.
+    /// Fills in the luma of the upper pairs, whose chroma is there, and all of the lower pairs.
     #[inline(always)]
-    pub(super) fn read<S: Simd>(
-        self,
-        simd: S,
-        straight: Option<f32>,
-        pairs: &mut [Pairs; 2],
-        rough: &mut [u16; PAIRS / 4],
-    ) -> usize {
-        match (straight, self.layout.size) {
-            (Some(straight), _) => self.read_what_is_needed(simd, straight, pairs, rough),
-            (None, 1) => self.read_all::<S, 1>(simd, pairs),
-            (None, _) => self.read_all::<S, 2>(simd, pairs),
+    pub(super) fn read<S: Simd>(self, simd: S, pairs: &mut [Pairs; 2]) {
+        match self.layout.size {
+            1 => self.read_all::<S, 1>(simd, pairs),
+            _ => self.read_all::<S, 2>(simd, pairs),
         }
     }
 
-    fn read_all<S: Simd, const SIZE: usize>(self, simd: S, pairs: &mut [Pairs; 2]) -> usize {
+    fn read_all<S: Simd, const SIZE: usize>(self, simd: S, pairs: &mut [Pairs; 2]) {
         pairs[1].chroma = pairs[0].chroma;
         kernel!(simd, move || {
             for (row, pairs) in self.rows.into_iter().zip(pairs) {
@@ -136,50 +128,14 @@ impl<'a> LumaRows<'a> {
                     (codes - f64::from(self.layout.offset)).store(&mut pairs.luma, at);
                 }
             }
-            self.count
-        })
-    }
-
-    fn read_what_is_needed<S: Simd>(
-        self,
-        simd: S,
-        straight: f32,
-        [first, lower]: &mut [Pairs; 2],
-        rough: &mut [u16; PAIRS / 4],
-    ) -> usize {
-        kernel!(simd, move || {
-            let (mut packed, offset) = (0, self.layout.offset);
-            for (at, bits) in vector_starts::<S>(self.count).zip(rough) {
-                let [a, b] = self.layout.load::<S, 2>(simd, self.rows[0], at);
-                let [c, d] = self.layout.load::<S, 2>(simd, self.rows[1], at);
-                let (darkest, brightest) = (a.min(b).min(c.min(d)), a.max(b).max(c.max(d)));
-                let is_rough = (brightest - darkest).simd_gt(straight);
-                let pair =
-                    [is_rough.select(a, darkest) - offset, is_rough.select(b, brightest) - offset];
-                Lanes::<S, 2>(pair).store(&mut first.luma, at);
-
-                let [cb, cr] = Lanes::load(simd, &first.chroma, at).0;
-                let next = packed.min(PAIRS - S::f32s::LEN);
-                Lanes::<S, 2>([(c - offset).compress(is_rough), (d - offset).compress(is_rough)])
-                    .store(&mut lower.luma, next);
-                Lanes::<S, 2>([cb.compress(is_rough), cr.compress(is_rough)])
-                    .store(&mut lower.chroma, next);
-                *bits = is_rough.to_bitmask() as u16;
-                packed += bits.count_ones() as usize;
-            }
-            packed
-        })
+        });
     }
 
     /// Writes the luma of `targets`, and leaves each block's chroma in the first of `output`.
-    /// `rough` is given if only what was needed was read.
     #[inline(always)]
-    #[expect(clippy::too_many_arguments, reason = "both ends of the conversion meet here")]
     pub(super) fn write<S: Simd>(
         self,
         simd: S,
-        input: &Pairs,
-        rough: Option<&[u16; PAIRS / 4]>,
         output: &mut [Pairs; 2],
         layout: Layout,
         noise: [[&Run; 2]; 2],
@@ -187,10 +143,9 @@ impl<'a> LumaRows<'a> {
     ) {
         let mut write = |rows: [&mut [u8]; 2]| {
             let target = Target { layout, noise, rows };
-            match (rough, layout.size) {
-                (Some(rough), _) => self.interpolate(simd, input, rough, output, target),
-                (None, 1) => self.write_all::<S, 1>(simd, output, target),
-                (None, _) => self.write_all::<S, 2>(simd, output, target),
+            match layout.size {
+                1 => self.write_all::<S, 1>(simd, output, target),
+                _ => self.write_all::<S, 2>(simd, output, target),
             }
         };
         if targets[1].len() == 2 * layout.size * self.count.next_multiple_of(WIDEST) {
@@ -218,43 +173,6 @@ impl<'a> LumaRows<'a> {
                 let sum = Lanes::<S, 2>::load(simd, &upper.chroma, at)
                     + Lanes::load(simd, &lower.chroma, at);
                 (sum * 0.5).store(&mut upper.chroma, at);
-            }
-        });
-    }
-
-    fn interpolate<S: Simd>(
-        self,
-        simd: S,
-        input: &Pairs,
-        rough: &[u16; PAIRS / 4],
-        [first, lower]: &mut [Pairs; 2],
-        mut target: Target<'_>,
-    ) {
-        kernel!(simd, move || {
-            let mut packed = 0;
-            for (at, &bits) in vector_starts::<S>(self.count).zip(rough) {
-                // The line through a rough block's first pair gives its upper row back.
-                let ([x0, x1], [y0, y1]) =
-                    (Lanes::load(simd, &input.luma, at).0, Lanes::load(simd, &first.luma, at).0);
-                let slope = (y1 - y0) / (x1 - x0 + 1e-4);
-                let base = y0 - (x0 + self.layout.offset) * slope;
-                let [a, b] = self.layout.load::<S, 2>(simd, self.rows[0], at);
-                let [c, d] = self.layout.load::<S, 2>(simd, self.rows[1], at);
-
-                let (is_rough, next) =
-                    (S::mask32s::from_bitmask(simd, bits.into()), packed.min(PAIRS - S::f32s::LEN));
-                let [even, odd] = Lanes::load(simd, &lower.luma, next).0;
-                let below = [
-                    even.expand_merge(is_rough, c.mul_add(slope, base)),
-                    odd.expand_merge(is_rough, d.mul_add(slope, base)),
-                ];
-                target.store::<S, 1>([[a.mul_add(slope, base), b.mul_add(slope, base)], below], at);
-                for (own, other) in first.chroma.iter_mut().zip(&lower.chroma) {
-                    let above = load(simd, &own.0, at);
-                    let below = load(simd, &other.0, next).expand_merge(is_rough, above);
-                    store::<S>((above + below) * 0.5, &mut own.0, at);
-                }
-                packed += bits.count_ones() as usize;
             }
         });
     }

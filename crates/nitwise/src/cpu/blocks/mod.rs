@@ -1,11 +1,11 @@
 //! The tuned path: from 4:2:0 to 4:2:0, where the four pixels of a block share their chroma.
 //!
-//! A block is converted as two pairs of pixels, its upper row and its lower. When tone mapping to
-//! 8 bits, most blocks need only one pair. Their pixels lie on one curve of luma, which is straight
-//! over a few codes, so the darkest and the brightest are converted and the rest placed between.
+//! A block is converted as two pairs of pixels, its upper row and its lower.
 
 mod luma;
 mod pairs;
+
+use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
@@ -18,22 +18,14 @@ use super::samples::{Outgoing, merge, split};
 use super::tile::{PAIRS, Run, Tile, load, store, vector_starts};
 use super::{Job, corners};
 
-/// The widest spread of luma in a block that counts as straight, as a share of the range: twelve
-/// 10-bit codes. Across a hard clip that errs by three 8-bit codes, and elsewhere by far less.
-const STRAIGHT: f64 = 12.5 / 876.0;
-
 pub(super) struct Blocks<'a> {
     job: &'a Job<'a>,
     planes: [Strip<&'a [u8]>; 4],
     /// Of the source and the target.
     layouts: [Layout; 2],
-    /// [`STRAIGHT`] in the source's codes, if the shortcut is allowed.
-    straight: Option<f32>,
-    /// Each block's first pair; and the lower pair of each block that needs one, packed together.
+    /// The upper pairs and the lower.
     input: [Pairs; 2],
     output: [Pairs; 2],
-    /// For each vector of blocks, a bit for each that needs two pairs.
-    rough: [u16; PAIRS / 4],
     tile: Tile,
     /// Two rows of luma, where the frame's do not fill whole vectors.
     padded: [[u8; 4 * PAIRS]; 2],
@@ -42,35 +34,37 @@ pub(super) struct Blocks<'a> {
 impl<'a> Blocks<'a> {
     pub(super) fn new(job: &'a Job<'a>) -> Blocks<'a> {
         let pass = job.pass;
-        let may_interpolate =
-            pass.is_gentle && pass.target.pixels.bits() == 8 && pass.source.pixels.bits() > 8;
         Blocks {
             job,
             planes: rows::read(job.source, job.field),
             layouts: [pass.source, pass.target].map(|format| Layout::new(&format)),
-            straight: may_interpolate.then(|| (STRAIGHT * pass.source.codes(0).0) as f32),
             input: [Pairs::ZERO; 2],
             output: [Pairs::ZERO; 2],
-            rough: [0; _],
             tile: Tile::new(),
             padded: [[0; _]; 2],
         }
     }
 
     #[inline(always)]
-    pub(super) fn convert<S: Simd>(&mut self, simd: S, mut band: Band<'_>) {
+    pub(super) fn convert<S: Simd>(
+        &mut self,
+        simd: S,
+        band: &mut Band<'_>,
+        rows: Range<usize>,
+        left: usize,
+    ) {
         let program = &self.job.cpu.program;
         let ((before, decoder), (encoder, after)) = (&program.first, &program.last);
         let [from, to] = self.layouts;
-        for (top, left) in corners(band.rows.clone(), self.job.source.width()) {
+        for (top, left) in corners(rows, left..self.job.source.width()) {
             let width = (self.job.source.width() - left).min(2 * PAIRS);
             self.read_chroma(simd, top, left, width.div_ceil(2));
             let coming = self.bytes_below(top, left);
             let rows = [top, top + 1].map(|y| self.planes[0].bytes(y, left, width));
             let source = LumaRows::new(from, rows, width, &mut self.padded);
 
-            let lower_pairs = source.read(simd, self.straight, &mut self.input, &mut self.rough);
-            self.tile.widths = [width, 2 * lower_pairs, 0];
+            source.read(simd, &mut self.input);
+            self.tile.widths = [width, width, 0];
             with_curve!(Decoder, decoder, |curve| pairs::decode(
                 simd,
                 &self.input,
@@ -89,10 +83,8 @@ impl<'a> Blocks<'a> {
             ));
 
             let noise = [top, top + 1].map(|y| [0, 1].map(|parity| self.job.noise(y, parity)));
-            let rough = self.straight.map(|_| &self.rough);
-            let targets = band.luma(top, left, width);
-            source.write(simd, &self.input[0], rough, &mut self.output, to, noise, targets);
-            self.write_chroma(simd, &mut band, top, left, width.div_ceil(2));
+            source.write(simd, &mut self.output, to, noise, band.luma(top, left, width));
+            self.write_chroma(simd, band, top, left, width.div_ceil(2));
         }
     }
 
@@ -128,7 +120,10 @@ impl<'a> Blocks<'a> {
             for (run, other) in chroma.iter_mut().zip(neighbour) {
                 for at in vector_starts::<S>(count) {
                     let other = load(simd, &other.0, at) * (1.0 - own);
-                    store::<S>(load(simd, &run.0, at).mul_add(own, other), &mut run.0, at);
+                    let mixed = load(simd, &run.0, at).mul_add(own, other);
+                    let mixed =
+                        if self.job.taps[1].rounds { mixed.round_ties_even() } else { mixed };
+                    store::<S>(mixed, &mut run.0, at);
                 }
             }
         }

@@ -61,7 +61,6 @@ pub(super) fn encode<S: Simd>(
     kernel!(simd, move || {
         for (index, (row, pairs)) in tile.rows.iter().zip(output).enumerate() {
             for at in starts(tile.pairs(index), 2 * S::f32s::LEN) {
-                // Only the first row is as wide as the tile.
                 for bytes in coming.iter().filter(|_| index == 0) {
                     prefetch(simd, bytes, 4 * at);
                     prefetch(simd, bytes, 4 * at + 64);
