@@ -115,9 +115,16 @@ fn an_overlay_and_a_cursor_have_their_own_settings_and_their_alpha() {
 #[ignore = "needs the virtual machine of `make test-kms`"]
 fn a_thousand_flips_leak_nothing() {
     let frame = picture("bgr0", chart);
-    for (kind, backend) in [("atomic", "cpu"), ("legacy", "cpu"), ("atomic", "gpu")] {
+    let cases = [
+        ("atomic", None),
+        ("atomic", Some("cpu")),
+        ("legacy", Some("cpu")),
+        ("atomic", Some("gpu")),
+    ];
+    for (kind, backend) in cases {
+        let pixel_path = backend.map(|backend| format!("--path pixels --backend {backend}"));
         let mut probe =
-            Probe::showing(&frame, kind, &format!("--to display-p3 --backend {backend}"));
+            Probe::showing(&frame, kind, &format!("--to sdr {}", pixel_path.unwrap_or_default()));
         probe.load(1, &frame);
         let process = format!("/proc/{}", probe.ask("pid"));
         let mut holdings = |flips: u32| {
@@ -138,11 +145,11 @@ fn a_thousand_flips_leak_nothing() {
         let ((counts, kilobytes), after) = (holdings(100), holdings(1000));
         assert!(
             after.0 == counts && after.1 <= kilobytes + 32,
-            "{kind} {backend}: {counts:?} {kilobytes}, then {after:?}"
+            "{kind} {backend:?}: {counts:?} {kilobytes}, then {after:?}"
         );
         assert_eq!(
             (probe.status().frames, probe.status().planes[0].backend.as_deref()),
-            (1101, Some(backend))
+            (1101, backend)
         );
     }
 }
