@@ -26,6 +26,17 @@ pub(crate) fn survey(path: &Path, extent: Extent) -> nitwise_media::Result<Surve
     read().map_err(|error: Error| error.at(path))
 }
 
+/// `None` for a pipe, a numbered sequence, or a kind of file that only a decoder can read.
+pub(crate) fn survey_if_known(
+    path: &Path,
+    extent: Extent,
+) -> nitwise_media::Result<Option<Survey>> {
+    match path.is_file().then(|| survey(path, extent)).transpose() {
+        Err(error) if error.kind() == ErrorKind::Unsupported => Ok(None),
+        survey => survey,
+    }
+}
+
 pub(crate) fn has_permuted_primaries(description: &Description) -> bool {
     let primaries = description.hdr.mastering.and_then(|display| display.primaries);
     primaries.is_some_and(|primaries| primaries != primaries.in_order())
@@ -33,10 +44,7 @@ pub(crate) fn has_permuted_primaries(description: &Description) -> bool {
 
 impl Declared {
     pub(crate) fn read(path: &Path, extent: Extent) -> Result<Declared> {
-        let survey = match path.is_file().then(|| survey(path, extent)).transpose() {
-            Err(error) if error.kind() == ErrorKind::Unsupported => None,
-            survey => survey?,
-        };
+        let survey = survey_if_known(path, extent)?;
         let (info, warnings) = match Input::open(path, &InputOptions::default()) {
             Ok(input) => (Some(input.info().clone()), input.warnings()),
             Err(error) if survey.is_some() && error.kind() != ErrorKind::Damaged => {

@@ -1,15 +1,17 @@
 //! The `nitwise` command.
 
 mod args;
+mod census;
 mod commands;
 mod console;
 mod declared;
 mod display;
-#[cfg(feature = "gpu")]
 mod false_colour;
+mod finding;
 mod folder;
 mod interrupt;
 mod job;
+mod report;
 mod show;
 #[cfg(feature = "gpu")]
 mod viewer;

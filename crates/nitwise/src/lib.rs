@@ -19,6 +19,7 @@ mod backend;
 pub mod compose;
 mod converter;
 mod cpu;
+pub mod diagnosis;
 mod director;
 mod error;
 mod format;

@@ -1,10 +1,12 @@
 //! One thin module for each command.
 
 mod bench;
+mod check;
 mod client;
 mod completions;
 mod compose;
 mod convert;
+mod diagnose;
 mod explain;
 mod export;
 mod host;
@@ -35,6 +37,10 @@ pub(crate) enum Command {
     Probe(probe::Args),
     /// Rewrite colour metadata without re-encoding
     Tag(tag::Args),
+    /// Hold a file's declarations against each other and against its pixels
+    Check(check::Args),
+    /// Name the colour bug that turns one picture into another
+    Diagnose(diagnose::Args),
     /// Draw a test pattern, in any signal, as a still or a clip
     Pattern(pattern::Args),
     /// Write a conversion as a .cube look-up table or as a shader
@@ -74,6 +80,8 @@ impl Command {
             Command::Bench(args) => bench::run(&args, console),
             Command::Probe(args) => probe::run(&args, console),
             Command::Tag(args) => tag::run(&args, console),
+            Command::Check(args) => check::run(&args, console),
+            Command::Diagnose(args) => diagnose::run(&args, console),
             Command::Pattern(args) => pattern::run(&args, console),
             Command::Compose(args) => compose::run(&args, console),
             Command::Export(args) => export::run(&args, console),

@@ -137,6 +137,13 @@ impl Folder {
         serde_json::from_str(&self.ending(0, &format!("{words} --json"))[0]).unwrap()
     }
 
+    /// The JSON of `check` or `diagnose`, and whether its exit status says that it found faults.
+    pub(crate) fn findings(&self, words: &str) -> (Value, bool) {
+        let output = self.run(NITWISE, &format!("{words} --json"));
+        assert!(matches!(output.status.code(), Some(0 | 1)), "{words}: {output:?}");
+        (serde_json::from_slice(&output.stdout).unwrap(), !output.status.success())
+    }
+
     /// Checks that a command fails with one line that says `cause`, and leaves no file behind.
     pub(crate) fn refuses(&self, words: &str, cause: &str) {
         let before = self.files(".");
@@ -163,4 +170,9 @@ pub(crate) fn assert_one_error(output: &Output, cause: &str) {
         message.starts_with("nitwise: error: ") && message.contains(cause),
         "{cause}: {message}"
     );
+}
+
+/// The ids in a JSON list of findings.
+pub(crate) fn ids(findings: &Value) -> Vec<&str> {
+    findings.as_array().unwrap().iter().map(|finding| finding["id"].as_str().unwrap()).collect()
 }

@@ -60,6 +60,17 @@ const VIDEO_SCALE: f64 = 876.0 / 1023.0;
 const VIDEO_BLACK: f64 = 64.0 / 1023.0;
 
 impl Lut {
+    /// A curve for each channel, from `size` samples of `function` between 0 and 1.
+    pub(crate) fn of_curves(size: usize, function: impl Fn(f64) -> [f64; 3]) -> Lut {
+        let entry = |index: usize| {
+            let [r, g, b] = function(index as f64 / (size - 1) as f64);
+            [r as f32, g as f32, b as f32, 0.0]
+        };
+        let table =
+            Table { size, domain: [[0.0; 3], [1.0; 3]], entries: (0..size).map(entry).collect() };
+        Lut { title: None, curves: Some(table), cube: None, video_range: [false; 2] }
+    }
+
     /// The title that its file gave.
     pub fn title(&self) -> Option<&str> {
         self.title.as_deref()

@@ -167,6 +167,39 @@ fn all_256_codes_of_an_srgb_swapchain_arrive_unchanged() {
 }
 
 #[test]
+fn diagnose_names_the_path_that_decodes_srgb_and_never_encodes_it() {
+    use TextureFormat::{Rgba8Unorm, Rgba8UnormSrgb};
+    use nitwise::diagnosis::{Exhibit, Fault, diagnose};
+    let (gpu, srgb) = (vulkan(), Format::new(Signal::SRGB, PixelFormat::RGBA));
+    let sent = Frame::from_planes(srgb.pixels, 16, 16, [(all_codes(0), 64)]).unwrap();
+    let faults_in = |shown: &Frame| {
+        let [sent, shown] = [&sent, shown].map(|frame| Exhibit::new(frame, srgb).unwrap());
+        Vec::from_iter(diagnose(&sent, &shown).unwrap().findings.iter().map(|found| found.fault))
+    };
+    let textures = [
+        texture(gpu, Rgba8UnormSrgb, (16, 16, 1), &all_codes(0)),
+        texture(gpu, Rgba8Unorm, (16, 16, 1), &[]),
+    ];
+
+    // wgpu's own blit samples through the texture's sRGB view, and writes what it gets.
+    let [from, to] = textures.each_ref().map(|texture| texture.create_view(&Default::default()));
+    let mut encoder = gpu.device().create_command_encoder(&Default::default());
+    wgpu::util::TextureBlitter::new(gpu.device(), Rgba8Unorm).copy(
+        gpu.device(),
+        &mut encoder,
+        &from,
+        &to,
+    );
+    gpu.queue().submit([encoder.finish()]);
+    let [source, target] = textures.map(|texture| Image::from_texture(texture).unwrap());
+    assert_eq!(faults_in(&download(gpu, &target)), [Fault::ExtraSrgbDecode]);
+
+    for model in [Model::Passthrough, Model::Managed] {
+        assert_eq!(faults_in(&draw(gpu, (&source, "srgb"), (&target, "srgb"), model).unwrap()), []);
+    }
+}
+
+#[test]
 fn managed_drawing_filters_and_blends_light_and_encodes_once() {
     use TextureFormat::{Rgba8Unorm, Rgba8UnormSrgb, Rgba16Float};
     for gpu in both() {

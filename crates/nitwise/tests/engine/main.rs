@@ -5,6 +5,7 @@
 mod allocations;
 mod backends;
 mod compose;
+mod diagnosis;
 mod frames;
 #[cfg(feature = "gpu")]
 mod gpu;

@@ -1,0 +1,202 @@
+//! `check`, on files that FFmpeg gets wrong and on those that `convert` writes.
+
+use serde_json::Value;
+
+use crate::support::{AS_HDR10, Folder, corpus, ids};
+
+const AS_SDR: &str =
+    "-pix_fmt yuv420p -c:v libx264 -qp 0 -color_primaries bt709 -color_trc bt709 -colorspace bt709";
+const P3: &str = "G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)";
+
+/// FFmpeg's options for two frames whose codes are given as expressions of `geq`.
+fn drawn(pixels: &str, luma: &str, chroma: &str) -> String {
+    format!("-f lavfi -i nullsrc=s=128x64:d=0.08,format={pixels},geq={luma}:{chroma}:{chroma}")
+}
+
+/// Grey HDR10: a quarter at 1000 nits and the rest at 100, which averages 325.
+fn two_greys(x264: &str) -> String {
+    format!("{} {AS_HDR10} -x264-params {x264}", drawn("yuv420p10le", "509+floor(X/96)*214", "512"))
+}
+
+fn summary(found: &Value) -> Vec<String> {
+    let findings = ["faults", "notes"].into_iter().flat_map(|list| found[list].as_array().unwrap());
+    findings.map(|it| format!("{} {}", it["severity"], it["id"]).replace('"', "")).collect()
+}
+
+#[test]
+fn each_fault_is_found_and_its_command_mends_it() {
+    let ramp = |from: u32, to: u32| drawn("yuv420p", &format!("{from}+X*{}/127", to - from), "128");
+    let display = |text: &str| format!("mastering-display={text}");
+    let sound = display(&format!("{P3}L(10000000,50)"));
+    let permuted = "G(34000,16000)B(13250,34500)R(7500,3000)WP(15635,16450)L(10000000,50)";
+    let grey = ramp(16, 235);
+    let cases = [
+        ("warning missing-tags", format!("{grey} -c:v libx264")),
+        ("warning contradictory-tags", format!("{grey} {AS_SDR} -color_primaries bt2020")),
+        ("error 8-bit-pq", format!("{} -pix_fmt yuv420p", two_greys(&sound))),
+        ("error hdr-metadata-on-sdr", format!("{grey} {AS_SDR} -x264-params {sound}")),
+        ("error wrong-units", two_greys(&display(&format!("{P3}L(1000,50)")))),
+        ("error permuted-primaries", two_greys(&display(permuted))),
+        ("error max-cll-mismatch", two_greys(&format!("{sound}:cll=600,325"))),
+        ("error max-fall-mismatch", two_greys(&format!("{sound}:cll=1000,200"))),
+        ("warning max-fall-mismatch", two_greys(&format!("{sound}:cll=1000,900"))),
+        ("error full-range-tagged-limited", format!("{} {AS_SDR} -color_range tv", ramp(0, 255))),
+        ("error limited-range-tagged-full", format!("{grey} {AS_SDR} -color_range pc")),
+        (
+            "error outside-mastering-gamut",
+            format!("{} {AS_HDR10} -x264-params {sound}", drawn("yuv420p10le", "400", "300")),
+        ),
+        (
+            "error sdr-scaled-to-hdr",
+            format!(
+                "{} {AS_HDR10} -x264-params {sound}",
+                drawn("yuv420p10le", "540+X*183/127", "512")
+            ),
+        ),
+        (
+            "error sdr-tagged-as-pq",
+            format!(
+                "{} {AS_HDR10} -x264-params {sound}",
+                drawn("yuv420p10le", "64+X*876/127", "512")
+            ),
+        ),
+        (
+            "error container-bitstream-conflict",
+            format!("{grey} {AS_SDR} -bsf:v h264_metadata=matrix_coefficients=6"),
+        ),
+    ];
+    for (finding, options) in cases {
+        let folder = Folder::new();
+        folder.ffmpeg(&format!("{options} in.mp4"));
+        let (found, fails) = folder.findings("check in.mp4");
+        assert_eq!(
+            (summary(&found), fails),
+            (vec![finding.to_owned()], finding.starts_with("error")),
+            "{found:#}"
+        );
+        let command = found["faults"][0]["command"].as_str().unwrap();
+        let mended = folder.shell(&command.replacen("nitwise", "\"$0\"", 1));
+        assert!(mended.status.success(), "{command}: {mended:?}");
+        assert_eq!(summary(&folder.json("check in-mended.mp4")), [""; 0], "{command}");
+    }
+}
+
+#[test]
+fn light_is_measured_and_missing_metadata_is_only_a_note() {
+    let folder = Folder::new();
+    folder.ffmpeg(&format!("{} bare.mp4", two_greys("keyint=1")));
+    let found = folder.json("check bare.mp4");
+    assert_eq!(summary(&found), ["note missing-hdr-metadata"]);
+    // By ST 2084, codes 723 and 509 are 1004.2 and 99.9 nits.
+    for (name, nits) in [("max_cll", 1004.2), ("max_fall", 326.0), ("frames", 2.0)] {
+        assert!((found["measured"][name].as_f64().unwrap() - nits).abs() < 0.3, "{found:#}");
+    }
+
+    let sound = format!("mastering-display={P3}L(10000000,50)");
+    folder.ffmpeg(&format!("{} with.h264", two_greys(&sound)));
+    folder.ffmpeg(&format!("{} without.h264", two_greys("keyint=1")));
+    folder.write("joined.h264", [folder.read("with.h264"), folder.read("without.h264")].concat());
+    assert_eq!(
+        summary(&folder.findings("check joined.h264").0),
+        ["error metadata-missing-at-random-access"]
+    );
+
+    folder.ffmpeg(&format!("{} reversed.mp4", two_greys(&format!("{sound}:cll=326,1004"))));
+    assert!(
+        ids(&folder.findings("check reversed.mp4").0["faults"])
+            .contains(&"impossible-light-levels")
+    );
+    folder.write("cut.mp4", &folder.read("bare.mp4")[..600]);
+    folder.refuses("check cut.mp4", "cut.mp4");
+}
+
+#[test]
+fn nothing_is_found_in_what_convert_writes() {
+    let folder = Folder::new();
+    folder.nitwise("pattern scene hdr.mkv --to hdr10 --size 160x90 --frames 2 --codec ffv1");
+    folder.nitwise("pattern bars sdr.mkv --size 160x90 --frames 2 --codec ffv1");
+    let outputs = [
+        "out.mp4",
+        "out.mp4 --to hdr10",
+        "out.mkv --to hdr10,white=300",
+        "out.hevc --to hdr10,peak=600",
+        "out.mov --to hlg",
+        "out.ts --to sdr,range=full",
+        "out.webm --to hdr10",
+        "out.y4m --to hdr10",
+        "out.png",
+        "out.png --to hdr10",
+        "out.jpg",
+        "out.exr",
+    ];
+    for (input, output) in
+        ["hdr.mkv", "sdr.mkv"].iter().flat_map(|input| outputs.map(|output| (input, output)))
+    {
+        folder.nitwise(&format!("convert -y {input} {output}"));
+        let name = output.split(' ').next().unwrap();
+        assert_eq!(
+            summary(&folder.findings(&format!("check {name}")).0),
+            [""; 0],
+            "{input} {output}"
+        );
+    }
+}
+
+#[test]
+fn any_name_stays_one_word_in_a_suggested_command() {
+    let folder = Folder::new();
+    folder.ffmpeg(&format!("{} -c:v libx264 in.mp4", drawn("yuv420p", "100", "128")));
+    for stem in ["-it's $(touch hacked) `x` é", "two\nlines'"] {
+        folder.write(&format!("{stem}.mp4"), folder.read("in.mp4"));
+        let output = folder
+            .command(crate::support::NITWISE, "check --json --")
+            .arg(format!("{stem}.mp4"))
+            .output();
+        let found: Value = serde_json::from_slice(&output.unwrap().stdout).unwrap();
+        let line = found["faults"][0]["command"].as_str().unwrap().replacen("nitwise", "\"$0\"", 1);
+        assert!(
+            folder
+                .command("bash", "-c")
+                .args([&line, crate::support::NITWISE])
+                .status()
+                .unwrap()
+                .success()
+        );
+        assert!(
+            folder.path(&format!("{stem}-mended.mp4")).exists() && !folder.path("hacked").exists()
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs NITWISE_CORPUS"]
+fn the_oddities_of_the_corpus_are_found_and_sound_files_pass() {
+    let files: [(_, &[&str]); 11] = [
+        ("bear-sdr-pixels-tagged-pq-no-metadata.mp4", &["sdr-tagged-as-pq"]),
+        ("tos-hdr10plus-no-cll.h265", &["sdr-tagged-as-pq"]),
+        (
+            "android-hdr10plus-hevc-no-colr-rooftop.mp4",
+            &["wrong-units", "permuted-primaries", "max-fall-mismatch"],
+        ),
+        ("sparks-dv5-hevc.mp4", &["dolby-vision-only"]),
+        ("sparks-dv8-hevc.mp4", &["dolby-vision-mismatch"]),
+        ("sdr-h264-fullrange-gamma22.mp4", &["container-bitstream-conflict"]),
+        ("sdr-android-hevc-fullrange-bt601-rotated.mp4", &["container-bitstream-conflict"]),
+        (
+            "av1-hdr10-valley-mdcv-clli-boxes.mp4",
+            &["metadata-only-in-container", "max-cll-above-mastering"],
+        ),
+        ("android-hlg-hevc-colorchecker.mp4", &[]),
+        ("iphone-hlg-dv84-rotated-short.mov", &[]),
+        ("sdr-h264-bt709-nasa-subtitles.mp4", &[]),
+    ];
+    let folder = Folder::new();
+    for (name, faults) in files {
+        std::os::unix::fs::symlink(corpus("video").join(name), folder.path(name)).unwrap();
+        assert_eq!(
+            ids(&folder.findings(&format!("check {name} --frames 6")).0["faults"]),
+            faults,
+            "{name}"
+        );
+    }
+}

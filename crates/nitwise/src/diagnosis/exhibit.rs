@@ -1,0 +1,113 @@
+//! A picture that is put in evidence, and how it lines up with another.
+
+use crate::{Format, Frame, GamutMap, Options, PixelFormat, Plan, Result, Signal, ToneMap};
+
+/// The cells across and down a sketch, and the samples along each side of a cell.
+const CELLS: [usize; 2] = [40, 30];
+const SAMPLES: usize = 4;
+/// A step in the signal between two cells counts by half at this size.
+const CLEAR_STEP: f64 = 0.02;
+
+/// A frame, with what its numbers mean.
+#[derive(Clone, Debug)]
+pub struct Exhibit<'a> {
+    pub(super) frame: Frame<&'a [u8]>,
+    /// To the R'G'B' in which it is compared.
+    pub(super) plan: Plan,
+}
+
+/// The shares of a picture's width and height that are looked at, about its centre.
+pub(super) type Window = [f64; 2];
+
+/// The parts of two pictures that show the same thing.
+pub(super) struct Framing {
+    pub(super) windows: [Window; 2],
+    pub(super) likeness: f64,
+}
+
+/// Options that change no colour that fits.
+pub(super) fn exact() -> Options {
+    Options::new().tone_map(ToneMap::Clip).gamut_map(GamutMap::Clip)
+}
+
+impl<'a> Exhibit<'a> {
+    /// `frame`, which is in `format`.
+    pub fn new(frame: &'a Frame<impl AsRef<[u8]>>, format: Format) -> Result<Exhibit<'a>> {
+        format.require("exhibited", frame.pixel_format())?;
+        let mut signal = format.signal;
+        // Differences in linear light say little about what is seen.
+        if signal.transfer.is_linear() {
+            (signal.primaries, signal.transfer) = (Signal::HDR10.primaries, Signal::HDR10.transfer);
+        }
+        let plan = Plan::new(format, Format::new(signal, PixelFormat::RGB_F32), &exact())?;
+        Ok(Exhibit { frame: frame.view(), plan })
+    }
+
+    /// How alike the shapes in two pictures are, whatever their colours: about 0 for unrelated
+    /// ones, and up to 1. It is quick enough to find the frame of a video that a screenshot shows.
+    pub fn likeness(&self, other: &Exhibit<'_>) -> f64 {
+        self.framing(other).likeness
+    }
+
+    /// Whether it has next to no shapes, like the start of a fade.
+    pub fn is_blank(&self) -> bool {
+        is_blank(&self.sketch([1.0; 2]))
+    }
+
+    /// Where their proportions differ, one was stretched, or else one has bars or was cropped.
+    pub(super) fn framing(&self, other: &Exhibit<'_>) -> Framing {
+        let [ours, theirs] =
+            [&self.frame, &other.frame].map(|frame| frame.width() as f64 / frame.height() as f64);
+        let (whole, ratio) = ([1.0; 2], ours / theirs);
+        let cropped = |ratio: f64| [ratio.recip().min(1.0), ratio.min(1.0)];
+        let framed = |windows: [Window; 2]| Framing {
+            windows,
+            likeness: correlation(&self.sketch(windows[0]), &other.sketch(windows[1])),
+        };
+        let crops = [[cropped(ratio), whole], [whole, cropped(ratio.recip())]];
+        let crops = crops.into_iter().filter(|_| ratio.ln().abs() > 0.015).map(framed);
+        crops.fold(framed([whole; 2]), |a, b| if b.likeness > a.likeness { b } else { a })
+    }
+
+    /// The steps in brightness between neighbouring cells, with large ones limited.
+    fn sketch(&self, window: Window) -> Vec<f64> {
+        let size = [self.frame.width(), self.frame.height()];
+        let codes = [0, 1, 2].map(|channel| self.plan.source().codes(channel));
+        let brightness = |point: [usize; 2]| {
+            let [x, y] = [0, 1].map(|axis| {
+                let share = (point[axis] as f64 + 0.5) / (CELLS[axis] * SAMPLES) as f64 - 0.5;
+                ((share * window[axis] + 0.5) * size[axis] as f64) as usize
+            });
+            let pixel = self.frame.pixel(x, y);
+            let stored =
+                [0, 1, 2].map(|channel| (pixel[channel] - codes[channel].1) / codes[channel].0);
+            let finite = stored.map(|value| f64::from(crate::pass::sanitised(value as f32)));
+            let [r, g, b] = self.plan.apply(finite).map(|value| value.clamp(0.0, 1.0));
+            (r + 2.0 * g + b) / 4.0
+        };
+        let [across, down] = CELLS;
+        let mut cells = vec![0.0; across * down];
+        for (x, y) in (0..down * SAMPLES).flat_map(|y| (0..across * SAMPLES).map(move |x| (x, y))) {
+            cells[y / SAMPLES * across + x / SAMPLES] += brightness([x, y]) / SAMPLES.pow(2) as f64;
+        }
+        let rightward =
+            cells.chunks(across).flat_map(|row| row.windows(2).map(|two| two[1] - two[0]));
+        let downward = cells.iter().zip(&cells[across..]).map(|(above, below)| below - above);
+        rightward.chain(downward).map(|step| step / (step.abs() + CLEAR_STEP)).collect()
+    }
+}
+
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>() / a.len() as f64
+}
+
+fn is_blank(sketch: &[f64]) -> bool {
+    dot(sketch, sketch) < 0.002
+}
+
+fn correlation(a: &[f64], b: &[f64]) -> f64 {
+    if is_blank(a) && is_blank(b) {
+        return 1.0;
+    }
+    dot(a, b).abs() / (dot(a, a) * dot(b, b)).sqrt().max(1e-9)
+}

@@ -1,0 +1,102 @@
+//! Two pictures as R'G'B' at one size.
+
+use nitwise_color::Mat3;
+
+use super::exhibit::{Exhibit, Window, exact};
+use crate::{Backend, Converter, Frame, Matrix, PixelFormat, Result, Signal, Transfer};
+
+/// Larger pictures are reduced to this, which is a little more than 1080p.
+const MOST_PIXELS: f64 = 2.3e6;
+
+pub(super) type Colour = [f64; 3];
+
+/// From R'G'B' to the luma and chroma in which pictures are compared. Compression keeps the two
+/// apart, whichever matrix it used.
+pub(super) fn to_ycbcr() -> Mat3 {
+    Matrix::Bt709.encoder(Transfer::Bt1886)
+}
+
+pub(super) struct Raster {
+    pub(super) signal: Signal,
+    pub(super) width: usize,
+    pub(super) height: usize,
+    /// From 0 to 1, as a display takes them.
+    pub(super) pixels: Vec<[f32; 3]>,
+}
+
+impl Raster {
+    /// The `windows` of two pictures, at the size of the smaller.
+    pub(super) fn pair(exhibits: [&Exhibit<'_>; 2], windows: [Window; 2]) -> Result<[Raster; 2]> {
+        let [first, second] = [0, 1].map(|side| {
+            let frame = &exhibits[side].frame;
+            [frame.width() as f64 * windows[side][0], frame.height() as f64 * windows[side][1]]
+        });
+        let common = [0, 1].map(|axis| first[axis].min(second[axis]));
+        let scale = (MOST_PIXELS / (common[0] * common[1])).sqrt().min(1.0);
+        let size = common.map(|side| ((side * scale).round() as usize).max(1));
+        let raster = |side: usize| {
+            Raster::of(exhibits[side]).map(|whole| whole.reduced(windows[side], size))
+        };
+        Ok([raster(0)?, raster(1)?])
+    }
+
+    fn of(Exhibit { frame, plan }: &Exhibit<'_>) -> Result<Raster> {
+        let (width, height, target) = (frame.width(), frame.height(), *plan.target());
+        let mut pixels = vec![[0.0_f32; 3]; width * height];
+        let plane: &mut [u8] = bytemuck::cast_slice_mut(&mut pixels);
+        let mut converted =
+            Frame::from_planes(target.pixels, width, height, [(plane, width * 12)])?;
+        Converter::new(*plan.source(), target, &exact().backend(Backend::Cpu))?
+            .convert(frame, &mut converted)?;
+        for value in pixels.as_flattened_mut() {
+            *value = if *value > 0.0 { value.min(1.0) } else { 0.0 };
+        }
+        Ok(Raster { signal: target.signal, width, height, pixels })
+    }
+
+    pub(super) fn frame(&self) -> Result<Frame<&[u8]>> {
+        let plane = (bytemuck::cast_slice(&self.pixels), self.width * 12);
+        Frame::from_planes(PixelFormat::RGB_F32, self.width, self.height, [plane])
+    }
+
+    pub(super) fn at(&self, x: usize, y: usize) -> Colour {
+        self.pixels[y * self.width + x].map(f64::from)
+    }
+
+    /// Each new pixel is the mean of the area that it covers. Values are averaged as they are
+    /// encoded, as nearly all scalers do.
+    fn reduced(self, window: Window, [width, height]: [usize; 2]) -> Raster {
+        if (width, height) == (self.width, self.height) {
+            return self;
+        }
+        let add = |sum: &mut [f32; 3], pixel: [f32; 3], weight: f32| {
+            *sum = [0, 1, 2].map(|channel| sum[channel] + pixel[channel] * weight);
+        };
+        let (columns, mut pixels) = (areas(self.width, window[0], width), Vec::new());
+        for rows in areas(self.height, window[1], height) {
+            let mut line = vec![[0.0; 3]; self.width];
+            for (row, weight) in rows {
+                let source = &self.pixels[row * self.width..];
+                line.iter_mut().zip(source).for_each(|(sum, &pixel)| add(sum, pixel, weight));
+            }
+            pixels.extend(columns.iter().map(|columns| {
+                let mut sum = [0.0; 3];
+                columns.iter().for_each(|&(column, weight)| add(&mut sum, line[column], weight));
+                sum
+            }));
+        }
+        Raster { width, height, pixels, ..self }
+    }
+}
+
+/// For each of `to` equal parts of the middle `share` of `from` pixels, those pixels and their weights.
+fn areas(from: usize, share: f64, to: usize) -> Vec<Vec<(usize, f32)>> {
+    let (margin, length) = (from as f64 * (1.0 - share) / 2.0, from as f64 * share / to as f64);
+    let area = |index: usize| {
+        let (start, end) = (margin + index as f64 * length, margin + (index + 1) as f64 * length);
+        let overlap = |pixel: usize| end.min(pixel as f64 + 1.0) - start.max(pixel as f64);
+        let pixels = start as usize..(end.ceil() as usize).min(from);
+        pixels.map(|pixel| (pixel, (overlap(pixel) / length) as f32)).collect()
+    };
+    (0..to).map(area).collect()
+}
