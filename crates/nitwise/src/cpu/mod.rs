@@ -14,6 +14,7 @@ mod samples;
 mod sampling;
 mod tile;
 mod unpack;
+mod words;
 
 use std::ops::Range;
 use std::sync::{Mutex, PoisonError};

@@ -5,6 +5,7 @@ use fearless_simd::prelude::*;
 use super::rows::Band;
 use super::samples::{MOST_RUNS, Outgoing, merge};
 use super::tile::{PAIRS, Run, Tile, WIDEST, load, store, vector_starts};
+use super::words;
 use crate::pass::{Pass, Taps, dither};
 use crate::pixel_format::{ALPHA, Channel, PixelFormat};
 
@@ -105,7 +106,10 @@ impl<'a> Packer<'a> {
                 if let Some(bytes) =
                     self.band.bytes(plane, y, left / across, tile.widths[0].div_ceil(across))
                 {
-                    merge(simd, pixels.sample, runs, highest, bytes);
+                    match words::field_bits(pixels.sample, channels.len()) {
+                        Some(bits) => words::merge(simd, bits, runs, bytes),
+                        None => merge(simd, pixels.sample, runs, highest, bytes),
+                    }
                 }
             }
         }

@@ -25,7 +25,7 @@ pub(super) struct Program {
     /// The two ends stand apart, so that a caller can join them to its own loads and stores.
     pub(super) first: (Mat3, Decoder),
     middle: Vec<(Linear, Stage)>,
-    pub(super) last: (Encoder, Mat3),
+    pub(super) last: (Linear, Encoder, Mat3),
     tables_are_fast: bool,
     decoders: Cache<Transfer, Decoder>,
     encoders: Cache<Transfer, Encoder>,
@@ -59,7 +59,7 @@ impl Program {
         Program {
             first: (Mat3::IDENTITY, Decoder::Straight(Straight)),
             middle: Vec::with_capacity(24),
-            last: (Encoder::Straight(Straight), Mat3::IDENTITY),
+            last: (Linear::Identity, Encoder::Straight(Straight), Mat3::IDENTITY),
             tables_are_fast,
             decoders: Cache::EMPTY,
             encoders: Cache::EMPTY,
@@ -111,24 +111,21 @@ impl Program {
             }
         }
         self.first = first.unwrap_or((Mat3::IDENTITY, Decoder::Straight(Straight)));
-        let encoder =
-            self.middle.pop_if(|stage| matches!(stage, (Linear::Identity, Stage::Encode(_))));
-        let encoder = if let Some((_, Stage::Encode(curve))) = encoder {
-            curve
-        } else {
-            Encoder::Straight(Straight)
+        let after = code_scales(&pass.target) * pending;
+        self.last = match self.middle.pop_if(|(_, stage)| matches!(stage, Stage::Encode(_))) {
+            Some((before, Stage::Encode(curve))) => (before, curve, after),
+            _ => (Linear::Identity, Encoder::Straight(Straight), after),
         };
-        self.last = (encoder, code_scales(&pass.target) * pending);
     }
 
     pub(super) fn run<S: Simd>(&self, simd: S, tile: &mut Tile) {
-        let ((before, decoder), &(ref encoder, after)) = (&self.first, &self.last);
+        let ((before, decoder), &(linear, ref encoder, after)) = (&self.first, &self.last);
         with_curve!(Decoder, decoder, |curve| on_channels(
             Vectors(simd, (*before).into(), tile),
             curve
         ));
         self.run_middle(simd, tile);
-        with_curve!(Encoder, encoder, |curve| Vectors(simd, Linear::Identity, tile).transform(
+        with_curve!(Encoder, encoder, |curve| Vectors(simd, linear, tile).transform(
             #[inline(always)]
             move |[r, g, b]| after.apply([curve.apply(r), curve.apply(g), curve.apply(b)])
         ));

@@ -98,25 +98,7 @@ pub(super) fn split<S: Simd>(simd: S, sample: Sample, bytes: &[u8], offset: f32,
             let bytes = bytemuck::cast_slice(&floats[..count]);
             with_count!(runs.len(), deal::<[u8; 4]>(simd, bytes, shift, offset, runs));
         },),
-        Sample::Packed10 => kernel!(simd, || {
-            let mut fields = [[0_u16; 4]; PAIRS * 2];
-            for (fields, word) in fields.iter_mut().zip(bytes.as_chunks().0) {
-                let word = u32::from_le_bytes(*word);
-                *fields = [
-                    word as u16 & 1023,
-                    (word >> 10) as u16 & 1023,
-                    (word >> 20) as u16 & 1023,
-                    (word >> 30) as u16,
-                ];
-            }
-            deal::<S, [u8; 2], 8>(
-                simd,
-                bytemuck::cast_slice(&fields[..bytes.len() / 4]),
-                0,
-                offset,
-                runs,
-            );
-        },),
+        Sample::Packed10 => unreachable!("its fields are read as words"),
     }
 }
 
@@ -194,21 +176,7 @@ pub(super) fn merge<S: Simd>(
             halves.convert_from_f32_slice(floats);
             bytes.copy_from_slice(bytemuck::cast_slice(halves));
         },),
-        Sample::Packed10 => kernel!(simd, || {
-            let mut fields = [[0_u16; 4]; PAIRS * 2];
-            collect::<S, [u8; 2], 8>(
-                simd,
-                runs,
-                highest,
-                0,
-                bytemuck::cast_slice_mut(&mut fields[..bytes.len() / 4]),
-            );
-            for (word, &[a, b, c, d]) in bytes.as_chunks_mut().0.iter_mut().zip(&fields) {
-                *word =
-                    (u32::from(a) | u32::from(b) << 10 | u32::from(c) << 20 | u32::from(d) << 30)
-                        .to_le_bytes();
-            }
-        },),
+        Sample::Packed10 => unreachable!("its fields are written as words"),
     }
 }
 

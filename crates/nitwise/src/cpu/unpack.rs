@@ -5,6 +5,7 @@ use fearless_simd::prelude::*;
 use super::rows::{self, Strip};
 use super::samples::{MOST_RUNS, split};
 use super::tile::{PAIRS, Run, Tile, WIDEST, load, store, vector_starts};
+use super::words;
 use crate::pass::{Field, Taps};
 use crate::pixel_format::{ALPHA, Channel, PADDING};
 use crate::{Format, Frame, PixelFormat};
@@ -64,6 +65,13 @@ impl<'a> Unpacker<'a> {
                 let offset = |channel: Channel| self.offsets.get(channel).copied().unwrap_or(0.0);
                 if let [channel] = **channels {
                     split(simd, pixels.sample, bytes, offset(channel), &mut row[channel]);
+                    continue;
+                }
+                if let Some(bits) = words::field_bits(pixels.sample, channels.len()) {
+                    let coming = self.planes[plane].bytes(y + 2, left, 0);
+                    let channels =
+                        [0, 1, 2, 3].map(|place| (channels[place], offset(channels[place])));
+                    words::split(simd, bits, [bytes, coming], channels, row);
                     continue;
                 }
                 let runs = &mut self.scratch[..2 * channels.len()];

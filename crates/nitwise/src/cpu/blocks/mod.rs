@@ -8,14 +8,16 @@ mod pairs;
 use std::ops::Range;
 
 use fearless_simd::prelude::*;
+use nitwise_color::Pixels;
 
 use self::luma::{Layout, LumaRows};
 use self::pairs::Pairs;
 use super::curve::with_curve;
+use super::linear::Linear;
 use super::pack::{NOISE, ZERO};
 use super::rows::{self, Band, Strip};
 use super::samples::{Outgoing, merge, split};
-use super::tile::{PAIRS, Run, Tile, load, store, vector_starts};
+use super::tile::{PAIRS, Run, Tile, Vectors, load, store, vector_starts};
 use super::{Job, corners};
 
 pub(super) struct Blocks<'a> {
@@ -54,7 +56,7 @@ impl<'a> Blocks<'a> {
         left: usize,
     ) {
         let program = &self.job.cpu.program;
-        let ((before, decoder), (encoder, after)) = (&program.first, &program.last);
+        let ((before, decoder), (linear, encoder, after)) = (&program.first, &program.last);
         let [from, to] = self.layouts;
         for (top, left) in corners(rows, left..self.job.source.width()) {
             let width = (self.job.source.width() - left).min(2 * PAIRS);
@@ -73,6 +75,12 @@ impl<'a> Blocks<'a> {
                 &mut self.tile
             ));
             program.run_middle(simd, &mut self.tile);
+            if !matches!(linear, Linear::Identity) {
+                Vectors(simd, *linear, &mut self.tile).transform(
+                    #[inline(always)]
+                    |rgb| rgb,
+                );
+            }
             with_curve!(Encoder, encoder, |curve| pairs::encode(
                 simd,
                 &self.tile,

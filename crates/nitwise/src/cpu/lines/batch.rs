@@ -2,7 +2,7 @@
 
 use fearless_simd::prelude::*;
 
-use super::words::{load, store};
+use super::pairs::{load, store};
 use crate::Range;
 use crate::cpu::Job;
 use crate::cpu::program::Program;

@@ -2,7 +2,7 @@
 
 use fearless_simd::prelude::*;
 
-use super::words::load;
+use super::pairs::load;
 use super::{GROUP, GROUPS};
 use crate::cpu::Job;
 use crate::cpu::native::prefetch;

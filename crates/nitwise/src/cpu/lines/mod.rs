@@ -9,9 +9,9 @@
 
 mod batch;
 mod ends;
+mod pairs;
 mod span;
 mod table;
-mod words;
 
 use fearless_simd::prelude::*;
 

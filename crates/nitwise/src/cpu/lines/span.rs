@@ -7,8 +7,8 @@ use bytemuck::Zeroable;
 use fearless_simd::prelude::*;
 
 use super::ends::{Source, Target};
+use super::pairs::{load, store, swapped};
 use super::table::{self, Line, Slots, Table};
-use super::words::{load, store, swapped};
 use super::{GROUP, GROUPS, SPAN};
 use crate::cpu::native;
 use crate::cpu::tile::kernel;

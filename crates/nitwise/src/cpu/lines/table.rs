@@ -6,7 +6,7 @@
 use fearless_simd::prelude::*;
 
 use super::batch::{Batch, ONE};
-use super::words::{load, store};
+use super::pairs::{load, store};
 use super::{GROUP, SPAN};
 use crate::cpu::tile::{PAIRS, kernel, vector_starts};
 use crate::lut::Entry;
@@ -14,7 +14,9 @@ use crate::lut::Entry;
 /// The 10-bit codes of luma in a segment. Its line joins the results at its ends.
 const SEGMENT: u32 = 16;
 /// How far beyond each end the line is checked, and so the furthest that it is used.
-const REACH: u32 = 32;
+const REACH: u32 = 48;
+/// The widest range of luma in a block that a line is sought for.
+const WIDEST_BLOCK: u32 = 72;
 /// How far a line may stray, in 8-bit codes.
 const TOLERANCE: f32 = 0.8;
 
@@ -46,7 +48,10 @@ pub(super) fn ask<S: Simd>(
     let high = (brightest.bitcast::<S::u32s>() >> 18_u32).min(255);
     let (second, segment) = (chroma >> 16_u32, (low + high) >> (SEGMENT / 2).ilog2());
     let slot = (chroma + offset::<S>(second, segment)) & (SLOTS - 1);
-    (slot, segment << 26_u32 | second << 16_u32 | high << 8_u32 | low ^ 255)
+    let (tag, range) = (segment << 26_u32 | second << 16_u32, high << 8_u32 | low ^ 255);
+    // A block that is too wide for most lines asks for the empty one, and so has none fitted.
+    let (is_narrow, zero) = ((high - low).simd_le(WIDEST_BLOCK / 4), low & 0);
+    (is_narrow.select(slot, zero), is_narrow.select(tag, zero) | range)
 }
 
 #[inline(always)]
