@@ -1,4 +1,4 @@
-.PHONY: build demo test test-dma-buf test-kms lint bench
+.PHONY: build demo package test test-release test-dma-buf test-kms lint bench
 
 # As it was typed: make would expand a $ in a file's name.
 export override INPUT := $(value INPUT)
@@ -9,6 +9,9 @@ build:
 
 demo: build
 	@scripts/demo
+
+package: build
+	@scripts/package
 
 # Tests marked #[ignore] read real files from the folder that NITWISE_CORPUS names.
 test:
@@ -22,6 +25,9 @@ test-dma-buf:
 test-kms:
 	@scripts/install-packages build test kms
 	@scripts/kms/test
+
+test-release:
+	@scripts/test-release
 
 lint:
 	@scripts/install-packages build lint
