@@ -10,6 +10,7 @@ mod failures;
 mod folders;
 #[cfg(feature = "gpu")]
 mod gpu;
+mod manual;
 mod metadata;
 mod patterns;
 mod report;

@@ -11,6 +11,13 @@ pub(crate) const NITWISE: &str = env!("CARGO_BIN_EXE_nitwise");
 pub(crate) const AS_HDR10: &str = "-pix_fmt yuv420p10le -c:v libx264 -qp 0 -preset ultrafast \
     -color_primaries bt2020 -color_trc smpte2084 -colorspace bt2020nc -color_range tv";
 
+/// A P3 panel that takes PQ, HLG and BT.2020, as a hex dump.
+pub(crate) fn edid() -> String {
+    let base = "00ffffffffffff00393401000000000001200104b5462778020f91ae5243b0260f5054";
+    let extension = "02030f00e305c080e6060d018a6012";
+    format!("{base:0<252}0169\n{extension:0<254}ce\n")
+}
+
 /// A file or a folder of the corpus of real files.
 pub(crate) fn corpus(relative: &str) -> PathBuf {
     PathBuf::from(std::env::var_os("NITWISE_CORPUS").expect("NITWISE_CORPUS is set")).join(relative)

@@ -5,13 +5,7 @@ use std::process::Command;
 use serde_json::{Value, json};
 
 use super::{Folder, GRADED, X265};
-
-/// A P3 panel that takes PQ, HLG and BT.2020, as a hex dump.
-fn edid() -> String {
-    let base = "00ffffffffffff00393401000000000001200104b5462778020f91ae5243b0260f5054";
-    let extension = "02030f00e305c080e6060d018a6012";
-    format!("{base:0<252}0169\n{extension:0<254}ce\n")
-}
+use crate::support::edid;
 
 #[test]
 fn json_has_the_promised_fields() {
