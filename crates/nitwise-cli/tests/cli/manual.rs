@@ -3,31 +3,39 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use crate::scanout::library;
 use crate::support::{Folder, NITWISE, edid};
 
+const IN_VM: &str = "crates/nitwise-cli/tests/cli/scanout/in_vm/patched.rs";
+
 /// The commands that need root, a release build or a display driver, and the test that runs each.
-const ELSEWHERE: [(&str, &str); 9] = [
+const ELSEWHERE: [(&str, &str); 10] = [
     ("make test", ".ci/run"),
     ("make demo", "scripts/test-release"),
     ("make package", "scripts/test-release"),
     ("cargo install --locked --git", "scripts/test-release"),
     ("cargo build --release -p nitwise-capi", "scripts/test-release"),
     ("scripts/install-c-library", "scripts/test-release"),
-    ("cc ", "scripts/test-release"),
+    ("pkg-config --cflags --libs nitwise", "scripts/test-release"),
     ("sbatch ", "scripts/test-slurm"),
-    ("nitwise scanout", "Makefile"),
+    ("kmscube", IN_VM),
+    ("scanout reset", IN_VM),
 ];
 
-/// A host stays up until its block ends, and its clients are brief. Status 1 only reports faults.
+/// Servers stay up until their block ends, and clients are brief. Status 1 only reports faults.
 const PRELUDE: &str = r#"
     set -eo pipefail
     PATH=${0%/*}:$PATH
+    export XDG_RUNTIME_DIR=$PWD
+    serve() {
+        exec {said}< <(exec timeout 120 "$0" "$@")
+        trap "kill $!" EXIT
+        read -r <&$said
+    }
     nitwise() {
         case "$*" in
-            host*)
-                exec {said}< <(exec timeout 120 "$0" "$@" --loop)
-                trap "kill $!" EXIT
-                read -r <&$said ;;
+            host*) serve "$@" --loop ;;
+            *./player) serve "${@:1:$#-1}" sh -c 'echo; exec sleep 120' ;;
             client*--view*) xvfb-run -a timeout 5 "$0" "$@" || [ $? = 124 ] ;;
             client*) "$0" "$@" --frames 3 ;;
             *) "$0" "$@" || [ $? = 1 ] ;;
@@ -58,6 +66,7 @@ fn inputs() -> Folder {
     folder.nitwise("convert hdr.mp4 render.exr");
     folder.nitwise("tag hdr.mp4 clip.mp4 --master-display p3,1000,0.005 --measure");
     folder.ffmpeg("-i clip.mp4 -c copy film.mkv -c copy in.mkv -frames 2 -c copy game.mkv");
+    folder.ffmpeg("-i clip.mp4 -c copy master.mkv -c copy source.mp4 -frames 1 screenshot.png");
     folder.write("library/2024/a.mp4", folder.read("hdr.mp4"));
     folder.write("tv.bin", edid());
     folder
@@ -73,7 +82,7 @@ fn every_command_in_the_manual_runs() {
         for block in blocks(&page, "sh\n") {
             let mut script = PRELUDE.to_owned();
             for line in block.lines() {
-                match ELSEWHERE.iter().find(|(command, _)| line.starts_with(command)) {
+                match ELSEWHERE.iter().find(|(command, _)| line.contains(command)) {
                     Some((command, test)) => {
                         let text = fs::read_to_string(root().join(test)).unwrap();
                         assert!(text.contains(command), "{test} does not run {line}");
@@ -81,7 +90,9 @@ fn every_command_in_the_manual_runs() {
                     None => (script, run) = (script + line + "\n", run + 1),
                 }
             }
-            let output = folder.command("bash", "-c").args([&script, NITWISE]).output().unwrap();
+            let mut shell = folder.command("bash", "-c");
+            shell.args([&script, NITWISE]).env("NITWISE_SCANOUT_LIBRARY", library());
+            let output = shell.output().unwrap();
             assert!(output.status.success(), "{}:\n{block}{output:?}", path.display());
         }
     }

@@ -17,7 +17,7 @@ const SDR_EDID: &str = include_str!("../../../../nitwise-scanout/tests/scanout/s
 const LIBRARY: &str = "libnitwise_preload.so";
 
 /// Cargo builds it beside the tests.
-fn library() -> PathBuf {
+pub(crate) fn library() -> PathBuf {
     env::current_exe().unwrap().with_file_name(LIBRARY)
 }
 
