@@ -4,7 +4,6 @@ use std::f64::consts::PI;
 
 use crate::{Nits, Signal, Transfer, hlg, pq};
 
-const SCRGB_UNIT: Nits = Nits(80.0);
 /// The share of ambient light that a typical panel reflects.
 const REFLECTANCE: f64 = 0.01;
 
@@ -39,7 +38,7 @@ impl DisplayModel {
         let (gain, pedestal, peak) = match signal.transfer {
             Transfer::Pq => (pq::PEAK, 0.0, stated_peak.map(|peak| Nits(peak.0.min(pq::PEAK.0)))),
             Transfer::Linear => (white, 0.0, stated_peak),
-            Transfer::Scrgb => (SCRGB_UNIT, 0.0, stated_peak),
+            Transfer::Scrgb => (Nits::SCRGB_UNIT, 0.0, stated_peak),
             Transfer::Hlg => {
                 let peak = stated_peak.unwrap_or(hlg::NOMINAL_PEAK);
                 (peak, 0.0, Some(peak))
@@ -61,6 +60,7 @@ impl DisplayModel {
     }
 
     /// For HLG, the system gamma and the black lift β.
+    #[doc(hidden)]
     pub fn hlg_terms(&self) -> Option<(f64, f64)> {
         let terms = || (hlg::system_gamma(self.gain), hlg::black_lift(self.black, self.gain));
         (self.transfer == Transfer::Hlg).then(terms)

@@ -1,7 +1,7 @@
 //! The colour science of Nitwise, and its vocabulary. No pixel buffers, no I/O.
 //!
-//! A [`Signal`] says what a pixel's numbers mean. The formulas are generic over [`Real`], so one
-//! definition serves both the `f64` reference and the SIMD back end.
+//! A [`Signal`] says what a pixel's numbers mean. The formulas take `f64`; they are generic only
+//! so that the engine's SIMD and shader back ends run the same definitions.
 //!
 //! ```
 //! use nitwise_color::{Nits, Transfer, pq};
@@ -14,8 +14,10 @@ mod adaptation;
 mod display;
 mod error;
 pub mod hlg;
+#[doc(hidden)]
 pub mod icam06;
 pub mod ictcp;
+#[doc(hidden)]
 pub mod mapping;
 mod mat3;
 mod metadata;
@@ -36,6 +38,7 @@ pub use mat3::Mat3;
 pub use metadata::{Cicp, ContentLight, HdrMetadata, MasteringDisplay};
 pub use nits::Nits;
 pub use primaries::{Chromaticity, Primaries};
+#[doc(hidden)]
 pub use real::{Lift, Pixels, Real};
 pub use signal::Signal;
 pub use spec::SignalSpec;

@@ -10,6 +10,8 @@ pub struct Nits(pub f64);
 impl Nits {
     /// Diffuse white in HDR production (BT.2408).
     pub const REFERENCE_WHITE: Nits = Nits(203.0);
+    /// What 1.0 is in scRGB (IEC 61966-2-2).
+    pub const SCRGB_UNIT: Nits = Nits(80.0);
 }
 
 impl Mul<f64> for Nits {

@@ -23,6 +23,7 @@ pub fn eotf<R: Real>(signal: R) -> R {
 /// This is (x P(x) / Q(x))², where the quartics are a minimax fit. It is within 0.002 % and
 /// 0.00002 nits, as colours on a gamut's edge need, since their channels cancel.
 #[inline(always)]
+#[doc(hidden)]
 pub fn fitted_eotf<R: Real>(signal: R) -> R {
     let x = signal.clamp(0.0, 1.0);
     let p = x.mul_add(0.185_747_783, 0.246_930_257).mul_add(x, 0.407_102_341);

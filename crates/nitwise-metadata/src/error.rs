@@ -41,7 +41,7 @@ impl Error {
     }
 
     /// The same error, for an input that lies `start` bytes into a larger one.
-    pub fn within(self, start: u64) -> Error {
+    pub(crate) fn within(self, start: u64) -> Error {
         match self {
             Error::Malformed { problem, offset } => {
                 Error::Malformed { problem, offset: offset.saturating_add(start) }

@@ -16,7 +16,6 @@ use serde::{Deserialize, Serialize};
 use crate::error::{Context, Error, Result};
 
 const MOST_PLANES: usize = 64;
-const LARGEST_LUT_BYTES: u64 = 256 << 20;
 /// Takes away a table or metadata that was set before, or that is set for all planes.
 const NONE: &str = "none";
 
@@ -222,10 +221,9 @@ fn invalid(fault: impl Display) -> Error {
 
 /// The program reads it after the command has, so a pipe will not do.
 fn read_lut(path: &str) -> Result<Arc<Lut>> {
-    let file = fs::metadata(path).context(path)?;
-    if !file.is_file() || file.len() > LARGEST_LUT_BYTES {
-        return Err(invalid(format!("{path}: a LUT must be an ordinary file of at most 256 MiB")));
+    if !fs::metadata(path).context(path)?.is_file() {
+        return Err(invalid(format!("{path}: a LUT must be an ordinary file")));
     }
-    let lut = Lut::from_cube(&fs::read(path).context(path)?);
+    let lut = Lut::read_cube(fs::File::open(path).context(path)?);
     lut.map(Arc::new).map_err(|error| invalid(format!("{path}: {error}")))
 }

@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use crate::pass::sanitised;
 use crate::pixel_format::{ALPHA, Channel};
 use crate::{
     ChromaSiting, Cicp, Error, HdrMetadata, Matrix, PixelFormat, Primaries, Range, Result, Signal,
@@ -171,6 +172,14 @@ impl Format {
             return Ok(());
         };
         Err(Error::Invalid(format!("{pixels} cannot carry matrix={matrix}: {fault}")))
+    }
+
+    /// A [`Frame::pixel`](crate::Frame::pixel) as [`Plan::apply`](crate::Plan::apply) takes it.
+    pub fn unquantised(&self, pixel: [f64; 4]) -> [f64; 3] {
+        [0, 1, 2].map(|channel| match self.codes(channel) {
+            _ if channel > 0 && self.pixels.is_grey() => 0.0,
+            (scale, offset) => sanitised(((pixel[channel] - offset) / scale) as f32).into(),
+        })
     }
 
     /// Checks that a picture in the `role` of source or target has this format's pixels.

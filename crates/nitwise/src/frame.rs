@@ -105,11 +105,6 @@ impl<B> Frame<B> {
         self.planes.get(plane).and_then(Option::as_ref).map_or(0, |plane| plane.stride)
     }
 
-    /// Gives back the planes, each with its stride.
-    pub fn into_planes(self) -> impl Iterator<Item = (B, usize)> {
-        self.planes.into_iter().flatten().map(|plane| (plane.data, plane.stride))
-    }
-
     fn row_range(&self, plane: usize, row: usize) -> std::ops::Range<usize> {
         let start = row * self.stride(plane);
         start..start + self.pixels.plane_size(plane, self.width, self.height).0

@@ -42,7 +42,7 @@ pub use converter::Converter;
 pub use error::{Error, Result};
 pub use format::{Assumption, Format, Tags};
 pub use frame::{Frame, PixelLimit};
-pub use lut::{BakeError, Lut};
+pub use lut::{BakeAccuracy, Lut};
 pub use measure::{FrameLight, LightMeter};
 /// The colour science beneath the engine.
 pub use nitwise_color as color;

@@ -131,7 +131,7 @@ impl Destination {
     }
 
     /// Whether it can say how its pictures are to be turned. If not, they must come upright.
-    pub fn keeps_orientation(&self) -> bool {
+    pub(crate) fn keeps_orientation(&self) -> bool {
         matches!(self.kind, Kind::Video(container) if container.keeps_orientation())
     }
 

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use nitwise::compose::{
     CrossFade, ExposureFilter, Layer, LutFilter, Scene, Still, Switch, ToneMapFilter,
 };
-use nitwise::{Lut, Signal};
+use nitwise::{Lut, Signal, SignalSpec};
 
 use super::clip::{Clip, SharedReel};
 use super::file::{Content, FilterEntry, LARGEST_FILE, LayerEntry, SceneFile, Source};
@@ -16,7 +16,6 @@ use crate::{Error, ErrorKind, Input, InputOptions, Result};
 
 const MOST_LAYERS: usize = 256;
 const DEEPEST: usize = 16;
-const LARGEST_LUT: usize = 256 << 20;
 
 /// A video or a still that a scene uses.
 #[derive(Debug)]
@@ -46,9 +45,9 @@ pub fn is_scene(path: &Path) -> bool {
     path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"))
 }
 
-fn read(path: &Path, most: usize) -> Result<Vec<u8>> {
+fn read(path: &Path) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    File::open(path)?.take(most as u64 + 1).read_to_end(&mut bytes)?;
+    File::open(path)?.take(LARGEST_FILE as u64 + 1).read_to_end(&mut bytes)?;
     Ok(bytes)
 }
 
@@ -68,7 +67,7 @@ impl Loader {
     pub(super) fn scene(&mut self, path: &Path, start: f64) -> Result<(Scene, SceneFile)> {
         let mut load = || {
             let (file, real) = (
-                SceneFile::parse(&read(path, LARGEST_FILE)?)?,
+                SceneFile::parse(&read(path)?)?,
                 path.canonicalize().unwrap_or_else(|_| path.to_owned()),
             );
             if self.stack.contains(&real) {
@@ -103,7 +102,8 @@ impl Loader {
         start: f64,
     ) -> Result<Layer> {
         let first_used = self.used.len();
-        let (mut layer, own_size) = self.source(&entry.source, folder, canvas, start)?;
+        let (mut layer, own_size, mut pixel_aspect) =
+            self.source(&entry.source, folder, canvas, start)?;
         let mut size = entry.size.or(entry.crop.is_none().then_some(own_size));
         layer = layer.premultiplied(entry.is_premultiplied);
         self.used[first_used..]
@@ -119,7 +119,7 @@ impl Loader {
                 .iter_mut()
                 .for_each(|used| used.cut_off = used.cut_off.min(ends));
             self.settled = self.settled.max(ends);
-            let (next, _) = self.source(&transition.to, folder, canvas, begins)?;
+            let (next, ..) = self.source(&transition.to, folder, canvas, begins)?;
             let (width, height) = size.filter(|_| entry.crop.is_none()).unwrap_or(own_size);
             self.options.limit.check(width, height).map_err(|error| fault_at(entry.line, error))?;
             let scenes = [layer, next].map(|layer| {
@@ -131,7 +131,7 @@ impl Loader {
                 format!("the transition at line {}", transition.to.line),
                 Switch::new(scenes, CrossFade, transition.start, transition.duration)?,
             );
-            size = entry.size;
+            (size, pixel_aspect) = (entry.size, 1.0);
         }
         for filter in &entry.filters {
             layer = match filter {
@@ -141,8 +141,9 @@ impl Loader {
                 }
                 FilterEntry::Lut { line, file, signal } => {
                     let path = folder.join(file);
-                    let lut =
-                        read(&path, LARGEST_LUT).and_then(|bytes| Ok(Lut::from_cube(&bytes)?));
+                    let lut = File::open(&path)
+                        .map_err(Error::from)
+                        .and_then(|file| Ok(Lut::read_cube(file)?));
                     let lut = lut.map_err(|error| {
                         fault_at(*line, format_args!("`file`: {}", error.at(&path)))
                     })?;
@@ -153,6 +154,10 @@ impl Loader {
         }
         if let Some([left, top, width, height]) = entry.crop {
             layer = layer.crop(left as u32, top as u32, width as usize, height as usize);
+            size = size.or(Some((
+                (width as f64 * pixel_aspect).round().max(1.0) as usize,
+                height as usize,
+            )));
         }
         if let Some((width, height)) = size {
             layer = layer.size(width, height);
@@ -163,14 +168,14 @@ impl Loader {
             .blending(entry.blending))
     }
 
-    /// A plain layer of `source`, and its own size. A colour's is the canvas's.
+    /// A plain layer of `source`, its own size, and its pixels' aspect. A colour's size is the canvas's.
     fn source(
         &mut self,
         source: &Source,
         folder: &Path,
         canvas: (usize, usize),
         start: f64,
-    ) -> Result<(Layer, (usize, usize))> {
+    ) -> Result<(Layer, (usize, usize), f64)> {
         let (file, line) = match &source.content {
             Content::File(file) => (file, source.line),
             Content::Colour(rgba) => {
@@ -178,6 +183,7 @@ impl Loader {
                 return Ok((
                     Layer::new(format!("the colour at line {}", source.line), still),
                     canvas,
+                    1.0,
                 ));
             }
         };
@@ -190,12 +196,18 @@ impl Loader {
         let name = format!("{} at line {line}", file.display());
         let mut open = || {
             if is_scene(&path) {
+                if source.signal != SignalSpec::default() {
+                    return Err(Error::invalid(
+                        "a scene takes no `signal` or `white`: give them to its layers",
+                    ));
+                }
                 let (scene, file) = self.scene(&path, start)?;
-                return Ok((Layer::new(&name, scene), file.size));
+                return Ok((Layer::new(&name, scene), file.size, 1.0));
             }
             let input =
                 Input::open(&path, &InputOptions { from: source.signal, ..self.options.clone() })?;
             self.files.extend_from_slice(input.files());
+            let pixel_aspect = input.info().presentation.pixel_aspect.to_f64();
             let clip = Clip::new(input)?;
             self.used.push(Used {
                 reel: clip.reel.clone(),
@@ -204,7 +216,7 @@ impl Loader {
                 gives_audio: None,
             });
             let size = clip.size();
-            Ok((Layer::new(&name, clip), size))
+            Ok((Layer::new(&name, clip), size, pixel_aspect))
         };
         open().map_err(|error: Error| fault_at(line, format_args!("`source`: {error}")))
     }

@@ -27,8 +27,8 @@ impl Scene {
         self.layers.push(layer);
     }
 
-    /// Its layers, to move, reorder or remove between frames.
-    pub fn layers_mut(&mut self) -> &mut Vec<Layer> {
+    /// Its layers, to move, fade or reorder between frames.
+    pub fn layers_mut(&mut self) -> &mut [Layer] {
         &mut self.layers
     }
 

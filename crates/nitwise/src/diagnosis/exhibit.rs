@@ -72,17 +72,13 @@ impl<'a> Exhibit<'a> {
     /// The steps in brightness between neighbouring cells, with large ones limited.
     fn sketch(&self, window: Window) -> Vec<f64> {
         let size = [self.frame.width(), self.frame.height()];
-        let codes = [0, 1, 2].map(|channel| self.plan.source().codes(channel));
         let brightness = |point: [usize; 2]| {
             let [x, y] = [0, 1].map(|axis| {
                 let share = (point[axis] as f64 + 0.5) / (CELLS[axis] * SAMPLES) as f64 - 0.5;
                 ((share * window[axis] + 0.5) * size[axis] as f64) as usize
             });
-            let pixel = self.frame.pixel(x, y);
-            let stored =
-                [0, 1, 2].map(|channel| (pixel[channel] - codes[channel].1) / codes[channel].0);
-            let finite = stored.map(|value| f64::from(crate::pass::sanitised(value as f32)));
-            let [r, g, b] = self.plan.apply(finite).map(|value| value.clamp(0.0, 1.0));
+            let stored = self.plan.source().unquantised(self.frame.pixel(x, y));
+            let [r, g, b] = self.plan.apply(stored).map(|value| value.clamp(0.0, 1.0));
             (r + 2.0 * g + b) / 4.0
         };
         let [across, down] = CELLS;

@@ -127,6 +127,7 @@ impl Gpu {
     }
 
     /// How many pipelines have been compiled. A new peak or headroom adds none.
+    #[doc(hidden)]
     pub fn pipeline_count(&self) -> usize {
         self.shared.pipelines.lock().unwrap_or_else(PoisonError::into_inner).len()
     }

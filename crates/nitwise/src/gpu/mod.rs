@@ -30,7 +30,7 @@ mod surface;
 mod survey;
 mod wgsl;
 
-/// The version of wgpu whose types this module takes.
+/// The version of wgpu whose types this module takes. A later one will get a module of its own.
 pub use wgpu;
 
 pub use self::converter::GpuConverter;

@@ -13,7 +13,7 @@ const SHAPER_TOE: f64 = 32.0;
 /// How far a baked table is from its plan, in ΔE ITP, where 1 is just noticeable.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
-pub struct BakeError {
+pub struct BakeAccuracy {
     /// The mean over inputs spread evenly through the cube.
     pub mean: f64,
     /// What 99 in 100 of them stay within.
@@ -32,7 +32,7 @@ impl Lut {
         target: Signal,
         options: &Options,
         size: usize,
-    ) -> Result<(Lut, BakeError)> {
+    ) -> Result<(Lut, BakeAccuracy)> {
         if !(2..=LARGEST_3D).contains(&size) {
             return Err(Error::Invalid(format!("a cube is 2 to {LARGEST_3D} a side, not {size}")));
         }
@@ -70,7 +70,7 @@ impl Lut {
         let mut errors: Vec<f64> =
             probes.map(|rgb| ictcp::delta_e(seen(plan.apply(rgb)), seen(lut.apply(rgb)))).collect();
         errors.sort_by(f64::total_cmp);
-        let error = BakeError {
+        let error = BakeAccuracy {
             mean: errors.iter().sum::<f64>() / errors.len() as f64,
             percentile_99: errors[errors.len() * 99 / 100],
             worst: errors[errors.len() - 1],

@@ -1,12 +1,14 @@
 //! The .cube format, in Adobe's dialect and in Resolve's.
 
 use std::fmt::Write;
+use std::io::Read;
 
 use super::{Entry, Lut, Table};
 use crate::{Error, Result, text};
 
 pub(super) const LARGEST_1D: usize = 65536;
 pub(super) const LARGEST_3D: usize = 129;
+const LARGEST_MEBIBYTES: u64 = 256;
 /// Far beyond any real table, and small enough that no later step overflows.
 const LARGEST_VALUE: f64 = 1e9;
 
@@ -27,6 +29,18 @@ struct Parser {
 }
 
 impl Lut {
+    /// As [`from_cube`](Lut::from_cube), from a file of at most 256 MiB.
+    pub fn read_cube(file: impl Read) -> Result<Lut> {
+        let (mut file, mut bytes) = (file.take(LARGEST_MEBIBYTES << 20), Vec::new());
+        file.read_to_end(&mut bytes).map_err(|error| Error::Invalid(error.to_string()))?;
+        if file.limit() == 0 {
+            return Err(Error::TooLarge(format!(
+                "a .cube file must be under {LARGEST_MEBIBYTES} MiB"
+            )));
+        }
+        Lut::from_cube(&bytes)
+    }
+
     /// Reads a .cube file: 1D, 3D, or a 1D shaper and then 3D.
     pub fn from_cube(bytes: &[u8]) -> Result<Lut> {
         let mut parser = Parser::default();

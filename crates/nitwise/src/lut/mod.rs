@@ -7,7 +7,7 @@ use std::fmt;
 
 use nitwise_color::Real;
 
-pub use bake::BakeError;
+pub use bake::BakeAccuracy;
 
 /// A colour look-up table: one curve for each channel, a cube, or the first and then the second.
 ///

@@ -14,7 +14,9 @@ fn on_the_gpu(
     options: &Options,
 ) -> Option<(Frame, Options)> {
     let (gpu, options) = (crate::gpu::vulkan(), options.clone().backend(Backend::Gpu));
-    if frame.is_interlaced() || nitwise::gpu::GpuConverter::new(gpu, from, to, &options).is_err() {
+    let refusal = nitwise::gpu::GpuConverter::new(gpu, from, to, &options).err();
+    if frame.is_interlaced() || refusal.is_some_and(|error| error.to_string().starts_with("icam06"))
+    {
         return Some((convert(frame, from, to, &options), options));
     }
     Some((

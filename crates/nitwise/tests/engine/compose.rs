@@ -372,3 +372,12 @@ fn every_back_end_draws_the_same_scene() {
         }
     }
 }
+
+#[test]
+fn a_layer_can_be_moved_and_faded_in_its_scene() {
+    let mut changed = scene([colour([255; 4])]);
+    changed.layers_mut()[0].set_position(8, 0);
+    changed.layers_mut()[0].set_opacity(0.25);
+    let frame = render(changed, format("edr", "rgbf32le"));
+    assert_eq!([7, 8].map(|x| (frame.pixel(x, 0)[0] * 1e3).round()), [0.0, 250.0]);
+}

@@ -22,7 +22,7 @@ use crate::{Error, Result};
 /// A `whiteLuminance` in this range is a diffuse white. Any other is only a unit.
 const DIFFUSE_WHITES: std::ops::RangeInclusive<f32> = 48.0..=400.0;
 /// The `whiteLuminance` of scRGB.
-const SCRGB_UNIT: f32 = 80.0;
+const SCRGB_UNIT: f32 = Nits::SCRGB_UNIT.0 as f32;
 
 pub(super) fn claimed_size(start: &[u8]) -> Option<(usize, usize)> {
     let size = MetaData::read_from_buffered(start, false).ok()?.headers.first()?.layer_size;

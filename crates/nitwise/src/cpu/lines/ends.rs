@@ -85,8 +85,8 @@ impl<'a> Source<'a> {
     #[inline(always)]
     pub(super) fn block(&self, at: usize) -> [u32; 2] {
         self.luma.map(|row| {
-            u32::from_le_bytes(row.as_flattened()[at]) >> self.shift
-                & (0xFFFF >> self.shift) * 0x1_0001
+            (u32::from_le_bytes(row.as_flattened()[at]) >> self.shift)
+                & ((0xFFFF >> self.shift) * 0x1_0001)
         })
     }
 

@@ -43,7 +43,7 @@ impl Span {
                     let [upper, lower] = source.luma(simd, group, at);
                     let (low, high) = (upper.min(lower), upper.max(lower));
                     let (low, high) = (low.min(swapped::<S>(low)), high.max(swapped::<S>(high)));
-                    let (slot, query) = table::ask::<S>(chroma, low, high);
+                    let (slot, query) = table::ask(simd, chroma, low, high);
                     store::<S>(chroma, &mut self.chroma[group], at);
                     store::<S>(slot, &mut self.slots[group], at);
                     store::<S>(query, &mut self.queries[group], at);

@@ -40,6 +40,7 @@ pub(super) struct Table {
 /// The slot for a block, and its query: its tag, over the range of its luma in steps of four codes.
 #[inline(always)]
 pub(super) fn ask<S: Simd>(
+    simd: S,
     chroma: S::u32s,
     darkest: S::u16s,
     brightest: S::u16s,
@@ -50,7 +51,7 @@ pub(super) fn ask<S: Simd>(
     let slot = (chroma + offset::<S>(second, segment)) & (SLOTS - 1);
     let (tag, range) = (segment << 26_u32 | second << 16_u32, high << 8_u32 | low ^ 255);
     // A block that is too wide for most lines asks for the empty one, and so has none fitted.
-    let (is_narrow, zero) = ((high - low).simd_le(WIDEST_BLOCK / 4), low & 0);
+    let (is_narrow, zero) = ((high - low).simd_le(WIDEST_BLOCK / 4), S::u32s::splat(simd, 0));
     (is_narrow.select(slot, zero), is_narrow.select(tag, zero) | range)
 }
 
