@@ -203,6 +203,8 @@ typedef struct NitwiseColorInfo {
   int64_t time_us;
   // 1 for the first frame, and the first after each announced change.
   uint32_t is_announced;
+  // Zero. It leaves the struct without padding, so that a later field changes its size.
+  uint32_t reserved;
   // Its signal with its light levels, for `NitwiseConverterConfig`'s `from`.
   char signal[192];
   // Why that is not the source's signal, or not what was asked for; or "".

@@ -102,6 +102,7 @@ pub unsafe extern "C" fn nitwise_bitstream_rewrite(
     // SAFETY: the crate's contract.
     guard(|| unsafe {
         let (bitstream, mut edited) = (sized(bitstream, "bitstream")?, Vec::new());
+        known_flags(parts, NITWISE_EDIT_AMBIENT, "parts")?;
         let edit = edit_of(&sized(description, "description")?.get(), parts);
         let (syntax, data) = bitstream.open()?;
         if bitstream.is_config == 0 {

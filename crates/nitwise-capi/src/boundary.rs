@@ -179,6 +179,11 @@ impl From<nitwise_metadata::Error> for Failure {
     }
 }
 
+/// Refuses bits above the `last` flag, so that a later version can give them a meaning.
+pub(crate) fn known_flags(flags: u32, last: u32, name: &str) -> Result<()> {
+    (flags < 2 * last).then_some(()).ok_or_else(|| invalid(format!("{name} has an unknown flag")))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -45,6 +45,8 @@ pub struct NitwiseColorInfo {
     pub time_us: i64,
     /// 1 for the first frame, and the first after each announced change.
     pub is_announced: u32,
+    /// Zero. It leaves the struct without padding, so that a later field changes its size.
+    pub reserved: u32,
     /// Its signal with its light levels, for `NitwiseConverterConfig`'s `from`.
     pub signal: [c_char; 192],
     /// Why that is not the source's signal, or not what was asked for; or "".
@@ -83,7 +85,7 @@ pub unsafe extern "C" fn nitwise_client_connect(
     guard(|| unsafe {
         non_null(client, "client").map(|()| client.write(std::ptr::null_mut()))?;
         let (address, key) = (text(address, "address")?, Key::read(text(key_file, "key_file")?)?);
-        let connected = Client::connect(address, &key, display_with(capabilities))?;
+        let connected = Client::connect(address, &key, display_with(capabilities)?)?;
         let made = NitwiseClient { client: connected, picture: None.into(), delivery: None.into() };
         client.write(Box::into_raw(made.into()));
         Ok(())
@@ -98,7 +100,8 @@ pub unsafe extern "C" fn nitwise_client_set_capabilities(
 ) -> NitwiseStatus {
     // SAFETY: the crate's contract.
     guard(|| unsafe {
-        shared(client, "client").map(|own| own.client.set_display(display_with(capabilities)))
+        shared(client, "client")?.client.set_display(display_with(capabilities)?);
+        Ok(())
     })
 }
 
@@ -122,6 +125,7 @@ pub unsafe extern "C" fn nitwise_client_color_info(
             number: last.map_or(0, |(delivery, _)| delivery.number),
             time_us: last.map_or(0, |(_, time)| time),
             is_announced: last.is_some_and(|(delivery, _)| delivery.is_announced).into(),
+            reserved: 0,
             signal: terminated(&format.signal.to_string()),
             downgrade: terminated(&downgrade.map(|reason| reason.to_string()).unwrap_or_default()),
         };
@@ -185,12 +189,13 @@ fn milliseconds(count: u32) -> Duration {
     Duration::from_millis(count.into())
 }
 
-fn display_with(capabilities: u32) -> Display {
+fn display_with(capabilities: u32) -> Result<Display> {
+    known_flags(capabilities, NITWISE_CAP_DECLINE_HDR, "capabilities")?;
     let (mut display, has) = (Display::default(), |capability: u32| capabilities & capability != 0);
     (display.shows_pq, display.shows_hlg) = (has(NITWISE_CAP_HDR10), has(NITWISE_CAP_HLG));
     (display.wants_ten_bits, display.declines_hdr) =
         (has(NITWISE_CAP_TEN_BIT), has(NITWISE_CAP_DECLINE_HDR));
-    display
+    Ok(display)
 }
 
 fn sole_puller<T>(lent: &Mutex<T>) -> Result<MutexGuard<'_, T>> {

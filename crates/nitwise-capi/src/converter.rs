@@ -46,6 +46,7 @@ pub struct NitwiseConverterConfig {
 pub struct NitwiseConverter {
     converter: Converter,
     from: SignalSpec,
+    to: SignalSpec,
 }
 
 /// Makes a converter, to be freed with `nitwise_converter_free`.
@@ -70,7 +71,8 @@ pub unsafe extern "C" fn nitwise_converter_new(
             .exposure(or_default(config.exposure, "exposure")?)
             .dither(or_default(config.dither, "dither")?)
             .threads(config.threads.min(1024) as usize);
-        let made = NitwiseConverter { converter: Converter::new(source, target, &options)?, from };
+        let made =
+            NitwiseConverter { converter: Converter::new(source, target, &options)?, from, to };
         converter.write(Box::into_raw(made.into()));
         Ok(())
     })
@@ -84,13 +86,16 @@ pub unsafe extern "C" fn nitwise_converter_set_source(
 ) -> NitwiseStatus {
     // SAFETY: the crate's contract.
     guard(|| unsafe {
-        let NitwiseConverter { converter, from } = exclusive(converter, "converter")?;
+        let NitwiseConverter { converter, from, to } = exclusive(converter, "converter")?;
         let (description, mut tags) = (sized(description, "description")?.get(), Tags::default());
         (tags.cicp, tags.metadata) = (description.effective_cicp(), description.hdr);
         tags.described.chroma = description.chroma;
         let (source, _) =
             Format::for_source(&tags, from, converter.plan().source().pixels, ASSUMED_SIZE)?;
-        Ok(converter.set_source(source)?)
+        let target =
+            Format::for_target(&source, Signal::SDR, to, converter.plan().target().pixels)?;
+        converter.set_source(source)?;
+        Ok(converter.set_target(target)?)
     })
 }
 

@@ -1,4 +1,5 @@
-//! The C library of Nitwise. `include/nitwise.h` is generated from these declarations.
+//! The C library of Nitwise. `include/nitwise.h` is generated from these declarations, which
+//! are no Rust interface.
 //!
 //! # Safety
 //! Every function takes its caller's word that a pointer which is not null leads to what its type

@@ -53,6 +53,7 @@ static void carriers(const NitwiseDescription *tags) {
 static void bitstream(const NitwiseDescription *tags) {
     const uint8_t keyframe[] = {0, 0, 0, 1, 0x26, 0x01, 0xaf};
     NitwiseBitstream unit = {.struct_size = sizeof unit, .codec = NITWISE_CODEC_HEVC, .data = keyframe, .size = sizeof keyframe};
+    assert(nitwise_bitstream_rewrite(&unit, tags, 1u << 31, buffer, sizeof buffer, &size));
     assert(!nitwise_bitstream_rewrite(&unit, tags, NITWISE_EDIT_CONTENT_LIGHT, buffer, sizeof buffer, &size));
     assert(!memcmp(buffer + 4, "\x4e\x01\x90\x04\x03\xe8\x01\x90\x80", 9));
     NitwiseDescription read = described("");
