@@ -31,14 +31,14 @@ impl Key {
     /// The key in a file's contents. White space, letter case, and the byte-order marks and UTF-16
     /// of editors and shells make no difference.
     pub fn from_bytes(contents: &[u8]) -> Result<Key> {
+        let marks: [&[u8]; _] = [b"\xEF\xBB\xBF", b"\xFF\xFE", b"\xFE\xFF"];
+        let text = marks.iter().find_map(|mark| contents.strip_prefix(*mark)).unwrap_or(contents);
         // Text of that length is half a key, or a password that could be guessed.
         if let Ok(bare) = contents.try_into()
-            && !contents.iter().all(|byte| byte.is_ascii_graphic() || byte.is_ascii_whitespace())
+            && str::from_utf8(text).is_err()
         {
             return Ok(Key(bare));
         }
-        let marks: [&[u8]; _] = [b"\xEF\xBB\xBF", b"\xFF\xFE", b"\xFE\xFF"];
-        let text = marks.iter().find_map(|mark| contents.strip_prefix(*mark)).unwrap_or(contents);
         let digits = text.iter().filter(|byte| **byte != 0 && !byte.is_ascii_whitespace());
         let digits: Option<Vec<u32>> = digits.map(|&byte| char::from(byte).to_digit(16)).collect();
         let digits = digits.filter(|digits| digits.len() == 2 * KEY_BYTES).ok_or_else(|| {

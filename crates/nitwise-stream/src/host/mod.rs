@@ -143,6 +143,7 @@ impl Host {
     }
 
     /// How many encodes they shared for the last picture.
+    #[doc(hidden)]
     pub fn encodes(&self) -> usize {
         self.renditions.len()
     }

@@ -100,4 +100,6 @@ fn a_key_is_the_same_however_it_was_saved() {
             .unwrap();
     }
     assert!((0..64).all(|length| Key::from_bytes(&text.as_bytes()[..length]).is_err()));
+    let password = "\u{feff}fifteen letters".encode_utf16().flat_map(u16::to_le_bytes);
+    assert!(Key::from_bytes(&Vec::from_iter(password)).is_err());
 }
