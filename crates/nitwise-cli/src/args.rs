@@ -1,9 +1,10 @@
 //! The groups of options that commands share.
 
+use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use clap::builder::{OsStringValueParser, TypedValueParser};
 use clap::{Args, value_parser};
 use nitwise::{
@@ -12,10 +13,7 @@ use nitwise::{
 };
 use nitwise_media::{InputOptions, OutputOptions, Overwrite, Ratio};
 
-use crate::display::{parse_signal, read_head};
-
-/// The largest tables, written with every digit, are about half of this.
-const LARGEST_LUT_BYTES: u64 = 256 << 20;
+use crate::display::parse_signal;
 
 /// What the input is.
 #[derive(Clone, Debug, Args)]
@@ -208,12 +206,8 @@ impl OverwriteArgs {
 }
 
 pub(crate) fn read_lut(path: &Path) -> Result<Lut> {
-    let bytes = read_head(path, LARGEST_LUT_BYTES)?;
-    let parse = || {
-        ensure!((bytes.len() as u64) < LARGEST_LUT_BYTES, "it is too large to be a .cube file");
-        Ok(Lut::from_cube(&bytes)?)
-    };
-    parse().with_context(|| path.display().to_string())
+    let read = || anyhow::Ok(Lut::read_cube(File::open(path)?)?);
+    read().with_context(|| path.display().to_string())
 }
 
 pub(crate) fn parse_size(text: &str) -> Result<(usize, usize)> {

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use nitwise::color::{Adaptation, Mat3};
-use nitwise::{Format, Frame, LightMeter, Matrix, Nits, Options, PixelFormat, Plan, Signal};
+use nitwise::{Format, Frame, LightMeter, Nits, Options, PixelFormat, Plan, Signal};
 
 /// The pixels that are sampled in the first frame, which may be the only one, and in each later one.
 const FIRST_SAMPLES: usize = 1 << 15;
@@ -130,19 +130,6 @@ impl Gauge {
                 .map(|to| signal.primaries.conversion_to(&to, Adaptation::Bradford)),
         })
     }
-
-    /// For each channel, `(scale, offset)` such that a code is `value * scale + offset`.
-    fn codes(&self) -> [(f64, f64); 3] {
-        let Format { signal, pixels, .. } = self.format;
-        let luma =
-            if pixels.is_float() { (1.0, 0.0) } else { signal.range.luma_codes(pixels.bits()) };
-        let chroma = match signal.matrix {
-            _ if pixels.is_grey() => (1.0, 0.0),
-            Matrix::Rgb => luma,
-            _ => signal.range.chroma_codes(pixels.bits()),
-        };
-        [luma, chroma, chroma]
-    }
 }
 
 impl Census {
@@ -195,7 +182,7 @@ impl Census {
 
     fn sample(&mut self, frame: &Frame<&[u8]>) -> Moment {
         let Format { signal, pixels, .. } = self.gauge.format;
-        let (codes, to_xyz) = (self.gauge.codes(), signal.primaries.to_xyz());
+        let to_xyz = signal.primaries.to_xyz();
         let white = signal.white.unwrap_or(Nits::REFERENCE_WHITE).0;
         let (width, height) = (frame.width(), frame.height());
         let count = match self.frames {
@@ -207,8 +194,7 @@ impl Census {
         for (across, down) in scatter(self.frames * FIRST_SAMPLES as u64).take(count) {
             let (x, y) = ((across * width as f64) as usize, (down * height as f64) as usize);
             let pixel = frame.pixel(x, y);
-            let finite = |value: f64| if value.is_nan() { 0.0 } else { value.clamp(-1e8, 1e8) };
-            let stored = [0, 1, 2].map(|c| finite((pixel[c] - codes[c].1) / codes[c].0));
+            let stored = self.gauge.format.unquantised(pixel);
             let light = self.gauge.plan.apply(stored).map(|share| share * white);
             let ([big_x, luminance, big_z], level) =
                 (to_xyz.apply(light), light.into_iter().fold(0.0, f64::max));

@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressState, ProgressStyle};
 
 #[derive(Clone, Copy, Debug, clap::Args)]
@@ -33,6 +33,12 @@ impl Console {
     /// Prints a result in the form that was asked for.
     pub(crate) fn result(self, json: &serde_json::Value, text: impl Display) -> Result<()> {
         if self.json { self.print(format_args!("{json:#}")) } else { self.print(text) }
+    }
+
+    /// Refuses to send both a picture and JSON to standard output.
+    pub(crate) fn make_way_for(self, output: &Path) -> Result<()> {
+        ensure!(!self.json || output != Path::new("-"), "--json and - both need standard output");
+        Ok(())
     }
 
     pub(crate) fn error(self, message: impl Display) {

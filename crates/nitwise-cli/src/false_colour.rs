@@ -1,7 +1,7 @@
 //! Pictures painted by their luminance.
 
 use anyhow::Result;
-use nitwise::{Backend, Converter, Format, Frame, Options, PixelFormat, Signal};
+use nitwise::{Backend, Converter, Format, Frame, Nits, Options, PixelFormat, Signal};
 
 /// The sRGB colour of each band of luminance, with the nits at which the band ends.
 pub(crate) const BANDS: [(f32, [u8; 3]); 9] = [
@@ -21,7 +21,8 @@ pub(crate) fn paint(frame: &Frame<&[u8]>, format: Format) -> Result<Frame> {
     let (linear, options) =
         (Format::new(Signal::SCRGB, PixelFormat::RGB_F32), Options::new().backend(Backend::Cpu));
     let light = Converter::new(format, linear, &options)?.convert_to_new(frame)?;
-    let weights = linear.signal.primaries.luminance().map(|weight| 80.0 * weight as f32);
+    let weights =
+        linear.signal.primaries.luminance().map(|weight| (Nits::SCRGB_UNIT.0 * weight) as f32);
     let mut painted = Frame::new(PixelFormat::RGB24, frame.width(), frame.height())?;
     for (colour, rgb) in painted
         .plane_mut(0)

@@ -86,7 +86,23 @@ fn time_scene(args: &Args, console: Console) -> Result<ExitCode> {
     let draw =
         || Ok(compositor.render(composition.scene_mut(), Duration::ZERO, black_box(&mut frame))?);
     let (ms_per_frame, frames) = median_ms(args.job.input.frames, draw)?;
-    let json = json!({"ms_per_frame": ms_per_frame, "frames": frames, "width": width, "height": height, "target": format_json(&target)});
+    let mut copy = frame.clone();
+    let (copy_ms, _) = median_ms(args.job.input.frames, || {
+        black_box(&mut copy).copy_from(&frame);
+        Ok(())
+    })?;
+    let converter = compositor.previewer(target)?;
+    let json = json!({
+        "ms_per_frame": ms_per_frame,
+        "copy_ms": copy_ms,
+        "backend": converter.backend().to_string(),
+        "simd": converter.simd().to_string(),
+        "threads": converter.threads(),
+        "frames": frames,
+        "width": width,
+        "height": height,
+        "target": format_json(&target),
+    });
     console
         .result(&json, format!("{width}x{height} to {target}\n{ms_per_frame:.2} ms a frame"))
         .map(|()| ExitCode::SUCCESS)

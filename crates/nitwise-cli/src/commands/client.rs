@@ -77,24 +77,23 @@ fn record(args: &Args, output: &Path, console: Console) -> Result<()> {
         Recorder::create(output, &args.overwrite.policy().sparing([&args.key_file]))?;
     let (client, _) = args.connect()?;
     let (stop, mut log, mut outcome) = (interrupt::stop_in_order(), Log::new(console), Ok(()));
-    while Some(log.frames) != args.frames && !stop.load(Ordering::Relaxed) {
-        match client.next_packet(POLL) {
-            Ok(Some((coded, delivery))) => {
-                recorder.write(&coded)?;
-                log.add(coded.format, delivery)?;
-            }
-            Err(error) if error.kind() == ErrorKind::Timeout => {}
-            ended => {
-                outcome = ended.map(drop);
-                break;
-            }
-        }
+    // Whatever goes wrong, what was recorded cannot be had again, and is kept.
+    while outcome.is_ok() && Some(log.frames) != args.frames && !stop.load(Ordering::Relaxed) {
+        outcome = match client.next_packet(POLL) {
+            Ok(Some((coded, delivery))) => match recorder.write(&coded) {
+                Ok(()) => log.add(coded.format, delivery),
+                Err(error) => Err(error.into()),
+            },
+            Ok(None) => break,
+            Err(error) if error.kind() == ErrorKind::Timeout => Ok(()),
+            Err(error) => Err(error).with_context(|| args.address.clone()),
+        };
     }
     drop(client);
 
     let (frames, name) = (log.frames, output.display());
-    if frames == 0 {
-        outcome.clone().with_context(|| args.address.clone())?;
+    if frames == 0 && outcome.is_err() {
+        return outcome;
     }
     if log.has_changed_format && recorder.has_fixed_tags() {
         console.warn(
@@ -103,9 +102,7 @@ fn record(args: &Args, output: &Path, console: Console) -> Result<()> {
         );
     }
     recorder.finish()?;
-    outcome.with_context(|| {
-        format!("{}: {name} holds the {frames} frames before this", args.address)
-    })?;
+    outcome.with_context(|| format!("{name} holds the {frames} frames before this"))?;
     console.note(format_args!("{name}: {frames} frames, {} skipped", log.skipped));
     if console.json {
         let output = output.to_string_lossy();

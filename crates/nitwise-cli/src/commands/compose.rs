@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use anyhow::{Result, ensure};
 use nitwise::SignalSpec;
-use nitwise_media::{Composition, Destination};
+use nitwise_media::{Composition, Destination, InputOptions};
 use serde_json::json;
 
 use crate::console::Console;
@@ -25,25 +25,24 @@ pub(crate) struct Args {
     job: JobArgs,
 }
 
+pub(super) fn open_scene(scene: &Path, input: &InputOptions) -> Result<Composition> {
+    ensure!(
+        input.from == SignalSpec::default() && input.raw.is_none() && input.start.is_zero(),
+        "--from, --size and --start do not apply to a scene: each layer has its own `signal`"
+    );
+    Ok(Composition::open(scene, input)?)
+}
+
 /// A scene, and the job with the scene's signal in it.
 pub(super) fn open(scene: &Path, args: &JobArgs) -> Result<(Composition, Job)> {
     let mut job = args.resolve()?;
-    ensure!(
-        job.input.from == SignalSpec::default()
-            && job.input.raw.is_none()
-            && job.input.start.is_zero(),
-        "--from, --size and --start do not apply to a scene: each layer has its own `signal`"
-    );
-    let composition = Composition::open(scene, &job.input)?;
+    let composition = open_scene(scene, &job.input)?;
     job.output = composition.output_options(&job.output);
     Ok((composition, job))
 }
 
 pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
-    ensure!(
-        !console.json || args.output != Path::new("-"),
-        "--json and - both need standard output"
-    );
+    console.make_way_for(&args.output)?;
     let (started, (composition, job)) = (Instant::now(), open(&args.scene, &args.job)?);
     let destination = Destination::new(&args.output, &job.output)?;
     let (name, target) = (

@@ -1,6 +1,6 @@
 //! `nitwise convert`.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Result, ensure};
@@ -35,10 +35,7 @@ pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
         "--shard and the --*-extension options are for a folder, and {} is none",
         args.input.display()
     );
-    ensure!(
-        !console.json || args.output != Path::new("-"),
-        "--json and - both need standard output"
-    );
+    console.make_way_for(&args.output)?;
     let destination = Destination::new(&args.output, &job.output)?;
     let report = job.convert(&args.input, destination, console)?;
     if console.json {

@@ -25,7 +25,9 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
-    let mut input = Input::open(&args.file, &args.input.options(&args.source))?;
+    let mut options = args.input.options(&args.source);
+    options.apply_gain_map = true;
+    let mut input = Input::open(&args.file, &options)?;
     input.turn_upright();
     input.info().assumptions.iter().for_each(|assumption| console.warn(&args.file, assumption));
     input.warnings().iter().for_each(|warning| console.warn(&args.file, warning));

@@ -54,7 +54,15 @@ pub(crate) fn convert(
 ) -> Result<ExitCode> {
     let naming =
         Naming::new(args.video_extension.as_deref(), args.still_extension.as_deref(), &job.output)?;
-    let Tree { entries, unreadable } = Tree::walk(input, output, &naming)?;
+    let tree = Tree::walk(input, output, &naming)?;
+    for [entry, namesake] in tree.doubtful(output).filter(|_| !redo) {
+        let [own, other] = [entry, namesake].map(|entry| entry.source.display());
+        console.warn(
+            &output.join(&entry.target),
+            format_args!("it may have been made from {other}; remove it to make it from {own}"),
+        );
+    }
+    let Tree { entries, unreadable } = tree;
     let mut job = job.clone();
     job.output.overwrite =
         job.output.overwrite.sparing(entries.iter().map(|entry| input.join(&entry.source)));

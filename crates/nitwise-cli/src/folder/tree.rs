@@ -22,6 +22,8 @@ pub(super) struct Entry {
     pub(super) target: PathBuf,
     pub(super) is_media: bool,
     pub(super) is_still: bool,
+    /// Whether it keeps its old extension too, to tell it from a namesake.
+    is_parted: bool,
 }
 
 pub(super) struct Naming<'a> {
@@ -70,6 +72,7 @@ impl<'a> Naming<'a> {
             source,
             is_media: content.is_some(),
             is_still,
+            is_parted: false,
         }
     }
 }
@@ -126,6 +129,20 @@ impl Tree {
         Ok(tree)
     }
 
+    /// Pairs of a file whose output exists, and a namesake that has none. That output is the
+    /// namesake's if the first file came later.
+    pub(super) fn doubtful(&self, output: &Path) -> impl Iterator<Item = [&Entry; 2]> {
+        let waiting = self
+            .entries
+            .iter()
+            .filter(|entry| entry.is_parted && !output.join(&entry.target).exists());
+        waiting.filter_map(move |namesake| {
+            let usual = namesake.source.with_extension(namesake.target.extension()?);
+            let at = self.entries.binary_search_by(|entry| entry.source.cmp(&usual)).ok()?;
+            output.join(&self.entries[at].target).exists().then_some([&self.entries[at], namesake])
+        })
+    }
+
     /// `a.exr` and `a.hdr` would both be `a.png`, so they become `a.exr.png` and `a.hdr.png`.
     fn part_namesakes(&mut self) {
         // Some file systems do not tell letter cases apart.
@@ -134,7 +151,9 @@ impl Tree {
         for entry in self.entries.iter().filter(|entry| entry.is_media) {
             *claims.entry(key(&entry.target)).or_insert(0) += 1;
         }
-        for Entry { source, target, .. } in self.entries.iter_mut().filter(|entry| entry.is_media) {
+        for Entry { source, target, is_parted, .. } in
+            self.entries.iter_mut().filter(|entry| entry.is_media)
+        {
             if claims[&key(target)] == 1 || source == target {
                 continue;
             }
@@ -143,7 +162,7 @@ impl Tree {
                 longer.add_extension(target.extension().unwrap_or_default());
             }
             claims.insert(key(&longer), 1);
-            *target = longer;
+            (*target, *is_parted) = (longer, true);
         }
     }
 }

@@ -100,9 +100,8 @@ pub(super) fn light(census: &Census) -> String {
     for index in (0..moments.len()).step_by(moments.len().div_ceil(6).max(1)) {
         plot.column("grid", edge(index), &format!("{:.2} s", moments[index].seconds));
     }
-    let lines: [(_, _, fn(&Moment) -> f64); 2] =
-        [("peak", ORANGE, |moment| moment.max), ("average", BLUE, |moment| moment.average)];
-    for (index, (name, colour, level)) in lines.into_iter().enumerate() {
+    for (index, (name, colour)) in [("peak", ORANGE), ("average", BLUE)].into_iter().enumerate() {
+        let level = |moment: &Moment| [moment.max, moment.average][index];
         let step = |(at, moment)| [at, at + 1].map(|at| (edge(at), on_axis(level(moment))));
         plot.shape(
             "polyline",

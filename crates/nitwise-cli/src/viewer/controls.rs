@@ -83,7 +83,7 @@ pub(super) fn light_at(picture: &Picture, (x, y): (f64, f64)) -> Result<Nits> {
         Options::new().backend(Backend::Reference),
     );
     let light = Converter::new(source, linear, &options)?.convert_to_new(&pixel)?.pixel(0, 0);
-    Ok(Nits(80.0)
+    Ok(Nits::SCRGB_UNIT
         * std::iter::zip(light, linear.signal.primaries.luminance())
             .map(|(light, weight)| light * weight)
             .sum())

@@ -82,6 +82,18 @@ fn each_fault_is_found_and_its_command_mends_it() {
 }
 
 #[test]
+fn hdr_that_cannot_be_tagged_is_mended_as_hdr() {
+    let folder = Folder::new();
+    folder.ffmpeg(&format!("{} -f rawvideo in.yuv", drawn("yuv420p10le", "X*700/127", "512")));
+    let (found, _) =
+        folder.findings("check in.yuv --size 128x64 --input-format yuv420p10le --from hdr10");
+    assert_eq!(ids(&found["faults"]), ["full-range-tagged-limited"]);
+    folder.nitwise(found["faults"][0]["command"].as_str().unwrap().trim_start_matches("nitwise"));
+    assert_eq!(folder.video("in-mended.mkv", "color_transfer"), "smpte2084");
+    assert_eq!(ids(&folder.json("check in-mended.mkv")["faults"]), [""; 0]);
+}
+
+#[test]
 fn light_is_measured_and_missing_metadata_is_only_a_note() {
     let folder = Folder::new();
     folder.ffmpeg(&format!("{} bare.mp4", two_greys("keyint=1")));

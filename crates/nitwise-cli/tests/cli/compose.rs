@@ -82,6 +82,18 @@ fn nested_scenes_filters_and_transitions_come_from_the_file() {
 }
 
 #[test]
+fn a_cropped_layer_keeps_the_shape_of_its_pixels() {
+    let folder = Folder::new();
+    folder.ffmpeg("-f lavfi -i color=white:s=16x16:d=0.04,setsar=2 -c:v ffv1 wide.mkv");
+    folder.write(
+        "scene.toml",
+        "[canvas]\nsize = [32, 2]\n[[layer]]\nsource = 'wide.mkv'\ncrop = [0, 0, 6, 2]",
+    );
+    folder.nitwise("compose scene.toml out.png");
+    assert_eq!(folder.decode("out.png", "gray").iter().filter(|&&grey| grey > 128).count(), 12 * 2);
+}
+
+#[test]
 fn a_scene_reads_the_same_however_it_was_saved() {
     let folder = Folder::with_hdr10();
     let compose = |bytes: Vec<u8>| {
@@ -117,6 +129,8 @@ fn a_scene_that_cannot_be_drawn_is_refused_with_the_cause() {
     folder.write("a.toml", including("b.toml", 1));
     folder.write("b.toml", including("./a.toml", 1));
     folder.refuses("compose a.toml out.png", "a scene cannot include itself");
+    folder.write("lit.toml", including("a.toml", 1) + "white = 300");
+    folder.refuses("compose lit.toml out.png", "a scene takes no `signal` or `white`");
     folder.write("missing.toml", including("nowhere.mp4", 1));
     folder.refuses("compose missing.toml out.png", "missing.toml: line 4: `source`: nowhere.mp4");
     folder.write("crowd.toml", including("a.png", 257));

@@ -36,6 +36,10 @@ fn a_tree_is_mirrored_past_bad_files_and_resumed() {
     std::fs::remove_file(folder.path("out/b.mkv")).unwrap();
     assert_eq!(counts(&folder.json("convert in out")), json!([1, 5, 0]));
     assert_eq!(counts(&folder.json("convert in out -y")), json!([6, 0, 0]));
+
+    folder.write("in/b.mp4", folder.read("hdr.mp4"));
+    let [_, said] = folder.ending(0, "convert in out");
+    assert!(said.contains("out/b.mp4: it may have been made from b.ts"), "{said}");
 }
 
 #[test]

@@ -129,7 +129,7 @@ fn the_viewer_shows_what_convert_writes_and_obeys_its_keys() {
             && title().ends_with(" nits\n")
     });
     eventually("false colour", || {
-        screenshot().chunks(3).collect::<std::collections::HashSet<_>>().len() <= 9
+        (3..=9).contains(&screenshot().chunks(3).collect::<std::collections::HashSet<_>>().len())
     });
     xdotool("key q");
     eventually("the viewer quits", || viewer.0.try_wait().unwrap().is_some());

@@ -36,7 +36,8 @@ const PRELUDE: &str = r#"
         case "$*" in
             host*) serve "$@" --loop ;;
             *./player) serve "${@:1:$#-1}" sh -c 'echo; exec sleep 120' ;;
-            client*--view*) xvfb-run -a timeout 5 "$0" "$@" || [ $? = 124 ] ;;
+            client*--view*)
+                xvfb-run -a bash -c 'exec 3< <(exec timeout 60 "$@"); read -r <&3 && kill $!' - "$0" "$@" ;;
             client*) "$0" "$@" --frames 3 ;;
             *) "$0" "$@" || [ $? = 1 ] ;;
         esac
@@ -64,6 +65,7 @@ fn inputs() -> Folder {
     let folder = Folder::with_hdr10();
     folder.nitwise("convert hdr.mp4 phone.mov --to hlg");
     folder.nitwise("convert hdr.mp4 render.exr");
+    folder.nitwise("export ui.cube --from srgb --to srgb --lut-size 2");
     folder.nitwise("tag hdr.mp4 clip.mp4 --master-display p3,1000,0.005 --measure");
     folder.ffmpeg("-i clip.mp4 -c copy film.mkv -c copy in.mkv -frames 2 -c copy game.mkv");
     folder.ffmpeg("-i clip.mp4 -c copy master.mkv -c copy source.mp4 -frames 1 screenshot.png");

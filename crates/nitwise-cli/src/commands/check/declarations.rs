@@ -183,11 +183,7 @@ fn too_few_bits(subject: &Subject<'_>) -> Option<Finding> {
         message,
         format!("it is {format}, and BT.2100 asks for 10 or 12 bits"),
     );
-    Some(
-        subject
-            .remedy
-            .convert(finding, &["--to", if subject.info.is_still { "srgb" } else { "sdr" }]),
-    )
+    Some(subject.remedy.convert(finding, "", if subject.info.is_still { "srgb" } else { "sdr" }))
 }
 
 fn metadata_on_sdr(subject: &Subject<'_>) -> Option<Finding> {

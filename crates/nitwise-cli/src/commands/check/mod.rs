@@ -93,8 +93,13 @@ pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
     let info = input.info();
     let declared = Declared { survey, info: Some(info.clone()), warnings: Vec::new() };
     let (survey, stated) = (declared.survey.as_ref(), declared.stated());
-    let subject =
-        Subject { survey, info, stated, is_whole, remedy: Remedy::new(path, survey, info) };
+    let subject = Subject {
+        survey,
+        info,
+        stated,
+        is_whole,
+        remedy: Remedy::new(path, survey, info, options.raw.is_some()),
+    };
     let mut findings = [declarations::check(&subject), pixels::check(&subject, &census)].concat();
     findings.sort_by_key(|finding| finding.severity);
 

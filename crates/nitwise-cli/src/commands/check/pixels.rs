@@ -216,5 +216,5 @@ fn sdr_scaled(subject: &Subject<'_>, census: &Census) -> Option<Finding> {
     );
     let (from, to) = (format!("white={:.0}", top.min(1e4)), format!("{preset},white={}", white.0));
     let finding = Finding::new(severity, "sdr-scaled-to-hdr", message, evidence);
-    Some(subject.remedy.convert(finding, &["--from", &from, "--to", &to]))
+    Some(subject.remedy.convert(finding, &from, &to))
 }

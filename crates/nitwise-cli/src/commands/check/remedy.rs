@@ -3,6 +3,7 @@
 use std::ffi::OsString;
 use std::path::Path;
 
+use nitwise::{Signal, SignalSpec, Transfer};
 use nitwise_media::Info;
 use nitwise_metadata::file::{Format, Survey};
 
@@ -11,13 +12,19 @@ use crate::finding::Finding;
 pub(super) struct Remedy<'a> {
     path: &'a Path,
     can_tag: bool,
-    is_still: bool,
+    info: &'a Info,
+    is_raw: bool,
 }
 
 impl<'a> Remedy<'a> {
-    pub(super) fn new(path: &'a Path, survey: Option<&Survey>, info: &Info) -> Remedy<'a> {
+    pub(super) fn new(
+        path: &'a Path,
+        survey: Option<&Survey>,
+        info: &'a Info,
+        is_raw: bool,
+    ) -> Remedy<'a> {
         let can_tag = survey.is_some_and(|survey| survey.format != Format::MpegTs);
-        Remedy { path, can_tag, is_still: info.is_still }
+        Remedy { path, can_tag, info, is_raw }
     }
 
     /// `finding`, mended by `nitwise tag` with these options.
@@ -25,7 +32,7 @@ impl<'a> Remedy<'a> {
         if self.can_tag {
             return self.command(finding, "tag", options);
         }
-        let kind = if self.is_still { "Save it as PNG" } else { "Put it in MP4 or Matroska" };
+        let kind = if self.info.is_still { "Save it as PNG" } else { "Put it in MP4 or Matroska" };
         let words = Vec::from_iter(options.iter().map(|option| quoted(option.as_bytes())));
         finding.advise(format!("{kind}, then: nitwise tag IN OUT {}", words.join(" ")).trim_end())
     }
@@ -33,14 +40,34 @@ impl<'a> Remedy<'a> {
     /// `finding`, mended by saying that the pixels are `signal`.
     pub(super) fn relabel(&self, finding: Finding, signal: &str) -> Finding {
         if self.can_tag {
-            self.tag(finding, &["--signal", signal])
-        } else {
-            self.convert(finding, &["--from", signal])
+            return self.tag(finding, &["--signal", signal]);
         }
+        let to = match self.corrected(signal).transfer {
+            Transfer::Pq => "hdr10",
+            Transfer::Hlg => "hlg",
+            _ if self.info.is_still => "srgb",
+            _ => "sdr",
+        };
+        self.convert(finding, signal, to)
     }
 
-    pub(super) fn convert(&self, finding: Finding, options: &[&str]) -> Finding {
-        self.command(finding, "convert", options)
+    /// `finding`, mended by converting. `from` holds what must be corrected first, if anything.
+    pub(super) fn convert(&self, finding: Finding, from: &str, to: &str) -> Finding {
+        // What cannot be tagged may have been read by `--from`, so all of its signal is named.
+        let from = if self.can_tag { from.to_owned() } else { self.corrected(from).to_string() };
+        let (width, height) = self.info.presentation.size;
+        let size = format!("{width}x{height}");
+        let mut options = if from.is_empty() { vec![] } else { vec!["--from", &from] };
+        options.extend(["--to", to]);
+        if self.is_raw {
+            options.extend(["--size", &size, "--input-format", self.info.format.pixels.name()]);
+        }
+        self.command(finding, "convert", &options)
+    }
+
+    fn corrected(&self, spec: &str) -> Signal {
+        let (format, spec) = (self.info.format, spec.parse::<SignalSpec>().unwrap_or_default());
+        nitwise::Format::new(spec.over(format.signal), format.pixels).signal
     }
 
     fn command(&self, finding: Finding, verb: &str, options: &[&str]) -> Finding {
@@ -48,7 +75,7 @@ impl<'a> Remedy<'a> {
         // A name that starts with a dash would be taken for an option.
         let is_dashed = self.path.as_os_str().as_encoded_bytes().starts_with(b"-") && !is_pipe;
         let input = Path::new(if is_dashed { "." } else { "" }).join(self.path);
-        let usual = OsString::from(if self.is_still { "png" } else { "mkv" });
+        let usual = OsString::from(if self.info.is_still { "png" } else { "mkv" });
         let mut name = input.file_stem().unwrap_or_default().to_owned();
         name.push("-mended.");
         name.push(input.extension().filter(|_| self.can_tag).unwrap_or(&usual));

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use nitwise::compose::Compositor;
-use nitwise::{Format, Options, PixelFormat, Signal, SignalSpec};
+use nitwise::{Format, Options, PixelFormat, Signal};
 use nitwise_media::{Composition, Input, InputOptions, Picture, Pool, Presentation, Ratio, Timing};
 
 /// One pass over the file.
@@ -20,11 +20,7 @@ impl Pass {
             input.turn_upright();
             return Ok(Pass::File(input.into()));
         }
-        ensure!(
-            input.from == SignalSpec::default() && input.raw.is_none() && input.start.is_zero(),
-            "--from, --size and --start do not apply to a scene: each layer has its own `signal`"
-        );
-        let scene = Composition::open(path, input)?;
+        let scene = crate::commands::compose::open_scene(path, input)?;
         let is_linear = scene.signal().over(Signal::SDR).transfer.is_linear();
         let pixels = if is_linear { PixelFormat::RGBA_F16 } else { PixelFormat::YUV420P10 };
         let video = Format::new(Signal::HDR10, pixels);

@@ -4,7 +4,7 @@ mod charts;
 mod digits;
 mod scene;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Result, ensure};
@@ -26,7 +26,6 @@ use crate::job::format_json;
 const USUAL_FRAMES: u64 = 50;
 /// The peak of HDR patterns that need not fill the signal.
 const USUAL_PEAK: Nits = Nits(1000.0);
-const SCRGB_UNIT: f64 = 80.0;
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
@@ -114,7 +113,7 @@ impl Painter {
             Medium::Light(primaries) => {
                 let mut light = Signal::SCRGB;
                 light.primaries = primaries;
-                (light, peak.0, 1.0 / SCRGB_UNIT)
+                (light, peak.0, 1.0 / Nits::SCRGB_UNIT.0)
             }
         };
         let (primaries, max, min) = (Some(signal.primaries), Some(peak), Some(Nits(0.0)));
@@ -160,10 +159,7 @@ impl Args {
 }
 
 pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
-    ensure!(
-        !console.json || args.output != Path::new("-"),
-        "--json and - both need standard output"
-    );
+    console.make_way_for(&args.output)?;
     let (width, height) = args.size;
     PixelLimit(args.max_pixels).check(width, height)?;
     let destination = Destination::new(&args.output, &args.storage.options(&args.target))?;

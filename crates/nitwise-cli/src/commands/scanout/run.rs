@@ -43,13 +43,16 @@ pub(super) fn run(args: &Args, console: Console) -> Result<ExitCode> {
 
     let signals = SignalsInfo::new([SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2])?;
     let server = Server::listen(&socket, settings)?;
-    let snapshot = Snapshot::take();
+    // After a run that was killed, the display has that run's state, and the file has the earlier one.
+    let inherited = Snapshot::load(&saved).ok().filter(|left| left.paths().next().is_some());
+    let was_inherited = inherited.is_some();
+    let snapshot = inherited.unwrap_or_else(Snapshot::take);
     snapshot.save(&saved)?;
     let ended = command.spawn().and_then(|child| wait(child, signals));
 
     let name = args.command[0].display();
     let faults: Vec<_> = snapshot.paths().filter_map(|card| snapshot.restore(card).err()).collect();
-    if faults.is_empty() || !server.has_had_program() {
+    if faults.is_empty() || !(server.has_had_program() || was_inherited) {
         _ = fs::remove_file(&saved);
     } else {
         faults.iter().for_each(|fault| {

@@ -171,6 +171,13 @@ fn the_earlier_state_comes_back_however_the_program_ends() {
         probe.folder.nitwise("scanout reset --socket socket").contains("as it was before the run")
     );
     assert_eq!(state(), earlier);
+
+    let (pid, next) = start();
+    [next.child.id(), pid].into_iter().for_each(kill);
+    has_ended(pid);
+    assert!(wrapped(&next.folder, "", "true").output().unwrap().status.success());
+    assert_eq!(state(), earlier);
+
     assert!(probe.folder.nitwise("scanout reset --socket socket").contains("plain SDR"));
     assert_eq!(state(), PLAIN);
 }
