@@ -119,12 +119,14 @@ impl Encoder {
         Some(match (transfer, bits) {
             (Bt1886 | Power(2.0..=2.4), ..=8) => Encoder::FourthRoot(FourthRoot::new(transfer)),
             (Pq | Hlg | Srgb | Bt1886 | Power(1.0..=2.8), ..=12) => {
+                // HLG's knee, at a twelfth, falls between two pieces.
+                let bottom = Octaves::BOTTOM * if transfer == Hlg { 4.0 / 3.0 } else { 1.0 };
                 // The lowest piece is a ramp, so that zero gives zero.
-                let joint = 2.0 * Octaves::BOTTOM;
-                let ramp = |light: f64| transfer.encode(joint) * (light / Octaves::BOTTOM - 1.0);
+                let joint = 2.0 * bottom;
+                let ramp = |light: f64| transfer.encode(joint) * (light / bottom - 1.0);
                 let curve =
                     |light| if light < joint { ramp(light) } else { transfer.encode(light) };
-                Encoder::Octaves(Octaves::new(curve))
+                Encoder::Octaves(Octaves::new(bottom, curve))
             }
             _ => return None,
         })
@@ -197,33 +199,37 @@ impl<const ROOT: bool> Curve for Pieces<ROOT> {
 
 /// A function of light, in one piece for each octave. A float's exponent picks the piece.
 #[derive(Clone, Debug)]
-pub(super) struct Octaves(SmallTable);
+pub(super) struct Octaves {
+    pieces: SmallTable,
+    /// Where the lowest piece starts.
+    bottom: f32,
+}
 
 impl Octaves {
-    const LOWEST_EXPONENT: i32 = -30;
-    const BOTTOM: f64 = 1.0 / (1_u64 << -Octaves::LOWEST_EXPONENT) as f64;
+    const BOTTOM: f64 = 1.0 / (1_u64 << 30) as f64;
     const TOP: f64 = 3.999;
 
     /// From luminance to the gain that HLG's system gamma gives it.
     pub(super) fn system_gamma(gamma: f64, bits: u8) -> Option<Octaves> {
-        (bits <= 12)
-            .then(|| Octaves::new(|grey| hlg::ootf([grey; 3], [1.0, 0.0, 0.0], gamma)[0] / grey))
+        (bits <= 12).then(|| {
+            Octaves::new(Octaves::BOTTOM, |grey| {
+                hlg::ootf([grey; 3], [1.0, 0.0, 0.0], gamma)[0] / grey
+            })
+        })
     }
 
-    fn new(curve: impl Fn(f64) -> f64) -> Octaves {
-        let mut pieces = [[0.0; 4]; SmallTable::LEN];
-        for exponent in (Octaves::LOWEST_EXPONENT..).take(SmallTable::LEN) {
-            let start = 2.0_f64.powi(exponent);
-            pieces[(exponent + 127) as usize % SmallTable::LEN] = cubic(start, 2.0 * start, &curve);
-        }
-        Octaves(SmallTable::new(pieces))
+    fn new(bottom: f64, curve: impl Fn(f64) -> f64) -> Octaves {
+        let start = |octave: usize| bottom * (1_u64 << octave) as f64;
+        let pieces = std::array::from_fn(|octave| cubic(start(octave), start(octave + 1), &curve));
+        Octaves { pieces: SmallTable::new(pieces), bottom: bottom as f32 }
     }
 }
 
 impl Curve for Octaves {
     #[inline(always)]
     fn apply<S: Simd, const K: usize>(&self, light: Lanes<S, K>) -> Lanes<S, K> {
-        let light = light.clamp(Octaves::BOTTOM, Octaves::TOP);
-        each!(|light| evaluate::<S>(&self.0, light.to_bits() >> 23_u32, light))
+        let light = light.clamp(self.bottom.into(), Octaves::TOP);
+        let bottom = self.bottom.to_bits();
+        each!(|light| evaluate::<S>(&self.pieces, (light.to_bits() - bottom) >> 23_u32, light))
     }
 }

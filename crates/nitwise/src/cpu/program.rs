@@ -32,6 +32,8 @@ pub(super) struct Program {
     gains: Cache<f64, Octaves>,
 }
 
+const NO_DECODING: (Mat3, Decoder) = (Mat3::IDENTITY, Decoder::Straight(Straight));
+
 /// The curves that were last fitted: enough for a plan's two passes and its measuring.
 #[derive(Debug)]
 struct Cache<K, V>([Option<Fitted<K, V>>; 3]);
@@ -57,7 +59,7 @@ fn code_scales(format: &Format) -> Mat3 {
 impl Program {
     pub(super) fn new(tables_are_fast: bool) -> Program {
         Program {
-            first: (Mat3::IDENTITY, Decoder::Straight(Straight)),
+            first: NO_DECODING,
             middle: Vec::with_capacity(24),
             last: (Linear::Identity, Encoder::Straight(Straight), Mat3::IDENTITY),
             tables_are_fast,
@@ -103,14 +105,13 @@ impl Program {
                 Stage::Decode(curve) => {
                     self.middle.push(((before * curve.scale()).into(), Stage::Decode(curve)))
                 }
-                stage if first.is_none() => {
-                    first = Some((before, Decoder::Straight(Straight)));
-                    self.middle.push((Linear::Identity, stage));
+                stage => {
+                    first.get_or_insert(NO_DECODING);
+                    self.middle.push((before.into(), stage));
                 }
-                stage => self.middle.push((before.into(), stage)),
             }
         }
-        self.first = first.unwrap_or((Mat3::IDENTITY, Decoder::Straight(Straight)));
+        self.first = first.unwrap_or(NO_DECODING);
         let after = code_scales(&pass.target) * pending;
         self.last = match self.middle.pop_if(|(_, stage)| matches!(stage, Stage::Encode(_))) {
             Some((before, Stage::Encode(curve))) => (before, curve, after),
@@ -120,10 +121,10 @@ impl Program {
 
     pub(super) fn run<S: Simd>(&self, simd: S, tile: &mut Tile) {
         let ((before, decoder), &(linear, ref encoder, after)) = (&self.first, &self.last);
-        with_curve!(Decoder, decoder, |curve| on_channels(
-            Vectors(simd, (*before).into(), tile),
-            curve
-        ));
+        if !matches!(decoder, Decoder::Straight(_)) {
+            let pixels = Vectors(simd, (*before).into(), tile);
+            with_curve!(Decoder, decoder, |curve| on_channels(pixels, curve));
+        }
         self.run_middle(simd, tile);
         with_curve!(Encoder, encoder, |curve| Vectors(simd, linear, tile).transform(
             #[inline(always)]

@@ -89,7 +89,7 @@ fn the_state_reads_back_as_planned_and_changes_with_the_next_frame() {
         probe.tell("flip 0");
         assert_eq!(probe.ask("state"), PLAIN);
 
-        probe.set("--to hlg --from sdr --backend reference");
+        probe.set("--to hlg --from sdr");
         probe.tell("flip 0");
         assert!(probe.ask("state").contains("HDR_OUTPUT_METADATA=0000000003"));
         assert!(
