@@ -71,9 +71,11 @@ const sections = {
   scaling() {
     const source = frame('hdr10', 'yuv420p10le');
     const [one, two, copy] = inTurns([1, 2, 0].map((threads) => () => bench(source, `--threads ${threads || 1}`)[threads ? 'ms_per_frame' : 'copy_ms']));
-    heading('One thread ms', 'Two threads ms', 'Gain', 'Plain copy ms', 'Start to exit, one pixel, ms');
+    heading('One thread ms', 'Two threads ms', 'Gain', 'Plain copy ms', 'A 2x2 file, start to exit, ms', 'Of which loading libraries');
     nitwise('pattern ramp dot.y4m -y --size 2x2 --frames 1 --to hdr10');
-    row(one, two, one / two, copy, 1e3 * inTurns([() => seconds(program, words('convert dot.y4m dot-sdr.y4m -y -q --from hdr10'))])[0]);
+    // A shell runs it ten times, since Node is slow to start a process.
+    const started = (line) => () => 100 * seconds('sh', ['-ec', `for _ in $(seq 10); do "$0" ${line}; done`, program]);
+    row(one, two, one / two, copy, ...inTurns([started('convert dot.y4m dot-sdr.y4m -y -q --from hdr10'), started('--version')]));
     heading('HDR10 to SDR', 'ns a pixel');
     for (const [width, height] of [[640, 360], [1280, 720], [1920, 1080], [3840, 2160], [7680, 4320]]) {
       const sized = { ...source, path: 'sized.raw', width, height };
@@ -112,24 +114,30 @@ const sections = {
     const overlays = [['camera', 480, 270, 1400, 40], ['caption', 1280, 160, 320, 880]];
     const translucent = (width, height) => `testsrc2=s=${width}x${height}:r=25,format=rgba,colorchannelmixer=aa=0.8`;
     let scene = '[canvas]\nsize = [1920, 1080]\nsignal = "hdr10"\n[[layer]]\nsource = "game.y4m"\nsignal = "hdr10"\n';
-    // Each overlay is drawn once and repeated, but converted on every frame, as ours are.
-    // FFmpeg's overlay takes RGB only in 8 bits, so its picture is worse; it is here for its time.
-    let graph = 'zscale=t=linear:npl=203,format=gbrp';
     for (const [name, width, height, x, y] of overlays) {
       execFileSync('ffmpeg', ffmpegArguments(`-f lavfi -i ${translucent(width, height)} -frames:v 1 ${name}.png`));
       scene += `[[layer]]\nsource = "${name}.png"\nposition = [${x}, ${y}]\n`;
-      graph += `[under_${name}];${translucent(width, height)},trim=end_frame=1,loop=-1:1,` +
-        `zscale=tin=iec61966-2-1:pin=bt709:t=linear:p=bt2020,format=gbrap[${name}];[under_${name}][${name}]overlay=${x}:${y}:format=gbrp`;
     }
     writeFileSync('scene.toml', scene);
+
+    // FFmpeg's overlay takes no floats, so each layer is padded to the canvas and merged by its alpha.
+    const graph = (isLive) => overlays.reduce((below, [name, width, height, x, y]) => {
+      const drawn = `${translucent(width, height)},trim=end_frame=1,pad=1920:1080:${x}:${y}:black@0,format=gbrap`;
+      const light = 'zscale=tin=iec61966-2-1:pin=bt709:t=linear:p=bt2020,format=gbrpf32le';
+      const repeated = (source, filters) => (isLive ? `${source},loop=-1:1,${filters}` : `${source},${filters},loop=-1:1`);
+      return `${below}[below_${name}];${repeated(`${drawn},format=gbrp`, light)}[${name}];` +
+        `${repeated(`${drawn},alphaextract,format=gbrp`, 'zscale,format=gbrpf32le')}[mask_${name}];[below_${name}][${name}][mask_${name}]maskedmerge`;
+    }, 'zscale=t=linear:npl=203,format=gbrpf32le') + ',zscale=tin=linear:t=smpte2084:npl=203:m=bt2020nc:r=tv,format=yuv420p10le,format=p010le';
     const game = { path: 'game.raw', signal: 'hdr10', pixels: 'yuv420p10le', width: 1920, height: 1080 };
-    const [ours, plain, theirs] = inTurns([
+    const times = inTurns([
       () => JSON.parse(nitwise(`bench scene.toml --json --frames ${RUNS} --threads 1 --pixel-format p010le`)).ms_per_frame,
       () => bench(game, '--threads 1').ms_per_frame,
-      () => timeFilters(game, `${graph},zscale=tin=linear:t=smpte2084:npl=203:m=bt2020nc:r=tv,format=yuv420p10le,format=p010le`, RUNS),
+      () => timeFilters(game, graph(true), RUNS),
+      () => timeFilters(game, graph(false), RUNS),
     ]);
-    heading('1080p HDR and two SDR overlays to P010, ms', 'Times HDR10 to SDR', 'FFmpeg ms', 'Times as fast');
-    row(ours, ours / plain, theirs, theirs / ours);
+    heading('1080p HDR and two SDR overlays to P010', 'ms', 'Against Nitwise');
+    ['Nitwise', 'Nitwise, HDR10 to SDR alone', 'FFmpeg', 'FFmpeg, with the overlays converted only once']
+      .forEach((name, index) => row(name, times[index], times[index] / times[0]));
   },
 
   gpu() {
