@@ -42,6 +42,9 @@ pub(crate) struct Args {
     /// Search no more than this many frames for the one that the other file shows
     #[arg(long, value_name = "N", default_value_t = 300, value_parser = value_parser!(u64).range(1..))]
     frames: u64,
+    /// Take what can be read of a damaged or truncated video
+    #[arg(long)]
+    salvage: bool,
     /// The most pixels that a frame may have
     #[arg(long, value_name = "N", default_value_t = PixelLimit::default().0)]
     max_pixels: u64,
@@ -62,7 +65,7 @@ impl Side {
     fn open(path: &Path, signal: Option<SignalSpec>, args: &Args) -> Result<Side> {
         let mut options = InputOptions::default();
         (options.from, options.frames) = (signal.unwrap_or_default(), Some(args.frames));
-        options.limit = PixelLimit(args.max_pixels);
+        (options.limit, options.salvage) = (PixelLimit(args.max_pixels), args.salvage);
         // A still has no later start.
         let is_still = || Input::open(path, &options).is_ok_and(|input| input.info().is_still);
         options.start = args.start.filter(|_| !(path.is_file() && is_still())).unwrap_or_default();

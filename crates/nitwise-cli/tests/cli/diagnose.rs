@@ -164,3 +164,13 @@ fn a_screenshot_is_found_in_its_video() {
     );
     folder.nitwise("diagnose clip.mp4 shot.png --from matrix=bt601 --start 2");
 }
+
+#[test]
+fn the_chart_matches_under_each_named_curve() {
+    let folder = Folder::new();
+    folder.nitwise("pattern diagnose chart.png --to hdr10 --size 256x144");
+    for curve in ["clip", "bt2390", "bt2446a", "bt2446c"] {
+        folder.nitwise(&format!("convert chart.png out.png -y --tone-map {curve}"));
+        assert_eq!(folder.json("diagnose chart.png out.png")["verdict"], "match", "{curve}");
+    }
+}

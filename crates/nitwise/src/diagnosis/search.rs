@@ -67,6 +67,7 @@ impl Ranking {
         let singles = Vec::from_iter(slips.iter().map(std::slice::from_ref).chain([&[][..]]));
         let singles = singles.par_iter().flat_map_iter(|slips| theories(case, slips, &renditions));
         let (mut guesses, mut fits): (Vec<_>, Vec<_>) = singles
+            .chain(theories(case, &[], &case.named_renditions()))
             .map(roughly)
             .partition(|fit| fit.route.is_guessed && !fit.theory.slips.is_empty());
         sort(&mut guesses);
@@ -117,7 +118,15 @@ impl Ranking {
     /// The best theory with a fault that holds, if it is better than all that have none.
     pub(super) fn culprit(&self) -> Option<&Fit> {
         let near_the_best = |fit: &&Fit| fit.score() < self.best().score() * COST_OF_SLIPS[1];
-        self.fits[..self.clean].iter().take_while(near_the_best).find(|fit| self.holds(fit))
+        let mut sound =
+            self.fits[..self.clean].iter().take_while(near_the_best).filter(|fit| self.holds(fit));
+        let best = sound.next()?;
+        // A second fault that only ties with the first alone is not believed.
+        let is_simpler = |fit: &&Fit| {
+            matches!((&fit.faults()[..], &best.faults()[..]), ([one], two @ [_, _]) if two.contains(one))
+                && fit.score() < best.score() * TIE
+        };
+        sound.find(is_simpler).or(Some(best))
     }
 
     /// Whether the best theory follows the actual colours too closely for unrelated pictures.

@@ -8,31 +8,37 @@ use super::raster::{Colour, Raster};
 use super::slip::Slip;
 use crate::plan::{Encoding, Op, push};
 use crate::{
-    Backend, Converter, Exposure, Format, HdrMetadata, Lut, Matrix, Nits, Options, PixelFormat,
-    Plan, Primaries, Range, Result, Signal, ToneMap, Transfer,
+    Backend, Converter, Exposure, Format, Frame, HdrMetadata, Lut, Matrix, Nits, Options,
+    PixelFormat, Plan, Primaries, Range, Result, Signal, ToneMap, Transfer,
 };
 
 /// What is given: the two signals.
 pub(super) struct Case {
     source: Signal,
     target: Signal,
-    /// The steps that a [`Converter`] takes between them, for this picture.
-    own_steps: Vec<Op>,
+    /// The steps that a [`Converter`] takes between them for this picture, by each of
+    /// [`OWN_CURVES`] if it must compress, and else by the first.
+    own_steps: Vec<Vec<Op>>,
 }
+
+const OWN_CURVES: [ToneMap; 7] = {
+    use ToneMap::*;
+    [Auto, Clip, Bt2390, Bt2446a, Bt2446c, Hable, Reinhard]
+};
 
 /// How a correct stage of the chain converts between signals.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Rendition {
     /// It changes nothing that fits.
     Exact,
-    /// As Nitwise does by default.
-    Own,
+    /// As Nitwise does with one of [`OWN_CURVES`].
+    Own(usize),
     /// From HDR to SDR by this curve, at some exposure and for some peak.
     Guessed(ToneMap),
 }
 
 impl Rendition {
-    pub(super) const KNOWN: [Rendition; 2] = [Rendition::Exact, Rendition::Own];
+    pub(super) const KNOWN: [Rendition; 2] = [Rendition::Exact, Rendition::Own(0)];
     pub(super) const GUESSED: [Rendition; 5] = [
         Rendition::Guessed(ToneMap::Clip),
         Rendition::Guessed(ToneMap::Hable),
@@ -79,17 +85,29 @@ fn as_rgb(signal: Signal) -> Format {
 
 impl Case {
     pub(super) fn new(expected: &Raster, target: Signal) -> Result<Case> {
-        let (source, options) = (expected.signal, Options::new().backend(Backend::Cpu));
-        let mut converter = Converter::new(as_rgb(source), as_rgb(target), &options)?;
-        if converter.plan().is_adaptive() {
-            converter.convert_to_new(&expected.frame()?)?;
-        }
-        Ok(Case { source, target, own_steps: converter.plan().ops.clone() })
+        let source = expected.signal;
+        let steps = |&curve: &ToneMap| {
+            let options = Options::new().backend(Backend::Cpu).tone_map(curve);
+            let mut converter = Converter::new(as_rgb(source), as_rgb(target), &options)?;
+            if converter.plan().is_adaptive() {
+                converter.look_ahead(&expected.frame()?)?;
+                converter.convert_to_new(&Frame::new(PixelFormat::RGB_F32, 1, 1)?)?;
+            }
+            Ok(converter.plan().ops.clone())
+        };
+        let must_compress = source.transfer.is_hdr() && !target.transfer.is_hdr();
+        let curves = if must_compress { &OWN_CURVES[..] } else { &OWN_CURVES[..1] };
+        Ok(Case { source, target, own_steps: curves.iter().map(steps).collect::<Result<_>>()? })
+    }
+
+    /// The renditions by Nitwise's named curves.
+    pub(super) fn named_renditions(&self) -> Vec<Rendition> {
+        (1..self.own_steps.len()).map(Rendition::Own).collect()
     }
 
     /// Whether a correct chain has anything to convert.
     pub(super) fn converts(&self) -> bool {
-        !self.own_steps.is_empty()
+        !self.own_steps[0].is_empty()
     }
 }
 
@@ -180,8 +198,8 @@ impl Walk<'_> {
         let must_compress = self.signal.transfer.is_hdr() && !self.target.transfer.is_hdr();
         self.route.is_tone_mapped |= must_compress;
         match self.theory.rendition {
-            Rendition::Own if self.signal == self.source && !self.has_rendered => {
-                self.take(self.case.own_steps.clone());
+            Rendition::Own(curve) if self.signal == self.source && !self.has_rendered => {
+                self.take(self.case.own_steps[curve].clone());
                 (self.signal, self.has_rendered) = (self.target, true);
                 Some(())
             }
