@@ -94,7 +94,12 @@ impl Job {
         now.iter().for_each(|assumption| console.warn(&input, assumption));
 
         let bar = console.progress(info.frame_count);
-        let summary = conversion.run(move |frames| bar.set_position(frames))?;
+        let mut summary = conversion.run(move |frames| bar.set_position(frames))?;
+        if target.signal.transfer == nitwise::Transfer::Pq && target.pixels.bits() < 10 {
+            summary
+                .output_warnings
+                .push("PQ shows bands in 8 bits; BT.2100 asks for 10".to_owned());
+        }
         let seconds = started.elapsed().as_secs_f64();
 
         later

@@ -12,8 +12,10 @@ const VIDEO_EXTENSIONS: [&str; 24] = [
     "264", "265", "3gp", "avi", "flv", "h264", "h265", "hevc", "ivf", "m2ts", "m4v", "mkv", "mov",
     "mp4", "mpeg", "mpg", "mts", "mxf", "obu", "ogv", "ts", "webm", "wmv", "y4m",
 ];
-const STILL_EXTENSIONS: [&str; 9] =
-    ["avif", "exr", "hdr", "heic", "heif", "hif", "jpeg", "jpg", "png"];
+const STILL_EXTENSIONS: [&str; 17] = [
+    "avif", "bmp", "dng", "dpx", "exr", "gif", "hdr", "heic", "heif", "hif", "jpeg", "jpg", "jxl",
+    "png", "tif", "tiff", "webp",
+];
 
 /// Both paths are relative to their trees.
 #[derive(Debug)]
@@ -65,6 +67,8 @@ impl<'a> Naming<'a> {
             (true, "jpg" | "jpeg") if !self.is_hdr => self.still.unwrap_or(own),
             (true, _) => self.still.unwrap_or("png"),
             (false, "mov" | "mkv" | "webm" | "mp4") => self.video.unwrap_or(own),
+            // Their sound is often of a kind that MP4 cannot hold.
+            (false, "avi" | "flv" | "m2ts" | "mxf" | "ogv" | "wmv") => self.video.unwrap_or("mkv"),
             (false, _) => self.video.unwrap_or("mp4"),
         };
         Entry {

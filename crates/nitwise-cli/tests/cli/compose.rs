@@ -129,6 +129,7 @@ fn a_scene_that_cannot_be_drawn_is_refused_with_the_cause() {
     folder.write("a.toml", including("b.toml", 1));
     folder.write("b.toml", including("./a.toml", 1));
     folder.refuses("compose a.toml out.png", "a scene cannot include itself");
+    folder.refuses("convert a.toml out.png", "this is a scene");
     folder.write("lit.toml", including("a.toml", 1) + "white = 300");
     folder.refuses("compose lit.toml out.png", "a scene takes no `signal` or `white`");
     folder.write("missing.toml", including("nowhere.mp4", 1));

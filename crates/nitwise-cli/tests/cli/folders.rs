@@ -43,6 +43,16 @@ fn a_tree_is_mirrored_past_bad_files_and_resumed() {
 }
 
 #[test]
+fn no_sound_and_no_picture_is_dropped_in_silence() {
+    let folder = Folder::with_hdr10();
+    folder.write("old/notes.txt", "");
+    folder.ffmpeg("-i hdr.mp4 -c:v mjpeg -c:a pcm_s16le old/cam.avi -frames 1 old/scan.tif");
+    let [_, said] = folder.ending(2, "convert old out");
+    assert!(said.lines().last().unwrap().contains("old/scan.tif"), "{said}");
+    assert!(!folder.times("out/cam.mkv", "a").is_empty());
+}
+
+#[test]
 fn shards_are_disjoint_and_cover_all_from_zero_or_one() {
     let folder = library();
     for first in [0, 1] {

@@ -111,6 +111,8 @@ fn a_video_becomes_stills_and_they_become_a_video() {
     folder.nitwise("convert hdr.mp4 shot/f%03d.png --to hdr10");
     assert_eq!(folder.files("shot").len(), 13);
     assert!(folder.read("one.png") == folder.read("shot/f007.png"));
+    folder.nitwise("convert hdr.mp4 50%done.png");
+    assert!(folder.path("50%done.png").exists());
     folder.refuses("convert hdr.mp4 shot/f%03d.png", "shot/f001.png: the file already exists");
     folder.refuses("convert shot/f%03d.png shot/f%03d.png -y", "this is the input");
 

@@ -117,6 +117,11 @@ impl Input {
             let source = source::open(Bytes::open(path)?, options, &warnings)?;
             Input::start(path, vec![path.to_owned()], source, options, warnings)
         };
+        if crate::is_scene(path) && path.is_file() && Content::of_file(path).is_none() {
+            return Err(
+                Error::unsupported("this is a scene, which `nitwise compose` draws").at(path)
+            );
+        }
         open().map_err(|error| error.at(path))
     }
 

@@ -15,12 +15,13 @@ pub(crate) struct Pattern {
 }
 
 impl Pattern {
-    /// Only the file's own name is searched. `%20d` is no pattern, since URLs leave that in names.
+    /// Only the file's own name is searched. `%20d` is no pattern, since URLs leave that in names,
+    /// and nor is `50%done`.
     pub(crate) fn of(path: &Path) -> Option<Pattern> {
         let name = path.file_name()?.to_str()?;
         name.rmatch_indices('%').find_map(|(at, _)| {
             let (digits, after) = match name.as_bytes()[at + 1..] {
-                [b'd', ..] => (1, at + 2),
+                [b'd', next, ..] if !next.is_ascii_alphabetic() => (1, at + 2),
                 [b'0', digit @ b'1'..=b'9', b'd', ..] => (usize::from(digit - b'0'), at + 4),
                 _ => return None,
             };

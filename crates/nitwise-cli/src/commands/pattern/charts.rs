@@ -92,7 +92,7 @@ pub(super) fn steps(at: Place) -> [f64; 3] {
     let ((column, row), (across, down)) = (at.cell(6, 4), at.offset(6, 4));
     let step = STEPS[row * 6 + column];
     let (cell_width, cell_height) = (at.width as f64 / 6.0, at.height as f64 / 4.0);
-    let dot = (cell_width.min(cell_height) / 36.0).floor().max(1.0);
+    let dot = (cell_width.min(cell_height) / 36.0).round().max(1.0);
     if across.abs() < 0.46 && (-0.46..0.24).contains(&down) {
         [step.parse().unwrap_or_default(); 3]
     } else if digits::covers(step, across * cell_width / dot, (down - 0.37) * cell_height / dot) {
