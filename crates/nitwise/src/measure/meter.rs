@@ -48,18 +48,9 @@ impl LightMeter {
     pub fn measure(&mut self, frame: &Frame<impl AsRef<[u8]>>) -> Result<FrameLight> {
         self.plan.source().require("source", frame.pixel_format())?;
         let (mut max, mut sum) = (0.0_f32, 0.0_f64);
-        self.cpu.scan(&self.plan.measuring_pass(), &frame.view(), |[r, g, b]| {
-            // Eight partial results let the compiler vectorise.
-            let (mut maxima, mut sums) = ([0.0_f32; 8], [0.0_f32; 8]);
-            let larger = |a: f32, b: f32| if a > b { a } else { b };
-            for ((r, g), b) in r.chunks(8).zip(g.chunks(8)).zip(b.chunks(8)) {
-                for (lane, ((&r, &g), &b)) in r.iter().zip(g).zip(b).enumerate() {
-                    let level = larger(larger(r, g), larger(b, 0.0));
-                    (maxima[lane], sums[lane]) = (larger(maxima[lane], level), sums[lane] + level);
-                }
-            }
-            max = maxima.into_iter().fold(max, larger);
-            sum += f64::from(sums.into_iter().sum::<f32>());
+        self.cpu.scan(&self.plan.measuring_pass(), &frame.view(), |runs| {
+            let (run_max, run_sum) = max_and_sum(runs);
+            (max, sum) = (max.max(run_max), sum + f64::from(run_sum));
         });
         let white = self.plan.source().signal.white.unwrap_or(Nits::REFERENCE_WHITE);
         let light = FrameLight {
@@ -81,4 +72,20 @@ impl LightMeter {
     pub fn content_light(&self) -> ContentLight {
         self.content_light
     }
+}
+
+/// Of each pixel's largest channel. Eight partial results let the compiler vectorise.
+fn max_and_sum(runs: [&[f32]; 3]) -> (f32, f32) {
+    let larger = |a: f32, b: f32| if a > b { a } else { b };
+    let (mut maxima, mut sums) = ([0.0; 8], [0.0; 8]);
+    let mut add = |lane: usize, r: f32, g: f32, b: f32| {
+        let level = larger(larger(r, g), larger(b, 0.0));
+        (maxima[lane], sums[lane]) = (larger(maxima[lane], level), sums[lane] + level);
+    };
+    let [r, g, b] = runs.map(<[f32]>::as_chunks::<8>);
+    for ((r, g), b) in r.0.iter().zip(g.0).zip(b.0) {
+        (0..8).for_each(|lane| add(lane, r[lane], g[lane], b[lane]));
+    }
+    r.1.iter().zip(g.1).zip(b.1).for_each(|((&r, &g), &b)| add(0, r, g, b));
+    (maxima.into_iter().fold(0.0, larger), sums.into_iter().sum())
 }
