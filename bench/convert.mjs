@@ -46,6 +46,11 @@ function seconds(command, args) {
   return (performance.now() - start) / 1e3;
 }
 
+function makeClip() {
+  if (existsSync('uhd.mp4')) return;
+  execFileSync('ffmpeg', ffmpegArguments(`-stream_loop 5 -i uhd.y4m -vf ${HDR10_TAGS} -c:v libx265 -preset ultrafast -x265-params log-level=none uhd.mp4`));
+}
+
 const sections = {
   kernels() {
     nitwise('export look.cube -y --from hdr10 --to sdr --lut-size 33');
@@ -95,9 +100,7 @@ const sections = {
   },
 
   files() {
-    if (!existsSync('uhd.mp4')) {
-      execFileSync('ffmpeg', ffmpegArguments(`-stream_loop 5 -i uhd.y4m -vf ${HDR10_TAGS} -c:v libx265 -preset ultrafast -x265-params log-level=none uhd.mp4`));
-    }
+    makeClip();
     const encode = (filters) => ffmpegArguments(`-threads 2 -i uhd.mp4 -vf ${filters} -c:v libx264 -preset veryfast -crf 23 -threads 2 out.mp4`);
     const [ours, hable, plain] = inTurns([
       () => seconds(program, words('convert uhd.mp4 out.mp4 -y -q --threads 2 --crf 23 --codec-option preset=veryfast')),
@@ -107,6 +110,23 @@ const sections = {
     heading('4K HEVC to H.264, two threads', 'Seconds', 'Against Nitwise');
     [['Nitwise', ours], ['FFmpeg, zscale + Hable', hable], ['FFmpeg, no colour work', plain]].forEach(([name, time]) => row(name, time, time / ours));
     rmSync('out.mp4');
+  },
+
+  tools() {
+    makeClip();
+    execFileSync('ffmpeg', ffmpegArguments('-i uhd.mp4 -frames:v 1 -vf scale=1920:1080 -c:v ffv1 right.mkv ' +
+      '-frames:v 1 -vf scale=1920:1080,shuffleplanes=0:2:1 wrong.jpg -frames:v 1 -vf scale=1000:1000 -f rawvideo square.raw'));
+    const square = { path: 'square.raw', signal: 'hdr10', pixels: 'yuv420p10le', width: 1000, height: 1000 };
+    // Status 1 only reports faults.
+    const judged = (line) => () => seconds('sh', ['-c', `"$0" ${line} -q; [ $? -le 1 ]`, program]);
+    const work = {
+      '`check` of 48 frames of 4K HEVC': judged('check uhd.mp4'),
+      'FFmpeg decoding the same': () => seconds('ffmpeg', ffmpegArguments('-i uhd.mp4 -f null -')),
+      '`diagnose` of a 1080p pair with two faults': judged('diagnose right.mkv wrong.jpg'),
+      'iCAM06 on one megapixel, one thread': () => bench(square, '--threads 1 --tone-map icam06').ms_per_frame / 1e3,
+    };
+    heading('Other tools', 'Seconds');
+    inTurns(Object.values(work), 3).forEach((time, index) => row(Object.keys(work)[index], time));
   },
 
   compose() {
