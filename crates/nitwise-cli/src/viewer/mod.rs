@@ -97,11 +97,15 @@ impl Viewer {
             }
             WindowEvent::CursorMoved { position, .. } => *pointer = Some(position.into()),
             WindowEvent::CursorLeft { .. } => *pointer = None,
-            WindowEvent::KeyboardInput { event, .. } if event.state.is_pressed() => {
+            // A synthetic press only says that a key was down when the window got the focus.
+            WindowEvent::KeyboardInput { event, is_synthetic: false, .. }
+                if event.state.is_pressed() =>
+            {
                 match event.logical_key.as_ref() {
+                    Key::Named(NamedKey::ArrowRight) | Key::Character(".") => show.playback.step(),
+                    _ if event.repeat => {}
                     Key::Named(NamedKey::Escape) | Key::Character("q" | "Q") => events.exit(),
                     Key::Named(NamedKey::Space) => show.playback.toggle_pause(),
-                    Key::Named(NamedKey::ArrowRight) | Key::Character(".") => show.playback.step(),
                     Key::Character(key) => controls.press(key),
                     _ => {}
                 }

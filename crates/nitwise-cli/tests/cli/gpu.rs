@@ -89,7 +89,7 @@ fn the_viewer_shows_what_convert_writes_and_obeys_its_keys() {
     folder.ffmpeg("-i hdr.mp4 -frames:v 1 -an -c copy one.mp4");
     let mut server = Running(
         folder
-            .command("Xvfb", "-displayfd 1 -nolisten tcp -screen 0 96x64x24")
+            .command("Xvfb", "-displayfd 1 -nolisten tcp -r -screen 0 96x64x24")
             .stdout(Stdio::piped())
             .stderr(Stdio::null())
             .spawn()
@@ -119,9 +119,11 @@ fn the_viewer_shows_what_convert_writes_and_obeys_its_keys() {
     };
 
     shows("--tone-map auto");
-    xdotool("search --name one.mp4 windowfocus mousemove 40 30 key t");
+    // A key that was down before the window got the focus is not meant for it.
+    xdotool("keydown f");
+    xdotool("search --sync --name one.mp4 windowfocus --sync mousemove 40 30 key t");
     shows("--tone-map bt2390");
-    xdotool("key h h space");
+    xdotool("keyup f key h h space");
     shows("--tone-map bt2390 --to srgb,headroom=2");
     xdotool("key f");
     eventually("the title", || {
