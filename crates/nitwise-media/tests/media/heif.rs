@@ -53,10 +53,12 @@ pub(crate) fn sample() -> Vec<u8> {
 
 #[test]
 fn ffmpegs_avif_is_read_with_its_tags() {
-    // FFmpeg 7 takes the tags from the frames, and not from its options.
+    // FFmpeg 7 takes the tags from the frames, and FFmpeg 5 from its options.
     let tags = "setparams=color_primaries=bt2020:color_trc=smpte2084:colorspace=bt2020nc";
     let source = format!("color=s=16x16,format=yuv420p10le,geq=573:512:512,{tags}");
-    let picture = read(&ffmpeg(&source, "-cpu-used 8 -crf 0", "avif"));
+    let options =
+        "-cpu-used 8 -crf 0 -color_primaries bt2020 -color_trc smpte2084 -colorspace bt2020nc";
+    let picture = read(&ffmpeg(&source, options, "avif"));
     assert_eq!(picture.format().signal.transfer, Transfer::Pq);
     assert_near(light(&picture).pixel(8, 8), [1.0; 3], 0.02);
 }
