@@ -26,7 +26,7 @@ use self::lines::Lines;
 use self::pack::Packer;
 use self::program::Program;
 use self::rows::Band;
-use self::tile::{PAIRS, Tile};
+use self::tile::{Coming, PAIRS, Tile};
 use self::unpack::Unpacker;
 use crate::pass::{Field, Pass, Taps};
 use crate::{Error, Frame, Result, Simd};
@@ -177,7 +177,7 @@ impl Cpu {
     }
 
     fn transform(&self, tile: &mut Tile) {
-        dispatch!(self.level, simd => self.program.run(simd, tile));
+        dispatch!(self.level, simd => self.program.run(simd, tile, [Coming::NONE; 2]));
     }
 }
 
@@ -232,7 +232,8 @@ impl Job<'_> {
                 &rows[..2 + usize::from(extra.is_some())],
                 &mut tile,
             );
-            self.cpu.transform(&mut tile);
+            let coming = [unpacker.coming(left, top), packer.coming(left, top)];
+            dispatch!(self.cpu.level, simd => self.cpu.program.run(simd, &mut tile, coming));
             dispatch!(self.cpu.level, simd => packer.pack(simd, &mut tile, left, top));
         }
     }

@@ -99,14 +99,32 @@ pub(super) fn rough_inverse_root<S: Simd>(x: S::f32s) -> S::f32s {
     S::f32s::splat(simd, 1.0) / x.sqrt()
 }
 
-/// Asks for the cache line `offset` bytes into `bytes`, if there is one.
-#[inline(always)]
-pub(super) fn prefetch<S: Simd>(simd: S, bytes: &[u8], offset: usize) {
-    #[cfg(target_arch = "x86_64")]
-    if let Some(sse2) = simd.level().as_sse2() {
-        x86::prefetch(sse2, bytes, offset);
+/// Where some bytes that will soon be needed start. Nothing is read through it, so it may be wrong.
+#[derive(Clone, Copy)]
+pub(super) struct Address(usize);
+
+impl Address {
+    pub(super) const NOWHERE: Address = Address(0);
+
+    #[inline(always)]
+    pub(super) fn of(bytes: &[u8]) -> Address {
+        Address(bytes.as_ptr().addr())
     }
-    let _ = (simd, bytes, offset);
+
+    #[inline(always)]
+    pub(super) fn plus(self, offset: usize) -> Address {
+        Address(self.0.wrapping_add(offset))
+    }
+
+    /// Asks for the cache line that is `offset` bytes on.
+    #[inline(always)]
+    pub(super) fn prefetch<S: Simd>(self, simd: S, offset: usize) {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(sse2) = simd.level().as_sse2() {
+            x86::prefetch(sse2, self.plus(offset).0);
+        }
+        let _ = (simd, offset);
+    }
 }
 
 #[inline(always)]
@@ -146,8 +164,8 @@ mod x86 {
 
     kernel!(
         #[inline(always)]
-        pub(super) fn prefetch(_sse2: Sse2, bytes: &[u8], offset: usize) {
-            _mm_prefetch::<_MM_HINT_T1>(bytes.as_ptr().wrapping_add(offset).cast());
+        pub(super) fn prefetch(_sse2: Sse2, address: usize) {
+            _mm_prefetch::<_MM_HINT_T1>(std::ptr::without_provenance(address));
         }
     );
 

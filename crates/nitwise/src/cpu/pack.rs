@@ -4,7 +4,7 @@ use fearless_simd::prelude::*;
 
 use super::rows::Band;
 use super::samples::{MOST_RUNS, Outgoing, merge};
-use super::tile::{PAIRS, Run, Tile, WIDEST, load, store, vector_starts};
+use super::tile::{Coming, PAIRS, Run, Tile, WIDEST, load, store, vector_starts};
 use super::words;
 use crate::pass::{Pass, Taps, dither};
 use crate::pixel_format::{ALPHA, Channel, PixelFormat};
@@ -60,6 +60,11 @@ impl<'a> Packer<'a> {
     pub(super) fn extra_row(&self) -> Option<isize> {
         let [above, _, _, below] = self.taps[1].down;
         (above != 0.0).then_some(-1).or((below != 0.0).then_some(2))
+    }
+
+    /// What it will write for the tile at (`left`, `top`).
+    pub(super) fn coming(&self, left: usize, top: usize) -> Coming {
+        Coming([top, top + 1].map(|y| self.band.address(0, y, left)))
     }
 
     /// Writes `tile`, whose first pixel is (`left`, `top`).

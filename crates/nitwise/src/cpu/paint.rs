@@ -118,7 +118,7 @@ impl Job<'_> {
                 if self.pass.source.pixels.has_alpha() {
                     divide_by_alpha(simd, &mut canvas, 1.0);
                 }
-                self.cpu.program.run(simd, &mut canvas);
+                self.cpu.program.run(simd, &mut canvas, [packer.coming(left, top); 2]);
                 kernel!(simd, || packer.pack(simd, &mut canvas, left, top));
             }
         }
@@ -154,7 +154,7 @@ impl Job<'_> {
         if layer.is_premultiplied && layer.format.pixels.has_alpha() {
             divide_by_alpha(simd, tile, layer.format.pixels.full_scale(ALPHA) as f32);
         }
-        self.cpu.layers[index].run(simd, tile);
+        self.cpu.layers[index].run(simd, tile, [unpacker.coming(first, source_rows[0]); 2]);
         if layer.is_flat() {
             for runs in tile.rows[..rows.len()].as_flattened_mut() {
                 *runs = [Run([runs[first % 2].0[0]; PAIRS]); 2];

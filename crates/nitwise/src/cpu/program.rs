@@ -5,7 +5,7 @@ use nitwise_color::{Mat3, Pixels, Real};
 
 use super::curve::{Curve, Decoder, Encoder, Octaves, Straight, with_curve};
 use super::linear::Linear;
-use super::tile::{Tile, Vectors};
+use super::tile::{Coming, Tile, Vectors};
 use crate::pass::Pass;
 use crate::plan::Op;
 use crate::{Format, Transfer};
@@ -119,14 +119,21 @@ impl Program {
         };
     }
 
-    pub(super) fn run<S: Simd>(&self, simd: S, tile: &mut Tile) {
+    /// Runs it, while its first loop prefetches `source` and its last `target`.
+    pub(super) fn run<S: Simd, const LINES: usize>(
+        &self,
+        simd: S,
+        tile: &mut Tile,
+        [source, target]: [Coming<LINES>; 2],
+    ) {
         let ((before, decoder), &(linear, ref encoder, after)) = (&self.first, &self.last);
         if !matches!(decoder, Decoder::Straight(_)) {
             let pixels = Vectors(simd, (*before).into(), tile);
-            with_curve!(Decoder, decoder, |curve| on_channels(pixels, curve));
+            with_curve!(Decoder, decoder, |curve| on_channels(pixels, source, curve));
         }
         self.run_middle(simd, tile);
-        with_curve!(Encoder, encoder, |curve| Vectors(simd, linear, tile).transform(
+        with_curve!(Encoder, encoder, |curve| Vectors(simd, linear, tile).transform_and_prefetch(
+            target,
             #[inline(always)]
             move |[r, g, b]| after.apply([curve.apply(r), curve.apply(g), curve.apply(b)])
         ));
@@ -137,10 +144,10 @@ impl Program {
             let mut pixels = Vectors(simd, *before, tile);
             match *stage {
                 Stage::Decode(ref decoder) => {
-                    with_curve!(Decoder, decoder, |curve| on_channels(pixels, curve))
+                    with_curve!(Decoder, decoder, |curve| on_channels(pixels, Coming::NONE, curve))
                 }
                 Stage::Encode(ref encoder) => {
-                    with_curve!(Encoder, encoder, |curve| on_channels(pixels, curve))
+                    with_curve!(Encoder, encoder, |curve| on_channels(pixels, Coming::NONE, curve))
                 }
                 Stage::SystemGamma { weights, ref gain } => pixels.transform(
                     #[inline(always)]
@@ -156,8 +163,13 @@ impl Program {
     }
 }
 
-fn on_channels<S: Simd>(mut pixels: Vectors<'_, S>, curve: &impl Curve) {
-    pixels.transform(
+fn on_channels<S: Simd, const LINES: usize>(
+    mut pixels: Vectors<'_, S>,
+    coming: Coming<LINES>,
+    curve: &impl Curve,
+) {
+    pixels.transform_and_prefetch(
+        coming,
         #[inline(always)]
         move |[r, g, b]| [curve.apply(r), curve.apply(g), curve.apply(b)],
     );

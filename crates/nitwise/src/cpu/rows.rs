@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::native::Address;
 use crate::pass::Field;
 use crate::{Frame, PixelFormat};
 
@@ -104,6 +105,22 @@ impl<'a> Band<'a> {
         let Strip { ref mut data, stride, step, shift, rows } = self.planes[plane];
         let start = ((y - self.rows.start) >> shift) * stride + first * step;
         (y >> shift < rows).then(|| &mut data[start..][..count * step])
+    }
+
+    /// Where [`bytes`](Band::bytes) would start, even below the band.
+    #[inline(always)]
+    pub(super) fn address(&self, plane: usize, y: usize, first: usize) -> Address {
+        let Strip { ref data, stride, step, shift, .. } = self.planes[plane];
+        let row = (y - self.rows.start) >> shift;
+        Address::of(data).plus(row.wrapping_mul(stride)).plus(first * step)
+    }
+
+    /// The same for a row of 4:2:0 blocks: two rows of luma, and the first and last planes of chroma.
+    #[inline(always)]
+    pub(super) fn block_addresses(&self, top: usize, first: usize) -> [Address; 4] {
+        let last = if self.planes[2].rows > 0 { 2 } else { 1 };
+        [(0, top, first), (0, top + 1, first), (1, top, first / 2), (last, top, first / 2)]
+            .map(|(plane, y, first)| self.address(plane, y, first))
     }
 
     /// The row below its last that has both a partner and chroma.

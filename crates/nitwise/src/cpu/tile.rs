@@ -5,6 +5,7 @@ use nitwise_color::Pixels;
 
 use super::lanes::Lanes;
 use super::linear::Linear;
+use super::native::Address;
 
 /// The most pairs of pixels across a tile.
 pub(super) const PAIRS: usize = 256;
@@ -101,24 +102,51 @@ pub(super) fn apart<S: Simd, T>(simd: S, work: impl FnOnce() -> T) -> T {
 /// The vectors that a formula works on at once. More would not fit in the registers.
 const K: usize = 2;
 
+/// The rows of a frame that a loop over a tile prefetches, since its work hides the wait for them.
+/// It asks for `LINES` cache lines with each vector of pairs: two, for pixels of four bytes.
+#[derive(Clone, Copy)]
+pub(super) struct Coming<const LINES: usize = 2>(pub(super) [Address; 2]);
+
+impl Coming<0> {
+    pub(super) const NONE: Self = Coming([Address::NOWHERE; 2]);
+}
+
 /// A tile, seen through a linear map and one instruction set.
 pub(super) struct Vectors<'a, S>(pub(super) S, pub(super) Linear, pub(super) &'a mut Tile);
 
 impl<S: Simd> Vectors<'_, S> {
+    /// [`Pixels::transform`], with `coming` prefetched on the way.
+    #[inline(always)]
+    pub(super) fn transform_and_prefetch<const LINES: usize>(
+        &mut self,
+        coming: Coming<LINES>,
+        formula: impl Fn([Lanes<S, K>; 3]) -> [Lanes<S, K>; 3],
+    ) {
+        self.sweep(
+            coming,
+            &mut [0; 3],
+            #[inline(always)]
+            move |rgb| (formula(rgb), 0),
+        );
+    }
+
     /// Replaces each pixel by what `formula` makes of it, and gathers the bit that it gives for
     /// each vector into `marks`.
     #[inline(always)]
-    fn sweep(
+    fn sweep<const LINES: usize>(
         &mut self,
+        Coming([upper, lower]): Coming<LINES>,
         marks: &mut [u128; 3],
         formula: impl Fn([Lanes<S, K>; 3]) -> ([Lanes<S, K>; 3], u8),
     ) {
         let (simd, linear, pairs) = (self.0, self.1, [0, 1, 2].map(|row| self.2.pairs(row)));
         let rows = &mut self.2.rows;
         kernel!(simd, move || {
-            for (([red, green, blue, _], pairs), marks) in rows.iter_mut().zip(pairs).zip(marks) {
+            let rows = rows.iter_mut().zip(pairs).zip([upper, lower, lower]);
+            for ((([red, green, blue, _], pairs), coming), marks) in rows.zip(marks) {
                 let mut row_marks = 0;
                 for at in starts(pairs, K / 2 * S::f32s::LEN) {
+                    (0..LINES).for_each(|line| coming.prefetch(simd, 4 * LINES * at + 64 * line));
                     let rgb = [
                         Lanes::load(simd, red, at),
                         Lanes::load(simd, green, at),
@@ -141,11 +169,7 @@ impl<S: Simd> Pixels for Vectors<'_, S> {
 
     #[inline(always)]
     fn transform(&mut self, formula: impl Fn([Self::Real; 3]) -> [Self::Real; 3]) {
-        self.sweep(
-            &mut [0; 3],
-            #[inline(always)]
-            move |rgb| (formula(rgb), 0),
-        );
+        self.transform_and_prefetch(Coming::NONE, formula);
     }
 
     /// Marks the vectors that need `second`, since a branch on each would often be mispredicted.
@@ -158,6 +182,7 @@ impl<S: Simd> Pixels for Vectors<'_, S> {
         // For each row, a bit for each of its even and odd vectors in turn.
         let mut needs = [0_u128; 3];
         self.sweep(
+            Coming::NONE,
             &mut needs,
             #[inline(always)]
             move |rgb| {

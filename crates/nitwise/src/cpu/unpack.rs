@@ -2,9 +2,10 @@
 
 use fearless_simd::prelude::*;
 
+use super::native::Address;
 use super::rows::{self, Strip};
 use super::samples::{MOST_RUNS, split};
-use super::tile::{PAIRS, Run, Tile, WIDEST, load, store, vector_starts};
+use super::tile::{Coming, PAIRS, Run, Tile, WIDEST, load, store, vector_starts};
 use super::words;
 use crate::pass::{Field, Taps};
 use crate::pixel_format::{ALPHA, Channel, PADDING};
@@ -43,6 +44,11 @@ impl<'a> Unpacker<'a> {
         }
     }
 
+    /// What it will read for the tile below the one at (`left`, `top`).
+    pub(super) fn coming(&self, left: usize, top: usize) -> Coming {
+        Coming([top + 2, top + 3].map(|y| Address::of(self.planes[0].bytes(y, left, 0))))
+    }
+
     /// Fills `tile`, whose first width is set, from pixel `left` of the field's `rows`.
     #[inline(always)]
     pub(super) fn unpack<S: Simd>(
@@ -68,10 +74,9 @@ impl<'a> Unpacker<'a> {
                     continue;
                 }
                 if let Some(bits) = words::field_bits(pixels.sample, channels.len()) {
-                    let coming = self.planes[plane].bytes(y + 2, left, 0);
                     let channels =
                         [0, 1, 2, 3].map(|place| (channels[place], offset(channels[place])));
-                    words::split(simd, bits, [bytes, coming], channels, row);
+                    words::split(simd, bits, bytes, channels, row);
                     continue;
                 }
                 let runs = &mut self.scratch[..2 * channels.len()];

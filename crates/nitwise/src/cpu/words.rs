@@ -3,9 +3,8 @@
 use fearless_simd::prelude::*;
 
 use super::lanes::ROUNDER;
-use super::native::prefetch;
 use super::samples::Outgoing;
-use super::tile::{PAIRS, Row, WIDEST, kernel, load, store, vector_starts};
+use super::tile::{Row, WIDEST, kernel, load, store, vector_starts};
 use crate::pixel_format::{Channel, PADDING, Sample};
 
 /// The bytes of the widest vector of pairs.
@@ -20,12 +19,11 @@ pub(super) fn field_bits(sample: Sample, samples: usize) -> Option<u32> {
     }
 }
 
-/// Fills `row` from `bytes`, whose fields are `channels`, each less its offset. `coming` starts
-/// the bytes that will be read next.
+/// Fills `row` from `bytes`, whose fields are `channels`, each less its offset.
 pub(super) fn split<S: Simd>(
     simd: S,
     bits: u32,
-    [bytes, coming]: [&[u8]; 2],
+    bytes: &[u8],
     channels: [(Channel, f32); 4],
     row: &mut Row,
 ) {
@@ -36,11 +34,9 @@ pub(super) fn split<S: Simd>(
         padded.as_chunks_mut().0.fill(*last);
         padded[..rest.len()].copy_from_slice(rest);
     }
-    kernel!(simd, || {
+    kernel!(simd, move || {
         let len = 4 * S::u32s::LEN;
         for at in vector_starts::<S>(bytes.len().div_ceil(8)) {
-            prefetch(simd, coming, 8 * at);
-            prefetch(simd, coming, 8 * at + 64);
             let bytes =
                 if 8 * at < whole.len() { &whole[8 * at..] } else { &padded[8 * at % LONGEST..] };
             let left: S::u32s = S::u8s::from_slice(simd, &bytes[..len]).bitcast();
@@ -77,8 +73,6 @@ pub(super) fn merge<S: Simd>(simd: S, bits: u32, runs: &[Outgoing<'_>], bytes: &
                     *words = *words << bits | code & ((1 << bits) - 1);
                 }
             }
-            prefetch(simd, whole, 8 * (at + PAIRS));
-            prefetch(simd, whole, 8 * (at + PAIRS) + 64);
             let bytes = if 8 * at < whole.len() {
                 &mut whole[8 * at..]
             } else {

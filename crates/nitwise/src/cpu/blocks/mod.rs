@@ -1,23 +1,19 @@
 //! The tuned path: from 4:2:0 to 4:2:0, where the four pixels of a block share their chroma.
-//!
-//! A block is converted as two pairs of pixels, its upper row and its lower.
 
+mod ends;
 mod luma;
-mod pairs;
 
 use std::ops::Range;
 
 use fearless_simd::prelude::*;
-use nitwise_color::Pixels;
 
-use self::luma::{Layout, LumaRows};
-use self::pairs::Pairs;
+use self::luma::{Layout, Padded, Source, Target};
 use super::curve::with_curve;
-use super::linear::Linear;
+use super::native::Address;
 use super::pack::{NOISE, ZERO};
 use super::rows::{self, Band, Strip};
 use super::samples::{Outgoing, merge, split};
-use super::tile::{PAIRS, Run, Tile, Vectors, load, store, vector_starts};
+use super::tile::{PAIRS, Run, Tile, load, store, vector_starts};
 use super::{Job, corners};
 
 pub(super) struct Blocks<'a> {
@@ -25,12 +21,12 @@ pub(super) struct Blocks<'a> {
     planes: [Strip<&'a [u8]>; 4],
     /// Of the source and the target.
     layouts: [Layout; 2],
-    /// The upper pairs and the lower.
-    input: [Pairs; 2],
-    output: [Pairs; 2],
+    /// Cb and Cr, in codes less their offset: first the source's, and then the target's.
+    chroma: [Run; 2],
+    /// The source's in the row above or below.
+    neighbour: [Run; 2],
     tile: Tile,
-    /// Two rows of luma, where the frame's do not fill whole vectors.
-    padded: [[u8; 4 * PAIRS]; 2],
+    padded: Padded,
 }
 
 impl<'a> Blocks<'a> {
@@ -40,8 +36,8 @@ impl<'a> Blocks<'a> {
             job,
             planes: rows::read(job.source, job.field),
             layouts: [pass.source, pass.target].map(|format| Layout::new(&format)),
-            input: [Pairs::ZERO; 2],
-            output: [Pairs::ZERO; 2],
+            chroma: [Run::ZERO; 2],
+            neighbour: [Run::ZERO; 2],
             tile: Tile::new(),
             padded: [[0; _]; 2],
         }
@@ -61,44 +57,35 @@ impl<'a> Blocks<'a> {
         for (top, left) in corners(rows, left..self.job.source.width()) {
             let width = (self.job.source.width() - left).min(2 * PAIRS);
             self.read_chroma(simd, top, left, width.div_ceil(2));
-            let coming = self.bytes_below(top, left);
             let rows = [top, top + 1].map(|y| self.planes[0].bytes(y, left, width));
-            let source = LumaRows::new(from, rows, width, &mut self.padded);
-
-            source.read(simd, &mut self.input);
-            self.tile.widths = [width, width, 0];
-            with_curve!(Decoder, decoder, |curve| pairs::decode(
-                simd,
-                &self.input,
-                *before,
-                curve,
-                &mut self.tile
-            ));
-            program.run_middle(simd, &mut self.tile);
-            if !matches!(linear, Linear::Identity) {
-                Vectors(simd, *linear, &mut self.tile).transform(
-                    #[inline(always)]
-                    |rgb| rgb,
-                );
-            }
-            with_curve!(Encoder, encoder, |curve| pairs::encode(
-                simd,
-                &self.tile,
-                curve,
-                *after,
-                &mut self.output,
-                coming
-            ));
-
+            let (written, below) =
+                (band.block_addresses(top, left), self.addresses_below(top, left));
+            let source = (Source::new(from, rows, &mut self.padded), &self.chroma);
+            let tile = &mut self.tile;
+            tile.widths = [width, width, 0];
+            with_curve!(Decoder, decoder, |curve| {
+                ends::decode(simd, source, *before, curve, tile, written)
+            });
+            program.run_middle(simd, tile);
             let noise = [top, top + 1].map(|y| [0, 1].map(|parity| self.job.noise(y, parity)));
-            source.write(simd, &mut self.output, to, noise, band.luma(top, left, width));
+            Target::fill(to, noise, band.luma(top, left, width), &mut self.padded, |luma| {
+                with_curve!(Encoder, encoder, |curve| {
+                    ends::encode(
+                        simd,
+                        tile,
+                        (*linear, curve, *after),
+                        (luma, &mut self.chroma),
+                        below,
+                    )
+                })
+            });
             self.write_chroma(simd, band, top, left, width.div_ceil(2));
         }
     }
 
     /// Where each row of the blocks below starts.
     #[inline(always)]
-    fn bytes_below(&self, top: usize, left: usize) -> [&'a [u8]; 4] {
+    fn addresses_below(&self, top: usize, left: usize) -> [Address; 4] {
         let [luma, cb, cr, _] = &self.planes;
         let chroma = |plane: &Strip<&'a [u8]>| plane.bytes(top / 2 + 1, left / 2, 0);
         [
@@ -107,6 +94,7 @@ impl<'a> Blocks<'a> {
             chroma(cb),
             chroma(if cr.rows > 0 { cr } else { cb }),
         ]
+        .map(Address::of)
     }
 
     #[inline(always)]
@@ -119,7 +107,7 @@ impl<'a> Blocks<'a> {
                 split(simd, pixels.sample, plane.bytes(y, left / 2, count), offset, runs);
             }
         };
-        let [Pairs { chroma, .. }, Pairs { chroma: neighbour, .. }] = &mut self.input;
+        let (chroma, neighbour) = (&mut self.chroma, &mut self.neighbour);
         read(top / 2, chroma);
         // A change of siting mixes in the row above or below.
         let [above, own, _] = self.job.taps[1].up[0].map(|tap| tap as f32);
@@ -153,11 +141,8 @@ impl<'a> Blocks<'a> {
             (self.job.pass.target.pixels, self.layouts[1]);
         let noise = self.job.noise(top / 2, 2);
         for (plane, channels) in pixels.planes.iter().enumerate().skip(1) {
-            let outgoing = |channel: usize| Outgoing {
-                values: &self.output[0].chroma[channel - 1],
-                noise,
-                offset,
-            };
+            let outgoing =
+                |channel: usize| Outgoing { values: &self.chroma[channel - 1], noise, offset };
             let runs = [outgoing(channels[0]), outgoing(channels[channels.len() - 1])];
             if let Some(bytes) = band.bytes(plane, top, left / 2, count) {
                 merge(simd, pixels.sample, &runs[..channels.len()], highest, bytes);

@@ -6,7 +6,7 @@ use super::pairs::{load, store};
 use crate::Range;
 use crate::cpu::Job;
 use crate::cpu::program::Program;
-use crate::cpu::tile::{self, PAIRS, Tile, kernel, vector_starts};
+use crate::cpu::tile::{self, Coming, PAIRS, Tile, kernel, vector_starts};
 
 /// What the codes of a result are multiplied by.
 pub(super) const ONE: f32 = 256.0;
@@ -76,7 +76,7 @@ impl<'a> Batch<'a> {
                 }
             }
         });
-        self.program.run(simd, &mut self.tile);
+        self.program.run(simd, &mut self.tile, [Coming::NONE; 2]);
     }
 
     /// The least and the greatest that the target's `sample`th should be, in 256ths of a code.

@@ -5,8 +5,8 @@ use fearless_simd::prelude::*;
 use super::pairs::load;
 use super::{GROUP, GROUPS};
 use crate::cpu::Job;
-use crate::cpu::native::prefetch;
-use crate::cpu::rows::Strip;
+use crate::cpu::native::Address;
+use crate::cpu::rows::{Band, Strip};
 use crate::pass::dither;
 
 #[derive(Clone, Copy)]
@@ -21,7 +21,7 @@ pub(super) struct Source<'a> {
     /// How far up its 16 bits a sample sits.
     shift: u32,
     /// Where each row of the blocks below starts.
-    below: [&'a [u8]; 4],
+    below: [Address; 4],
 }
 
 impl<'a> Source<'a> {
@@ -49,7 +49,8 @@ impl<'a> Source<'a> {
                 luma.bytes(top + 3, left, 0),
                 next_first,
                 next_second,
-            ],
+            ]
+            .map(Address::of),
         }
     }
 
@@ -70,7 +71,7 @@ impl<'a> Source<'a> {
         for (row, offset) in
             self.below.iter().zip([4 * GROUP * group, 4 * GROUP * group, chroma, chroma])
         {
-            prefetch(simd, row, offset);
+            row.prefetch(simd, offset);
         }
     }
 
@@ -151,31 +152,46 @@ pub(super) struct Target<'a> {
     chroma: [&'a mut [u8]; 2],
     /// What is added to each of the three before rounding down.
     noise: [[u32; GROUP]; 3],
+    /// Where each row of the blocks below starts.
+    below: [Address; 4],
 }
 
 impl<'a> Target<'a> {
     pub(super) fn new(
-        [upper, lower, first, second]: [&'a mut [u8]; 4],
-        top: usize,
-        dithers: bool,
+        job: &Job<'_>,
+        band: &'a mut Band<'_>,
+        (left, top): (usize, usize),
+        width: usize,
     ) -> Target<'a> {
+        let below = band.block_addresses(top + 2, left);
+        let [upper, lower, first, second] = band.blocks(top, left, width);
         let noise = [NOISE[top % 8][0], NOISE[(top + 1) % 8][0], NOISE[top / 2 % 8][1]];
         Target {
             luma: [upper, lower].map(|row| row.as_chunks_mut().0.as_chunks_mut().0),
             chroma: [first, second],
-            noise: if dithers { noise } else { [[0x80_0080; _]; 3] },
+            noise: if job.pass.dither { noise } else { [[0x80_0080; _]; 3] },
+            below,
         }
     }
 
     /// See [`Source::trimmed`].
     #[inline(always)]
     pub(super) fn trimmed(&mut self, groups: usize) -> Target<'_> {
-        let Target { luma: [upper, lower], chroma: [first, second], noise } = self;
+        let Target { luma: [upper, lower], chroma: [first, second], noise, below } = self;
         Target {
             luma: [&mut upper[..groups], &mut lower[..groups]],
             chroma: [first, second],
             noise: *noise,
+            below: *below,
         }
+    }
+
+    #[inline(always)]
+    pub(super) fn prefetch_below<S: Simd>(&self, simd: S, group: usize) {
+        // A group is at most half of a cache line in each row, so the rows take turns.
+        let chroma_bytes = GROUP << u8::from(self.chroma[1].is_empty());
+        self.below[group % 2].prefetch(simd, 2 * GROUP * group);
+        self.below[2 + group % 2].prefetch(simd, chroma_bytes * group);
     }
 
     /// Quantises one block.

@@ -74,7 +74,7 @@ impl Lines {
             for left in (0..width).step_by(2 * SPAN) {
                 let width = (width - left).min(2 * SPAN);
                 let source = Source::new(job, &planes, (left, top), width);
-                let mut target = Target::new(band.blocks(top, left, width), top, job.pass.dither);
+                let mut target = Target::new(job, band, (left, top), width);
                 self.convert_span(simd, &source, &mut target, &mut batch);
             }
         }
@@ -88,12 +88,11 @@ impl Lines {
         batch: &mut Batch<'_>,
     ) {
         let Lines { table, span, places, .. } = self;
-        span.read(simd, source);
         span.draw(simd, source, table.lines(), target);
 
         span.redirect(simd, source.groups(), places, table);
         table.fit_wanted(simd, batch);
-        span.draw(simd, source, table.lines(), target);
+        span.redraw(simd, source, table.lines(), target);
         table.keep_wanted();
 
         for places in span.rough(simd, source.groups(), places).chunks(PAIRS) {

@@ -32,28 +32,32 @@ pub(super) struct Span {
 pub(super) type Places = [u32; SPAN + GROUP];
 
 impl Span {
-    /// Finds each block's chroma, and what it asks of the table.
-    pub(super) fn read<S: Simd>(&mut self, simd: S, source: &Source<'_>) {
-        self.missing.fill(u16::MAX);
+    /// Draws every group with the lines that the table has already.
+    pub(super) fn draw<S: Simd>(
+        &mut self,
+        simd: S,
+        source: &Source<'_>,
+        lines: &Slots,
+        target: &mut Target<'_>,
+    ) {
         kernel!(simd, move || {
-            let source = source.trimmed();
-            for group in 0..source.groups() {
-                for at in (0..GROUP).step_by(S::u32s::LEN) {
-                    let chroma = source.chroma(simd, group, at).bitcast();
-                    let [upper, lower] = source.luma(simd, group, at);
-                    let (low, high) = (upper.min(lower), upper.max(lower));
-                    let (low, high) = (low.min(swapped::<S>(low)), high.max(swapped::<S>(high)));
-                    let (slot, query) = table::ask(simd, chroma, low, high);
-                    store::<S>(chroma, &mut self.chroma[group], at);
-                    store::<S>(slot, &mut self.slots[group], at);
-                    store::<S>(query, &mut self.queries[group], at);
+            let (source, mut target) = (source.trimmed(), target.trimmed(source.groups()));
+            // Reading runs a group ahead, and so fills the waits for the table.
+            for group in 0..source.groups() + 1 {
+                if group < source.groups() {
+                    source.prefetch_below(simd, group);
+                    self.read_group(simd, &source, group);
+                }
+                if let Some(group) = group.checked_sub(1) {
+                    target.prefetch_below(simd, group);
+                    self.draw_group(simd, &source, lines, &mut target, group);
                 }
             }
         });
     }
 
-    /// Draws each group that has a block missing, and marks what was drawn wrongly.
-    pub(super) fn draw<S: Simd>(
+    /// Draws each group again that had a line missing.
+    pub(super) fn redraw<S: Simd>(
         &mut self,
         simd: S,
         source: &Source<'_>,
@@ -66,32 +70,57 @@ impl Span {
             groups[count % GROUPS] = group as u8;
             count += usize::from(bits != 0);
         }
-        let groups = &groups[..count];
         kernel!(simd, move || {
             let (source, mut target) = (source.trimmed(), target.trimmed(source.groups()));
-            for group in groups.iter().map(|&group| usize::from(group)) {
-                assert!(group < source.groups());
-                source.prefetch_below(simd, group);
-                let (mut missing, mut rough) = (0, 0);
-                for at in (0..GROUP).step_by(S::u32s::LEN) {
-                    let slots = &self.slots[group][at..];
-                    let line = Line::<S>::new(native::columns(
-                        simd,
-                        #[inline(always)]
-                        |lane| &lines[slots[lane] as usize % lines.len()],
-                    ));
-                    let (is_missing, is_rough) = line.answer(load(simd, &self.queries[group], at));
-                    missing |= is_missing.to_bitmask() << at;
-                    rough |= is_rough.to_bitmask() << at;
-
-                    let [upper, lower] = source.luma(simd, group, at);
-                    let mean = (upper + lower + swapped::<S>(upper + lower) + 2) >> 2_u32;
-                    let results = [line.luma(upper), line.luma(lower), line.chroma(mean)];
-                    target.store(simd, group, at, results);
-                }
-                (self.missing[group], self.rough[group]) = (missing as u16, rough as u16);
+            for &group in &groups[..count] {
+                self.draw_group(simd, &source, lines, &mut target, group.into());
             }
         });
+    }
+
+    /// Finds each block's chroma, and what it asks of the table.
+    #[inline(always)]
+    fn read_group<S: Simd>(&mut self, simd: S, source: &Source<'_>, group: usize) {
+        for at in (0..GROUP).step_by(S::u32s::LEN) {
+            let chroma = source.chroma(simd, group, at).bitcast();
+            let [upper, lower] = source.luma(simd, group, at);
+            let (low, high) = (upper.min(lower), upper.max(lower));
+            let (low, high) = (low.min(swapped::<S>(low)), high.max(swapped::<S>(high)));
+            let (slot, query) = table::ask(simd, chroma, low, high);
+            store::<S>(chroma, &mut self.chroma[group], at);
+            store::<S>(slot, &mut self.slots[group], at);
+            store::<S>(query, &mut self.queries[group], at);
+        }
+    }
+
+    /// Draws each block by whatever line is in its slot, and marks those that are drawn wrongly.
+    #[inline(always)]
+    fn draw_group<S: Simd>(
+        &mut self,
+        simd: S,
+        source: &Source<'_>,
+        lines: &Slots,
+        target: &mut Target<'_>,
+        group: usize,
+    ) {
+        assert!(group < source.groups());
+        let (mut missing, mut rough) = (0, 0);
+        for at in (0..GROUP).step_by(S::u32s::LEN) {
+            let slots = &self.slots[group][at..];
+            let line = Line::<S>::new(native::columns(
+                simd,
+                #[inline(always)]
+                |lane| &lines[slots[lane] as usize % lines.len()],
+            ));
+            let (is_missing, is_rough) = line.answer(load(simd, &self.queries[group], at));
+            missing |= is_missing.to_bitmask() << at;
+            rough |= is_rough.to_bitmask() << at;
+
+            let [upper, lower] = source.luma(simd, group, at);
+            let mean = (upper + lower + swapped::<S>(upper + lower) + 2) >> 2_u32;
+            target.store(simd, group, at, [line.luma(upper), line.luma(lower), line.chroma(mean)]);
+        }
+        (self.missing[group], self.rough[group]) = (missing as u16, rough as u16);
     }
 
     /// Asks `table` for the lines that were missing, and points their blocks at where they will be.
