@@ -111,7 +111,8 @@ fn every_link_in_the_manual_leads_somewhere() {
             let (file, heading) = link.split_once('#').unwrap_or((link, ""));
             let file = if file.is_empty() { path.clone() } else { path.with_file_name(file) };
             let text = fs::read(&file).unwrap_or_else(|_| panic!("{name}: {link}"));
-            let text = String::from_utf8_lossy(&text).to_lowercase().replace(' ', "-");
+            let text =
+                String::from_utf8_lossy(&text).to_lowercase().replace(' ', "-").replace(',', "");
             assert!(
                 heading.is_empty() || text.contains(&format!("#-{heading}\n")),
                 "{name}: {link}"
