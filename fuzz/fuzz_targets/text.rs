@@ -1,4 +1,4 @@
-//! .cube files, signals and scene files.
+//! .cube files, signals, scene files and key files.
 #![no_main]
 
 use nitwise::{Lut, Signal};
@@ -12,4 +12,5 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         signal.validate().unwrap();
     }
     _ = nitwise_media::check_scene(data);
+    _ = nitwise_stream::Key::from_bytes(data);
 });
