@@ -50,6 +50,20 @@ pub(super) fn read<'a>(frame: &'a Frame<&[u8]>, field: Field) -> [Strip<&'a [u8]
     })
 }
 
+/// Where a row of 4:2:0 blocks starts: two rows of luma from `top`, and `chroma_row` of the first
+/// and last planes of chroma.
+#[inline(always)]
+pub(super) fn block_addresses(
+    [luma, first, second, _]: &[Strip<&[u8]>; 4],
+    (left, top): (usize, usize),
+    chroma_row: usize,
+) -> [Address; 4] {
+    let last = if second.rows > 0 { second } else { first };
+    let [upper, lower] = [top, top + 1].map(|y| luma.bytes(y, left, 0));
+    let [first, last] = [first, last].map(|plane| plane.bytes(chroma_row, left / 2, 0));
+    [upper, lower, first, last].map(Address::of)
+}
+
 impl<'a> Strip<&'a [u8]> {
     /// The bytes of `count` pixels from `first`. A row below the last is the last.
     #[inline(always)]

@@ -44,12 +44,11 @@ pub(super) fn encode<S: Simd>(
     (mut luma, chroma): (Target<'_>, &mut [Run; 2]),
     coming: [Address; 4],
 ) {
-    let [to_luma, to_chroma @ ..] = after.0;
-    let [blue, red] = to_chroma.map(|row| row.map(|weight| weight as f32 / 4.0));
+    let to_mean = after * 0.25;
     kernel!(simd, move || {
         for at in vector_starts::<S>(tile.pairs(0)) {
             coming.iter().for_each(|row| row.prefetch(simd, 4 * at));
-            let mut sums = [S::f32s::splat(simd, 0.0); 3];
+            let mut sums = [Lanes::<S, 1>([S::f32s::splat(simd, 0.0)]); 3];
             for (row, [r, g, b, _]) in tile.rows[..2].iter().enumerate() {
                 let [r, g, b] = before.apply([
                     Lanes::<S, 2>::load(simd, r, at),
@@ -57,14 +56,12 @@ pub(super) fn encode<S: Simd>(
                     Lanes::load(simd, b, at),
                 ]);
                 let [r, g, b] = [curve.apply(r), curve.apply(g), curve.apply(b)];
-                luma.store(r.mul_add(to_luma[0], g.mul_add(to_luma[1], b * to_luma[2])), row, at);
+                luma.store(after.apply([r, g, b])[0], row, at);
                 for (sum, Lanes([even, odd])) in sums.iter_mut().zip([r, g, b]) {
-                    *sum += even + odd;
+                    sum.0[0] += even + odd;
                 }
             }
-            let [r, g, b] = sums;
-            let cb = r.mul_add(blue[0], g.mul_add(blue[1], b * blue[2]));
-            let cr = r.mul_add(red[0], g.mul_add(red[1], b * red[2]));
+            let [_, Lanes([cb]), Lanes([cr])] = to_mean.apply(sums);
             Lanes::<S, 2>([cb, cr]).store(chroma, at);
         }
     });

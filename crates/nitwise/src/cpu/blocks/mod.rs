@@ -9,7 +9,6 @@ use fearless_simd::prelude::*;
 
 use self::luma::{Layout, Padded, Source, Target};
 use super::curve::with_curve;
-use super::native::Address;
 use super::pack::{NOISE, ZERO};
 use super::rows::{self, Band, Strip};
 use super::samples::{Outgoing, merge, split};
@@ -58,8 +57,8 @@ impl<'a> Blocks<'a> {
             let width = (self.job.source.width() - left).min(2 * PAIRS);
             self.read_chroma(simd, top, left, width.div_ceil(2));
             let rows = [top, top + 1].map(|y| self.planes[0].bytes(y, left, width));
-            let (written, below) =
-                (band.block_addresses(top, left), self.addresses_below(top, left));
+            let written = band.block_addresses(top, left);
+            let below = rows::block_addresses(&self.planes, (left, top + 2), top / 2 + 1);
             let source = (Source::new(from, rows, &mut self.padded), &self.chroma);
             let tile = &mut self.tile;
             tile.widths = [width, width, 0];
@@ -81,20 +80,6 @@ impl<'a> Blocks<'a> {
             });
             self.write_chroma(simd, band, top, left, width.div_ceil(2));
         }
-    }
-
-    /// Where each row of the blocks below starts.
-    #[inline(always)]
-    fn addresses_below(&self, top: usize, left: usize) -> [Address; 4] {
-        let [luma, cb, cr, _] = &self.planes;
-        let chroma = |plane: &Strip<&'a [u8]>| plane.bytes(top / 2 + 1, left / 2, 0);
-        [
-            luma.bytes(top + 2, left, 0),
-            luma.bytes(top + 3, left, 0),
-            chroma(cb),
-            chroma(if cr.rows > 0 { cr } else { cb }),
-        ]
-        .map(Address::of)
     }
 
     #[inline(always)]

@@ -6,7 +6,7 @@ use super::pairs::load;
 use super::{GROUP, GROUPS};
 use crate::cpu::Job;
 use crate::cpu::native::Address;
-use crate::cpu::rows::{Band, Strip};
+use crate::cpu::rows::{self, Band, Strip};
 use crate::pass::dither;
 
 #[derive(Clone, Copy)]
@@ -27,7 +27,7 @@ pub(super) struct Source<'a> {
 impl<'a> Source<'a> {
     pub(super) fn new(
         job: &Job<'_>,
-        [luma, first, second, _]: &[Strip<&'a [u8]>; 4],
+        planes @ [luma, first, second, _]: &[Strip<&'a [u8]>; 4],
         (left, top): (usize, usize),
         width: usize,
     ) -> Source<'a> {
@@ -37,20 +37,14 @@ impl<'a> Source<'a> {
         // A change of siting mixes in the row above or below.
         let [above, own, under] = job.taps[1].up[0];
         let neighbour = if above > 0.0 { (top / 2).saturating_sub(1) } else { top / 2 + 1 };
-        let [next_first, next_second] = chroma(top / 2 + 1 + usize::from(under > 0.0));
+        let next = top / 2 + 1 + usize::from(under > 0.0);
         Source {
             luma: [top, top + 1].map(|y| luma.bytes(y, left, width).as_chunks().0.as_chunks().0),
             chroma: [chroma(top / 2), chroma(neighbour)],
             is_interleaved,
             own_eighths: (own * 8.0) as u16,
             shift: job.pass.source.pixels.sample.shift(),
-            below: [
-                luma.bytes(top + 2, left, 0),
-                luma.bytes(top + 3, left, 0),
-                next_first,
-                next_second,
-            ]
-            .map(Address::of),
+            below: rows::block_addresses(planes, (left, top + 2), next),
         }
     }
 
