@@ -1,4 +1,4 @@
-//! The light that a display gives for a signal.
+//! The display model: the luminance that a signal produces, with black level and ambient light.
 
 use std::f64::consts::PI;
 
@@ -16,13 +16,13 @@ const REFLECTANCE: f64 = 0.01;
 pub struct DisplayModel {
     /// Diffuse white.
     pub white: Nits,
-    /// What one unit of the curve's output adds.
+    /// The luminance that one unit of the EOTF's output adds.
     pub gain: Nits,
-    /// What is seen when the curve gives zero.
+    /// The luminance when the EOTF gives zero.
     pub offset: Nits,
-    /// The least light that is seen: black, and what the panel reflects.
+    /// The lowest luminance: the black level plus reflected ambient light.
     pub floor: Nits,
-    /// The most light that is seen, if there is a limit.
+    /// The highest luminance, if there is a limit.
     pub ceiling: Option<Nits>,
     transfer: Transfer,
     black: Nits,
@@ -66,14 +66,14 @@ impl DisplayModel {
         (self.transfer == Transfer::Hlg).then(terms)
     }
 
-    /// The light that is seen for a grey signal.
+    /// The luminance of a grey signal.
     pub fn light(&self, signal: f64) -> Nits {
         let (gamma, lift) = self.hlg_terms().unwrap_or((1.0, 0.0));
         let output = self.transfer.decode(signal * (1.0 - lift) + lift).powf(gamma);
         Nits(output * self.gain.0 + self.offset.0)
     }
 
-    /// The grey signal that is seen as `light`, or the nearest that the display has.
+    /// The grey signal that produces `light`, clamped to the display's range.
     pub fn signal(&self, light: Nits) -> f64 {
         let (gamma, lift) = self.hlg_terms().unwrap_or((1.0, 0.0));
         let shown = self.ceiling.map_or(light.0, |ceiling| light.0.min(ceiling.0));
@@ -106,11 +106,11 @@ impl Signal {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Headroom {
-    /// What it can show now. This moves with the brightness setting: tone-map to it on every frame.
+    /// The headroom now. This moves with the brightness setting: tone-map to it on every frame.
     pub current: f64,
-    /// The most that it could show at any setting: decide by this whether to use HDR at all.
+    /// The most headroom at any setting. Use it to decide whether to use HDR at all.
     pub potential: f64,
-    /// What it shows with reference accuracy, if it has a reference mode.
+    /// The headroom with reference accuracy, if the display has a reference mode.
     pub reference: Option<f64>,
 }
 

@@ -1,4 +1,4 @@
-//! What can be wrong with a colour description.
+//! The error type for colour descriptions.
 
 /// A colour description that cannot be read or used.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]

@@ -1,6 +1,7 @@
-//! The colour science of Nitwise, and its vocabulary. No pixel buffers, no I/O.
+//! The colour science of Nitwise: signals, transfer functions, primaries, and tone, gamut and gain
+//! maps. It has no pixel buffers and no I/O.
 //!
-//! A [`Signal`] says what a pixel's numbers mean. The formulas take `f64`; they are generic only
+//! A [`Signal`] describes a picture's colour. The formulas take `f64`; they are generic only
 //! so that the engine's SIMD and shader back ends run the same definitions.
 //!
 //! ```
@@ -13,6 +14,7 @@
 mod adaptation;
 mod display;
 mod error;
+mod gain_map;
 pub mod hlg;
 #[doc(hidden)]
 pub mod icam06;
@@ -34,6 +36,7 @@ mod ycbcr;
 pub use adaptation::Adaptation;
 pub use display::{DisplayModel, Headroom};
 pub use error::SignalError;
+pub use gain_map::{GainMapChannel, GainMapMetadata};
 pub use mat3::Mat3;
 pub use metadata::{Cicp, ContentLight, HdrMetadata, MasteringDisplay};
 pub use nits::Nits;

@@ -1,4 +1,4 @@
-//! What files and streams declare about their colour, before any of it is believed.
+//! Colour tags and static HDR metadata as files declare them, and the checks on their plausibility.
 
 use crate::names::UNSPECIFIED;
 use crate::{Nits, Primaries, Range, pq};
@@ -31,20 +31,20 @@ impl Default for Cicp {
 /// The display on which the content was graded (SMPTE ST 2086).
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct MasteringDisplay {
-    /// Its primaries and white.
+    /// The display's primaries and white point.
     pub primaries: Option<Primaries>,
-    /// Its peak.
+    /// The display's maximum luminance.
     pub max: Option<Nits>,
-    /// Its black.
+    /// The display's minimum luminance.
     pub min: Option<Nits>,
 }
 
 /// The content's own light levels (CTA-861.3).
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct ContentLight {
-    /// The largest of R, G and B in any pixel.
+    /// MaxCLL: the highest max RGB of any pixel.
     pub max_cll: Option<Nits>,
-    /// The largest frame average of the same.
+    /// MaxFALL: the highest frame average of max RGB.
     pub max_fall: Option<Nits>,
 }
 
@@ -60,7 +60,7 @@ pub struct HdrMetadata {
 
 /// Nothing is graded this dim: a lower peak is a mistake of unit, or a placeholder.
 const LOWEST_PEAK: Nits = Nits(48.0);
-/// ST 2086 ends a display's black here.
+/// The top of ST 2086's range for minimum luminance.
 const HIGHEST_BLACK: Nits = Nits(5.0);
 
 impl HdrMetadata {
@@ -75,7 +75,7 @@ impl HdrMetadata {
         HdrMetadata { mastering, content_light }
     }
 
-    /// The same, less the values that cannot be true, and with the primaries in order.
+    /// This metadata without its implausible values, and with the primaries in R, G, B order.
     pub fn plausible(self) -> HdrMetadata {
         let is_peak = |peak: &Nits| (LOWEST_PEAK..=pq::PEAK).contains(peak);
         let mastering = self.mastering.map(|display| MasteringDisplay {

@@ -1,4 +1,4 @@
-//! Tables that tie values to their H.273 numbers and to the words people use for them.
+//! Tables that map values to their H.273 code points and to their names and aliases.
 
 use crate::SignalError;
 

@@ -124,8 +124,8 @@ impl Primaries {
         NAMES.rows.iter().filter_map(|row| row.1).find(near).unwrap_or(self)
     }
 
-    /// The same three primaries under their right names. Of any real display's, red has the largest
-    /// x and green the largest y, but writers mix up the orders that carriers use.
+    /// These primaries sorted into red, green and blue, since writers mix up RGB and GBR order. On
+    /// any real display, red has the largest x and green the largest y.
     pub fn in_order(self) -> Primaries {
         let mut points = [self.red, self.green, self.blue];
         points.sort_by(|a, b| b.x.total_cmp(&a.x));

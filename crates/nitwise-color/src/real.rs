@@ -1,8 +1,8 @@
-//! The arithmetic that per-pixel formulas are written in.
+//! The number traits that per-pixel formulas are generic over: `f64`, SIMD vectors or shader source.
 
 use std::ops::{Add, Div, Mul, Sub};
 
-/// Turns an operand into the same kind of number as `self`.
+/// Converts an operand to the same number type as `self`, broadcasting a scalar.
 pub trait Lift<T> {
     /// `value`, in every lane that `self` has.
     fn lift(self, value: T) -> Self;
@@ -71,7 +71,7 @@ pub trait Pixels {
     /// One component of one pixel, or of several.
     type Real: Real;
 
-    /// Replaces each pixel by what `formula` makes of it.
+    /// Applies `formula` to each pixel, in place.
     fn transform(&mut self, formula: impl Fn([Self::Real; 3]) -> [Self::Real; 3]);
 
     /// Runs `first` and then `second`. With each pixel, `first` gives a number that is positive

@@ -1,4 +1,4 @@
-//! The complete description of what a pixel's numbers mean.
+//! The signal: a complete colour description, with its presets.
 
 use std::fmt;
 
@@ -7,7 +7,8 @@ use crate::{
     ChromaSiting, Cicp, HdrMetadata, Matrix, Nits, Primaries, Range, SignalError, Transfer,
 };
 
-/// What a pixel's numbers mean. Start from a preset, or parse one.
+/// A complete colour description: primaries, transfer function, matrix, range and light levels.
+/// Start from a preset, or parse one.
 ///
 /// ```
 /// use nitwise_color::{Nits, Signal};
@@ -21,7 +22,7 @@ use crate::{
 pub struct Signal {
     /// The primaries and white point.
     pub primaries: Primaries,
-    /// The curve.
+    /// The transfer function.
     pub transfer: Transfer,
     /// The luma and chroma matrix.
     pub matrix: Matrix,
@@ -39,7 +40,7 @@ pub struct Signal {
     pub headroom: Option<f64>,
     /// The light that falls on the display, in lux.
     pub ambient: Option<f64>,
-    /// Static metadata. It is a hint, where `peak` is a fact.
+    /// Static HDR metadata. It is only a hint, whereas `peak` is trusted.
     pub metadata: HdrMetadata,
 }
 
@@ -165,7 +166,7 @@ impl Signal {
     }
 }
 
-/// Writes the nearest preset and the keys that differ from it, as `--from` and `--to` take them.
+/// Writes the nearest preset and the keys that differ from it, in the syntax that `FromStr` reads.
 impl fmt::Display for Signal {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let distance = |(_, preset): &&(&str, Signal)| {

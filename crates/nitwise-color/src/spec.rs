@@ -8,7 +8,7 @@ use crate::{ChromaSiting, Matrix, Nits, Primaries, Range, Signal, SignalError, T
 
 /// A preset, `key=value` overrides, or both: `hdr10`, `hdr10,peak=600`, `range=full`.
 ///
-/// Each field means what it does in [`Signal`]. `None` leaves it to whatever lies beneath.
+/// Each field means what it does in [`Signal`]. `None` keeps the base signal's value.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 #[expect(missing_docs, reason = "the fields are documented on Signal")]
@@ -31,7 +31,7 @@ const KEYS: &str =
     "primaries, transfer, matrix, range, chroma, white, peak, black, headroom, ambient";
 
 impl SignalSpec {
-    /// `base`, with the preset laid over it and the keys over that.
+    /// `base`, overridden by the preset and then by the keys.
     pub fn over(&self, base: Signal) -> Signal {
         let named = self.preset.unwrap_or(base);
         // Peak and headroom are one fact, so the topmost layer that gives either gives both.
@@ -120,7 +120,7 @@ impl FromStr for SignalSpec {
     }
 }
 
-/// Reads a [`SignalSpec`] and lays it over `sdr`.
+/// Parses a [`SignalSpec`], and applies it to `sdr`.
 impl FromStr for Signal {
     type Err = SignalError;
 

@@ -1,4 +1,4 @@
-//! Transfer functions: how a signal stands for light.
+//! Transfer functions: EOTFs and their inverses.
 
 use std::fmt;
 use std::str::FromStr;
@@ -6,7 +6,7 @@ use std::str::FromStr;
 use crate::names::Names;
 use crate::{Real, SignalError, hlg, pq};
 
-/// The curve between a signal and light.
+/// A transfer function, between a signal and linear light.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Transfer {

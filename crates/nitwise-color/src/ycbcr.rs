@@ -82,12 +82,12 @@ fn from_weights(kr: f64, kb: f64) -> Mat3 {
     Mat3([[kr, kg, kb], [-kr / cb, -kg / cb, 0.5], [0.5, -kg / cr, -kb / cr]])
 }
 
-/// Which integer codes stand for black and for full scale.
+/// The range of integer code values: limited (narrow, or video) or full.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Range {
     /// 16 to 235 at 8 bits, and 16 to 240 for chroma.
     Limited,
-    /// Every code.
+    /// 0 to 255 at 8 bits.
     Full,
 }
 
@@ -110,7 +110,7 @@ impl Range {
         }
     }
 
-    /// The same for a chroma code.
+    /// `(scale, offset)` such that a chroma code is `value * scale + offset`.
     pub fn chroma_codes(self, bits: u8) -> (f64, f64) {
         let step = (f64::from(bits) - 8.0).exp2();
         match self {

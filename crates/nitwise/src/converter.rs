@@ -1,18 +1,20 @@
-//! Running a plan on frame after frame.
+//! The converter: measures each frame, revises the plan, and runs it on a back end.
 
 use std::time::Duration;
 
-use crate::backend::Runner;
-use crate::director::Director;
-use crate::measure::Survey;
-use crate::pass::Pass;
-use crate::plan::Op;
-use crate::{Backend, Error, Format, Frame, Options, PixelFormat, Plan, Result, Signal, Simd};
+use crate::backend::{Executor, latest};
+use crate::measure::LOOK_AHEAD;
+use crate::plan::AdaptivePlan;
+use crate::{Backend, Error, Format, Frame, Measurement, Options, Plan, Result, SideData, Simd};
 
-/// Converts the frames of one video, or one still. On the CPU, it allocates nothing for a frame.
+/// Converts the frames of one video, or one still.
 ///
 /// Used alone, [`convert`](Converter::convert) adapts to each frame as it comes, which suits live
-/// video. For a file, show it the coming frames with [`look_ahead`](Converter::look_ahead).
+/// video. For a file, pass the coming frames to [`look_ahead`](Converter::look_ahead) first. A host
+/// that gets frames out of order calls [`measure`](Converter::measure), [`adapt`](Converter::adapt)
+/// and [`apply`](Converter::apply) itself.
+///
+/// After the first frame, the CPU back end allocates nothing, except for iCAM06 and gain maps.
 ///
 /// ```
 /// use nitwise::{Converter, Format, Frame, Options, PixelFormat, Signal};
@@ -30,45 +32,45 @@ use crate::{Backend, Error, Format, Frame, Options, PixelFormat, Plan, Result, S
 /// ```
 #[derive(Debug)]
 pub struct Converter {
-    director: Director,
-    runner: Runner,
+    adaptive: AdaptivePlan,
+    executor: Executor,
 }
 
 impl Converter {
     /// How many frames beyond the current one are taken into account.
-    pub const LOOK_AHEAD: usize = 8;
+    pub const LOOK_AHEAD: usize = LOOK_AHEAD;
 
     /// A converter from one format to another.
     pub fn new(source: Format, target: Format, options: &Options) -> Result<Converter> {
         Ok(Converter {
-            director: Director::new(source, target, options)?,
-            runner: Runner::new(options)?,
+            adaptive: AdaptivePlan::new(source, target, options)?,
+            executor: Executor::new(options)?,
         })
     }
 
     /// The plan, as it was last revised.
     pub fn plan(&self) -> &Plan {
-        &self.director.plan
+        self.adaptive.plan()
     }
 
     /// The back end in use, which is never `Auto`.
     pub fn backend(&self) -> Backend {
-        self.runner.backend
+        self.executor.backend
     }
 
-    /// Why [`Backend::Auto`] is on the CPU, if it tried a GPU first.
+    /// Why [`Backend::Auto`] fell back to the CPU, if it tried a GPU first.
     pub fn fallback(&self) -> Option<&str> {
-        self.runner.fallback.as_deref()
+        self.executor.fallback.as_deref()
     }
 
     /// The name of the GPU in use.
     pub fn adapter(&self) -> Option<&str> {
-        self.runner.adapter()
+        self.executor.adapter()
     }
 
-    /// The time that the GPU spent computing the last frame, by its own clock, if it has one.
+    /// The time that the GPU spent computing the last frame, if it has timestamp queries.
     pub fn gpu_time(&self) -> Option<Duration> {
-        self.runner.gpu_time()
+        self.executor.gpu_time()
     }
 
     /// The CPU's instruction set in use, which is never `Auto`.
@@ -81,30 +83,37 @@ impl Converter {
 
     /// How many threads share a frame.
     pub fn threads(&self) -> usize {
-        if self.backend() == Backend::Cpu { self.runner.cpu.threads() } else { 1 }
+        if self.backend() == Backend::Cpu { self.executor.cpu.threads() } else { 1 }
     }
 
-    /// Follows a change in the source. Convert the frames that have been looked at first: unless
-    /// only the static metadata changes, what was learnt from them is dropped.
+    /// Changes the source format. Convert the frames in the look-ahead first: unless only the
+    /// static metadata changes, their measurements are dropped.
     pub fn set_source(&mut self, source: Format) -> Result<()> {
-        self.director.set_source(source)
+        self.adaptive.set_source(source)
     }
 
-    /// Follows a change in the target. It is cheap enough to give a new `headroom` on every frame.
+    /// Changes the target format. It is cheap enough to give a new `headroom` on every frame.
     pub fn set_target(&mut self, target: Format) -> Result<()> {
-        self.director.set_target(target)
+        self.adaptive.set_target(target)
+    }
+
+    /// Revises the plan for frames with this side data. Every method that takes a frame does so
+    /// itself; call this to read the [`plan`](Converter::plan) before the first frame.
+    pub fn plan_for(&mut self, side_data: &SideData) -> Result<()> {
+        self.adaptive.set_side_data(side_data)
     }
 
     /// Forgets earlier frames, as after a seek.
     pub fn reset(&mut self) {
-        self.director.reset();
+        self.adaptive.reset();
     }
 
-    /// Measures a frame that will be converted later. Show it every frame once, in order, up to
+    /// Measures a frame that will be converted later. Pass every frame once, in order, up to
     /// [`LOOK_AHEAD`](Converter::LOOK_AHEAD) frames before converting it.
     pub fn look_ahead(&mut self, frame: &Frame<impl AsRef<[u8]>>) -> Result<()> {
-        self.plan().source().require("source", frame.pixel_format())?;
-        self.look_at(&frame.view())
+        let measurement = self.measure(frame)?;
+        self.adaptive.queue(&measurement);
+        Ok(())
     }
 
     /// Converts the next frame into `target`, which has the same size.
@@ -114,7 +123,7 @@ impl Converter {
         target: &mut Frame<impl AsMut<[u8]>>,
     ) -> Result<()> {
         target.set_interlaced(source.is_interlaced());
-        self.convert_views(&source.view(), &mut target.view_mut())
+        self.run(&source.view(), &mut target.view_mut(), true)
     }
 
     /// Converts the next frame into a new one.
@@ -123,16 +132,68 @@ impl Converter {
         self.convert(source, &mut target).map(|()| target)
     }
 
-    fn look_at(&mut self, frame: &Frame<&[u8]>) -> Result<()> {
-        self.director.look(|plan| Ok(Survey::of(&mut self.runner.cpu, plan, frame)))
+    /// Measures any frame, in any order, without moving the tone curve. It costs nothing if the
+    /// plan is not [adaptive](Plan::is_adaptive).
+    pub fn measure(&mut self, frame: &Frame<impl AsRef<[u8]>>) -> Result<Measurement> {
+        self.measure_view(&frame.view())
     }
 
-    fn convert_views(
+    /// Revises the plan for the measured `frame`, given the measurements of up to
+    /// [`LOOK_AHEAD`](Converter::LOOK_AHEAD) frames `following` it. They replace the look-ahead.
+    ///
+    /// The curve moves smoothly from where the last call left it, so calls in frame order give what
+    /// `look_ahead` and `convert` give. Call [`reset`](Converter::reset) first for a result that
+    /// depends on the arguments alone.
+    pub fn adapt(&mut self, frame: &Measurement, following: &[Measurement]) -> Result<()> {
+        self.adaptive.adapt(frame, following)
+    }
+
+    /// Runs the plan as it stands on `source`, without measuring it.
+    ///
+    /// ```
+    /// use nitwise::{Converter, Format, Frame, Options, PixelFormat, Signal};
+    ///
+    /// let source = Format::new(Signal::HDR10, PixelFormat::P010);
+    /// let target = Format::new(Signal::SDR, PixelFormat::NV12);
+    /// let mut converter = Converter::new(source, target, &Options::new())?;
+    /// let (hdr, mut sdr) = (Frame::new(source.pixels, 64, 36)?, Frame::new(target.pixels, 64, 36)?);
+    ///
+    /// let measurement = converter.measure(&hdr)?;
+    /// converter.adapt(&measurement, &[])?;
+    /// converter.apply(&hdr, &mut sdr)?;
+    /// # Ok::<(), nitwise::Error>(())
+    /// ```
+    pub fn apply(
+        &mut self,
+        source: &Frame<impl AsRef<[u8]>>,
+        target: &mut Frame<impl AsMut<[u8]>>,
+    ) -> Result<()> {
+        target.set_interlaced(source.is_interlaced());
+        self.run(&source.view(), &mut target.view_mut(), false)
+    }
+
+    /// Checks a source frame's format, and follows its side data.
+    fn accept(&mut self, source: &Frame<&[u8]>) -> Result<()> {
+        self.plan().source().require("source", source.pixel_format())?;
+        self.plan_for(source.side_data())
+    }
+
+    fn measure_view(&mut self, frame: &Frame<&[u8]>) -> Result<Measurement> {
+        self.accept(frame)?;
+        let Converter { adaptive, executor } = self;
+        adaptive.measure(|plan| {
+            let prepared = executor.run_stages(plan.source_stages(), frame)?;
+            Ok(executor.cpu.measure(plan, &latest(&prepared, frame)))
+        })
+    }
+
+    fn run(
         &mut self,
         source: &Frame<&[u8]>,
         target: &mut Frame<&mut [u8]>,
+        adapts: bool,
     ) -> Result<()> {
-        self.plan().source().require("source", source.pixel_format())?;
+        self.accept(source)?;
         self.plan().target().require("target", target.pixel_format())?;
         let (width, height) = (source.width(), source.height());
         if (target.width(), target.height()) != (width, height) {
@@ -140,31 +201,14 @@ impl Converter {
                 "the target is {target:?}, and the source is {width}x{height}"
             )));
         }
-        let Converter { director, runner } = self;
-        let whole = director.advance(|plan| Ok(Survey::of(&mut runner.cpu, plan, source)))?.pass();
-        let local = whole.ops.iter().enumerate().find_map(|(index, op)| match op {
-            Op::Icam06(model) => Some((index, model)),
-            _ => None,
-        });
-        let Some((index, model)) = local else { return runner.run(whole, source, target) };
-        let pixels = if whole.source.pixels.has_alpha() {
-            PixelFormat::GBRAP_F32
-        } else {
-            PixelFormat::GBRP_F32
-        };
-        let (linear, mut light) =
-            (Format::new(Signal::EDR, pixels), Frame::new(pixels, width, height)?);
-        light.set_interlaced(source.is_interlaced());
-        runner.run(
-            Pass { target: linear, ops: &whole.ops[..index], ..whole },
-            source,
-            &mut light.view_mut(),
-        )?;
-        model.apply(&mut light);
-        runner.run(
-            Pass { source: linear, ops: &whole.ops[index + 1..], ..whole },
-            &light.view(),
-            target,
-        )
+        let Converter { adaptive, executor } = self;
+        let prepared = executor.run_stages(adaptive.plan().source_stages(), source)?;
+        let source = &latest(&prepared, source);
+        if adapts {
+            adaptive.advance(|plan| Ok(executor.cpu.measure(plan, source)))?;
+        }
+        let plan = adaptive.plan();
+        let mapped = executor.run_stages(plan.conversion_stages(), source)?;
+        executor.run(plan.pass(), &latest(&mapped, source), target)
     }
 }

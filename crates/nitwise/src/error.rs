@@ -1,11 +1,11 @@
-//! What can go wrong in the engine.
+//! The engine's error type.
 
 use crate::SignalError;
 
 /// The result of the engine's fallible functions.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// Why the engine cannot do what was asked.
+/// An error from the engine. Its message names the cause in one line.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -15,7 +15,7 @@ pub enum Error {
     /// An option, a format or a frame is not valid, or does not go with another.
     #[error("{0}")]
     Invalid(String),
-    /// Something is larger than a limit allows, or than memory holds.
+    /// A frame or a file exceeds a limit, or cannot be allocated.
     #[error("{0}")]
     TooLarge(String),
     /// A text file is malformed.

@@ -1,21 +1,21 @@
-//! One end of a conversion, and how it follows from a file's tags and a user's wishes.
+//! A frame format (signal and pixel layout), and how it is resolved from tags and user overrides.
 
 use std::fmt;
 
-use crate::pass::sanitised;
 use crate::pixel_format::{ALPHA, Channel};
+use crate::sample::sanitised;
 use crate::{
     ChromaSiting, Cicp, Error, HdrMetadata, Matrix, PixelFormat, Primaries, Range, Result, Signal,
     SignalSpec, Transfer,
 };
 
-/// How pixels lie in memory, and what their numbers mean.
+/// A colour signal and a pixel layout: the source or the target of a conversion.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Format {
-    /// What the numbers mean.
+    /// The colour signal: primaries, transfer, matrix, range and light levels.
     pub signal: Signal,
-    /// How they lie in memory.
+    /// The layout of the pixels in memory.
     pub pixels: PixelFormat,
 }
 
@@ -23,31 +23,32 @@ pub struct Format {
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Tags {
-    /// Its H.273 code points.
+    /// The H.273 code points.
     pub cicp: Cicp,
-    /// What it says by other means: chroma siting, an ICC profile, chromaticities, a white level.
-    /// This lies over `cicp`.
+    /// What the file declares by other means: chroma siting, an ICC profile, chromaticities or a
+    /// white level. This overrides `cicp`.
     pub described: SignalSpec,
-    /// Its static metadata, believable or not.
+    /// The static HDR metadata as stored, plausible or not.
     pub metadata: HdrMetadata,
 }
 
-/// Something that a file did not say, or said wrongly. It prints with the flag that overrides it.
+/// A value that was guessed, because a file's tag was missing or implausible. To override it, set
+/// `key` in the [`SignalSpec`] that is given to [`Format::for_source`].
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Assumption {
-    /// The signal's key that it concerns.
+    /// The key of the signal, such as `transfer`.
     pub key: &'static str,
     /// The value that was taken.
     pub value: String,
-    /// Why one was needed.
+    /// Why a guess was needed.
     pub reason: String,
 }
 
 impl fmt::Display for Assumption {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Assumption { key, value, reason } = self;
-        write!(f, "assumed {key}={value}: {reason} (override with --from {key}=...)")
+        write!(f, "assumed {key}={value}: {reason}")
     }
 }
 
@@ -59,7 +60,7 @@ impl Format {
         if pixels.is_rgb() && !is_rgb {
             (signal.matrix, signal.range) = (Matrix::Rgb, Range::Full);
         } else if is_rgb && !pixels.is_rgb() && !pixels.is_grey() {
-            (signal.matrix, signal.range) = (usual_matrix(signal.primaries), Range::Limited);
+            (signal.matrix, signal.range) = (default_matrix(signal.primaries), Range::Limited);
         }
         if pixels.is_float() {
             signal.range = Range::Full;
@@ -67,8 +68,8 @@ impl Format {
         Format { signal, pixels }
     }
 
-    /// The format of a source of `size` pixels, with `from` laid over its `tags`. What neither
-    /// gives is guessed as players guess it, and listed.
+    /// The format of a source of `size` pixels, from its `tags` and the overrides in `from`. What
+    /// neither gives is guessed as players guess it, and listed.
     pub fn for_source(
         tags: &Tags,
         from: &SignalSpec,
@@ -127,13 +128,13 @@ impl Format {
         signal.range = if pixels.is_float() { Range::Full } else { range };
         signal.metadata =
             if transfer.is_hdr() { tags.metadata.plausible() } else { HdrMetadata::NONE };
-        assumed.extend(unbelievable_peak(tags.metadata, &signal));
+        assumed.extend(implausible_peak(tags.metadata, &signal));
         let format = Format { signal, pixels };
         format.validate().map(|()| (format, assumed))
     }
 
-    /// The format of a target, with `to` laid over `default`: the usual signal for the kind of
-    /// output. Unless `to` names a curve, SDR keeps its own, and so its code values.
+    /// The format of a target: the output's `default` signal, with the overrides in `to`. Unless
+    /// `to` names a transfer function, an SDR source keeps its own, and so its code values.
     pub fn for_target(
         source: &Format,
         default: Signal,
@@ -147,15 +148,15 @@ impl Format {
             signal.transfer = source.signal.transfer;
         }
         if to.matrix.is_none() && to.primaries.is_some() && signal.matrix != Matrix::Rgb {
-            signal.matrix = usual_matrix(signal.primaries);
+            signal.matrix = default_matrix(signal.primaries);
         }
         signal.matrix = to.matrix.unwrap_or(signal.matrix);
         signal.range = to.range.filter(|_| !pixels.is_float()).unwrap_or(signal.range);
         // Keeping the siting spares chroma a resampling, but SDR players take it to be left.
         let keeps_siting = source.pixels.subsampling() == pixels.subsampling()
             && (signal.transfer.is_hdr() || !was_hdr);
-        let usual_siting = if keeps_siting { source.signal.chroma } else { default.chroma };
-        signal.chroma = to.chroma.unwrap_or(usual_siting);
+        let default_siting = if keeps_siting { source.signal.chroma } else { default.chroma };
+        signal.chroma = to.chroma.unwrap_or(default_siting);
         let format = Format { signal, pixels };
         format.validate().map(|()| format)
     }
@@ -188,10 +189,10 @@ impl Format {
         (given == self.pixels).then_some(()).ok_or_else(|| Error::Invalid(fault()))
     }
 
-    /// From R'G'B' to the stored channels.
+    /// The matrix from R'G'B' to the stored channels.
     pub(crate) fn matrix(&self) -> Matrix {
         match self.signal.matrix {
-            Matrix::Rgb if self.pixels.is_grey() => usual_matrix(self.signal.primaries),
+            Matrix::Rgb if self.pixels.is_grey() => default_matrix(self.signal.primaries),
             matrix => matrix,
         }
     }
@@ -232,7 +233,7 @@ fn tagged_matrix(cicp: Cicp, pixels: PixelFormat) -> Result<Option<Matrix>> {
     Ok(Matrix::from_code(cicp.matrix)?.filter(is_possible))
 }
 
-fn usual_matrix(primaries: Primaries) -> Matrix {
+fn default_matrix(primaries: Primaries) -> Matrix {
     if primaries == Primaries::BT2020 {
         Matrix::Bt2020Ncl
     } else if [Primaries::SMPTE_C, Primaries::EBU].contains(&primaries) {
@@ -272,13 +273,13 @@ fn guess_primaries(transfer: Transfer, matrix: Option<Matrix>, size: (usize, usi
 }
 
 fn guess_matrix(primaries: Primaries, size: (usize, usize)) -> Matrix {
-    match usual_matrix(primaries) {
+    match default_matrix(primaries) {
         Matrix::Bt709 if is_standard_definition(size) => Matrix::Bt601,
         matrix => matrix,
     }
 }
 
-fn unbelievable_peak(declared: HdrMetadata, signal: &Signal) -> Option<Assumption> {
+fn implausible_peak(declared: HdrMetadata, signal: &Signal) -> Option<Assumption> {
     let peaks = |metadata: HdrMetadata| {
         let max_cll = metadata.content_light.and_then(|light| light.max_cll);
         [

@@ -1,6 +1,6 @@
 //! Nitwise converts and tone-maps pictures between SDR, HDR10, HLG and linear light.
 //!
-//! A [`Signal`] says what a pixel's numbers mean, and a [`Format`] adds how they lie in memory. Two
+//! A [`Signal`] describes a picture's colour, and a [`Format`] adds its layout in memory. Two
 //! formats and some [`Options`] give a [`Plan`], which a [`Converter`] runs on each [`Frame`].
 //!
 //! ```
@@ -18,32 +18,34 @@
 mod backend;
 pub mod compose;
 mod converter;
-mod cpu;
 pub mod diagnosis;
-mod director;
 mod error;
+mod export;
 mod format;
 mod frame;
-#[cfg(feature = "gpu")]
-pub mod gpu;
-mod icam06;
+mod light_meter;
 mod lut;
 mod measure;
 mod options;
-mod pass;
 mod pixel_format;
 mod plan;
-mod reference;
-#[cfg(feature = "shaders")]
-mod shader;
+mod rectangle;
+mod sample;
+mod spatial;
 mod text;
 
+#[cfg(feature = "gpu")]
+pub use backend::gpu;
 pub use converter::Converter;
 pub use error::{Error, Result};
+pub use export::BakeAccuracy;
+#[cfg(feature = "shaders")]
+pub use export::ShaderLanguage;
 pub use format::{Assumption, Format, Tags};
-pub use frame::{Frame, PixelLimit};
-pub use lut::{BakeAccuracy, Lut};
-pub use measure::{FrameLight, LightMeter};
+pub use frame::{Frame, GainMap, PixelLimit, SideData};
+pub use light_meter::{FrameLight, LightMeter};
+pub use lut::Lut;
+pub use measure::Measurement;
 /// The colour science beneath the engine.
 pub use nitwise_color as color;
 pub use nitwise_color::{
@@ -55,7 +57,5 @@ pub use options::{
 };
 pub use pixel_format::{PixelFormat, Subsampling};
 pub use plan::Plan;
-#[cfg(feature = "shaders")]
-pub use shader::ShaderLanguage;
 #[doc(hidden)]
 pub use text::decode as decode_text;

@@ -1,4 +1,4 @@
-//! The choices that shape a conversion.
+//! The options of a conversion, and their names as text.
 
 use std::fmt;
 use std::str::FromStr;
@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use crate::{Error, Lut, Result};
 
-/// How to convert. The defaults are right for most pictures.
+/// The options of a conversion. The defaults suit most pictures.
 ///
 /// ```
 /// use nitwise::{Dither, Options, ToneMap};
@@ -34,53 +34,54 @@ impl Options {
         Options::default()
     }
 
-    /// How light that the target cannot show is brought down.
+    /// The tone-mapping curve. It applies only if the source can be brighter than the target.
     pub fn tone_map(self, tone_map: ToneMap) -> Options {
         Options { tone_map, ..self }
     }
 
-    /// How colours that the target cannot show are brought in.
+    /// The gamut mapping. It applies only if the source can have colours that the target cannot.
     pub fn gamut_map(self, gamut_map: GamutMap) -> Options {
         Options { gamut_map, ..self }
     }
 
-    /// How an SDR source is expanded for an HDR target. HDR is never expanded.
+    /// Inverse tone mapping, from an SDR source to an HDR target. HDR is never expanded.
     pub fn expand(self, expand: Expand) -> Options {
         Options { expand, ..self }
     }
 
-    /// A gain on the source's light.
+    /// A gain on the source's linear light, before tone mapping.
     pub fn exposure(self, exposure: Exposure) -> Options {
         Options { exposure, ..self }
     }
 
-    /// A look-up table, and where it applies.
+    /// A look-up table, and where in the conversion it applies. It rules out the fastest CPU path.
     pub fn lut(self, lut: impl Into<Arc<Lut>>, placement: LutPlacement) -> Options {
         Options { lut: Some((lut.into(), placement)), ..self }
     }
 
-    /// Whether to dither.
+    /// Whether to dither when quantising the output.
     pub fn dither(self, dither: Dither) -> Options {
         Options { dither, ..self }
     }
 
-    /// How subsampled chroma reaches each pixel.
+    /// How subsampled chroma is upsampled.
     pub fn chroma_filter(self, chroma_filter: ChromaFilter) -> Options {
         Options { chroma_filter, ..self }
     }
 
-    /// What does the work.
+    /// The back end that runs the plan.
     pub fn backend(self, backend: Backend) -> Options {
         Options { backend, ..self }
     }
 
-    /// The instruction set of the CPU back end.
+    /// The instruction set of the CPU back end. One that the processor lacks is an error.
     pub fn simd(self, simd: Simd) -> Options {
         Options { simd, ..self }
     }
 
-    /// The threads of the CPU back end. One works on the caller's; zero, the default, uses rayon's
-    /// global pool. The output does not depend on it.
+    /// The threads of the CPU back end, from 0 to 1024. With 1 the caller's thread does the work;
+    /// 0, the default, uses rayon's global pool; more start a pool for each converter. The output
+    /// does not depend on it.
     pub fn threads(self, threads: usize) -> Options {
         Options { threads, ..self }
     }
@@ -108,85 +109,99 @@ impl Options {
     }
 }
 
-/// A curve that brings light down.
+/// A tone-mapping curve. All but `Auto` and `Icam06` are fixed: they take the source's peak from
+/// its signal, else from plausible metadata, else as 1000 nits.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub enum ToneMap {
-    /// Follows the measured content, and leaves alone what fits.
+    /// Adapts to each scene's measured light, and leaves alone what fits. It keeps hue and
+    /// saturation, at some cost in highlight contrast. A stated source peak makes it fixed.
     #[default]
     Auto,
-    /// Clips each channel.
+    /// Clips each channel. Everything below the target's peak is exact, but highlights lose their
+    /// detail and shift in hue.
     Clip,
-    /// The EETF of BT.2390 and BT.2408, on the largest of R, G and B.
+    /// The EETF of BT.2390 and BT.2408, on max RGB. It keeps hue and mid-tones, and flattens the
+    /// brightest highlights.
     Bt2390,
-    /// The same, on luminance.
+    /// The BT.2390 EETF on luminance. Saturated highlights stay brighter, and can leave the gamut.
     Bt2390Luminance,
-    /// The same, on each channel.
+    /// The BT.2390 EETF on each channel. Highlights fade to white as on film, and shift in hue.
     Bt2390Rgb,
-    /// BT.2446 method A.
+    /// BT.2446 method A, for broadcast. It compresses the whole range, so mid-tones are darker.
     Bt2446a,
-    /// BT.2446 method C.
+    /// BT.2446 method C. Mid-tones stay linear, but highlights need the super-whites of limited
+    /// range, which many players clip.
     Bt2446c,
-    /// x / (1 + x) on each channel, as in OBS.
+    /// x / (1 + x) on each channel, as in OBS. It never clips, but halves white and looks flat.
     Reinhard,
-    /// Hable's filmic curve.
+    /// Hable's filmic curve, on max RGB. It keeps highlight detail, and darkens mid-tones.
     Hable,
-    /// The identity below a knee, and then an easing to the target's peak.
+    /// The identity below a knee, and a roll-off on max RGB above it.
     SoftClip {
-        /// The knee as a share of the target's peak: 0.5 unless given.
+        /// The knee as a share of the target's peak, from 0 to 0.99: 0.5 unless given. A higher
+        /// knee keeps more of the picture exact, and leaves less room for highlights.
         knee: f64,
     },
-    /// The local image appearance model iCAM06.
+    /// The image appearance model iCAM06, a local operator. It keeps detail in shadows and
+    /// highlights at once. It is slow, runs only on the CPU, and can flicker on video.
     Icam06 {
-        /// The power of the cone response, 0.6 to 0.85: 0.75 unless given.
+        /// The power of the cone response, 0.6 to 0.85: 0.75 unless given. A higher power gives
+        /// more contrast and darker shadows.
         contrast: f64,
-        /// The surround's power: 1 for average, the default, 1.25 for dim and 1.5 for dark.
+        /// The viewing surround's power, 1 to 1.5: 1 for average, the default, 1.25 for dim and
+        /// 1.5 for dark. A higher power darkens mid-tones.
         surround: f64,
     },
 }
 
-/// A way to bring colours inside the target's gamut.
+/// A gamut mapping: how colours outside the target's gamut are brought inside it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum GamutMap {
-    /// Compresses what the content has outside, at constant hue.
+    /// Compresses the scene's out-of-gamut colours into the outer 3 % of saturation, at nearly
+    /// constant hue. Gradients survive, but a scene that is mostly out of gamut loses colour.
     #[default]
     Auto,
-    /// Clips each channel.
+    /// Clips each channel. In-gamut colours are exact; the rest shift in hue and lose detail.
     Clip,
-    /// Mixes with grey, at constant luminance.
+    /// Mixes with grey at constant luminance. Brightness is kept, but bright colours turn pale.
     Desaturate,
-    /// Paints magenta what is outside.
+    /// Paints out-of-gamut pixels magenta, for inspection.
     Warn,
 }
 
-/// A way to make HDR of SDR.
+/// An inverse tone mapping, from SDR to HDR. Any of them can show an 8-bit source's banding.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub enum Expand {
-    /// Places white at white, and no more.
+    /// No expansion: SDR white becomes HDR's diffuse white, and the picture looks the same.
     #[default]
     None,
-    /// Raises only highlights.
+    /// Raises only luminance above 60 % of white, to at most three times white. Large bright areas
+    /// rise less. Mid-tones are unchanged, so the effect is mild.
     Auto,
-    /// BT.2446 method A.
+    /// BT.2446 method A: a fixed curve to 1000 nits. It raises graphics and subtitles as well.
     Bt2446a,
-    /// Luzardo et al. (2020).
+    /// Luzardo et al. (2020): a curve through mid grey. It adds contrast and saturation throughout.
     MidLevel {
-        /// Where mid grey lands, as a multiple of white. Without it, the scene decides.
+        /// Where mid grey lands, as a multiple of white, from 0.01 to 10. Without it, the scene's
+        /// statistics decide, and brightness varies from shot to shot.
         grey: Option<f64>,
     },
-    /// Masia et al. (2015).
+    /// Masia et al. (2015): a power from the scene's statistics. White always reaches the target's
+    /// peak, so dark scenes can come out too bright.
     Statistics,
 }
 
-/// A gain on light.
+/// A gain on linear light.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Exposure {
-    /// Two to this power.
+    /// A fixed gain in stops, from -20 to 20. Any but 0 rules out the fastest CPU path.
     Stops(f64),
-    /// Whatever brings the scene's geometric mean luminance to 18 % of white.
+    /// The gain that brings the scene's geometric mean luminance to 18 % of white. It suits renders
+    /// with no absolute scale, but brightens night scenes, and cannot be exported.
     Auto,
 }
 
@@ -213,16 +228,16 @@ pub enum LutPlacement {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Dither {
-    /// Where the depth drops, to 12 bits or fewer.
+    /// Dithers where the bit depth drops, to 12 bits or fewer.
     #[default]
     Auto,
-    /// Never: round to nearest.
+    /// Rounds to the nearest code. Smooth gradients may band.
     None,
-    /// Always, by a fixed 8 by 8 Bayer pattern, which compresses well.
+    /// Always dithers, with a fixed 8x8 Bayer pattern. It hides banding, and costs some bit rate.
     Ordered,
 }
 
-/// How subsampled chroma reaches each pixel.
+/// How subsampled chroma is upsampled.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ChromaFilter {
@@ -230,22 +245,23 @@ pub enum ChromaFilter {
     /// does not blur it. Otherwise linear.
     #[default]
     Auto,
-    /// Always interpolated. The luma of strongly coloured edges comes out a little smoother.
+    /// Always interpolates linearly. The luma of strongly coloured edges is a little smoother, but
+    /// chroma is a little softer, and 4:2:0 conversions are slower.
     Linear,
 }
 
-/// What runs a plan.
+/// The back end that runs a plan.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Backend {
     /// The CPU, unless it has fewer than four threads, none were asked for, and there is a real GPU.
     #[default]
     Auto,
-    /// SIMD and threads.
+    /// The CPU, with SIMD and threads.
     Cpu,
-    /// Compute shaders, with the crate's `gpu` feature.
+    /// Compute shaders, with the crate's `gpu` feature. Each frame is uploaded and downloaded.
     Gpu,
-    /// Plain `f64`, which defines the right answer. It is slow.
+    /// Scalar `f64`, which defines the right answer. It is for tests, and very slow.
     Reference,
 }
 
@@ -256,7 +272,7 @@ pub enum Simd {
     /// The best that this processor has.
     #[default]
     Auto,
-    /// What every processor of its kind has: SSE2 on x86-64, NEON on AArch64.
+    /// The architecture's baseline: SSE2 on x86-64, NEON on AArch64.
     Baseline,
     /// SSE4.2.
     Sse42,
@@ -267,7 +283,7 @@ pub enum Simd {
 }
 
 /// Names are compared without case or punctuation, so `BT.2390` is `bt2390`.
-fn squashed(word: &str) -> String {
+fn normalised(word: &str) -> String {
     word.chars().filter(char::is_ascii_alphanumeric).map(|c| c.to_ascii_lowercase()).collect()
 }
 
@@ -279,9 +295,9 @@ macro_rules! names {
 
             fn from_str(text: &str) -> Result<$type> {
                 let mut parts = text.split(',');
-                let name = squashed(parts.next().unwrap_or_default());
+                let name = normalised(parts.next().unwrap_or_default());
                 let mut parameters = Parameters(parts.collect());
-                let choice = $(if name == squashed($name) {
+                let choice = $(if name == normalised($name) {
                     $type::$variant $({ $($key: parameters.take(stringify!($key))?.map_or($default, Into::into)),+ })?
                 } else)+ {
                     return Err(Error::unknown($kind, text, &[$($name),+].join(", ")));
@@ -309,7 +325,7 @@ impl Parameters<'_> {
     fn take(&mut self, key: &str) -> Result<Option<f64>> {
         let given = self.0.iter().enumerate().find_map(|(index, part)| {
             let (name, value) = part.split_once('=')?;
-            (squashed(name) == key).then_some((index, value.trim()))
+            (normalised(name) == key).then_some((index, value.trim()))
         });
         let Some((index, value)) = given else { return Ok(None) };
         self.0.remove(index);
@@ -358,7 +374,7 @@ impl FromStr for Exposure {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Exposure> {
-        if squashed(text) == "auto" {
+        if normalised(text) == "auto" {
             return Ok(Exposure::Auto);
         }
         let fault = |_| Error::unknown("exposure", text, "auto, or a number of stops");

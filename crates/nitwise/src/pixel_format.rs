@@ -1,8 +1,9 @@
-//! How pixels lie in memory.
+//! Pixel formats: the table of memory layouts, under FFmpeg's names.
 
 use std::fmt;
 use std::str::FromStr;
 
+use crate::sample::Sample;
 use crate::{Error, Result};
 
 /// A layout of pixels in memory, known by FFmpeg's name for it. All are little-endian.
@@ -22,16 +23,32 @@ pub struct PixelFormat {
     pub(crate) planes: &'static [&'static [Channel]],
 }
 
-/// How many luma samples share one chroma sample.
+/// Chroma subsampling: [`Yuv444`](Self::Yuv444), [`Yuv422`](Self::Yuv422) or
+/// [`Yuv420`](Self::Yuv420).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Subsampling {
-    /// One: 4:4:4, and all RGB.
+    /// 4:4:4.
+    #[deprecated(note = "use `Subsampling::Yuv444`")]
     None,
-    /// Two, side by side: 4:2:2.
+    /// 4:2:2.
+    #[deprecated(note = "use `Subsampling::Yuv422`")]
     Horizontal,
-    /// A square of four: 4:2:0.
+    /// 4:2:0.
+    #[deprecated(note = "use `Subsampling::Yuv420`")]
     Both,
+}
+
+// These work as patterns too. The deprecated names must stay variants, since a constant cannot be
+// imported with `use`.
+#[expect(deprecated, non_upper_case_globals, reason = "these stand in for the variants")]
+impl Subsampling {
+    /// Chroma at full resolution. RGB and grey count as this.
+    pub const Yuv444: Subsampling = Self::None;
+    /// Chroma at half width.
+    pub const Yuv422: Subsampling = Self::Horizontal;
+    /// Chroma at half width and half height.
+    pub const Yuv420: Subsampling = Self::Both;
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -39,19 +56,6 @@ enum Model {
     Rgb,
     Grey,
     Yuv(Subsampling),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Sample {
-    U8,
-    /// This many bits, at the bottom of 16.
-    Low(u8),
-    /// This many bits, at the top of 16.
-    High(u8),
-    /// Three of ten bits and one of two in a 32-bit word, the first lowest.
-    Packed10,
-    F16,
-    F32,
 }
 
 /// An index among R, G, B, A or Y, Cb, Cr, A.
@@ -65,9 +69,9 @@ const YUVA: &[&[Channel]] = &[&[0], &[1], &[2], &[ALPHA]];
 const Y_UV: &[&[Channel]] = &[&[0], &[1, 2]];
 const GBR: &[&[Channel]] = &[&[1], &[2], &[0]];
 const GBRA: &[&[Channel]] = &[&[1], &[2], &[0], &[ALPHA]];
-const YUV420: Model = Model::Yuv(Subsampling::Both);
-const YUV422: Model = Model::Yuv(Subsampling::Horizontal);
-const YUV444: Model = Model::Yuv(Subsampling::None);
+const YUV420: Model = Model::Yuv(Subsampling::Yuv420);
+const YUV422: Model = Model::Yuv(Subsampling::Yuv422);
+const YUV444: Model = Model::Yuv(Subsampling::Yuv444);
 
 macro_rules! formats {
     (
@@ -150,7 +154,7 @@ impl PixelFormat {
     pub const YUV444P10: PixelFormat = named("yuv444p10le");
     /// 4:2:0 at 8 bits, with Cb and Cr interleaved.
     pub const NV12: PixelFormat = named("nv12");
-    /// The same at 10 bits, held at the top of 16.
+    /// 4:2:0 at 10 bits in the top of 16, with Cb and Cr interleaved.
     pub const P010: PixelFormat = named("p010le");
     /// R, G and B bytes.
     pub const RGB24: PixelFormat = named("rgb24");
@@ -172,6 +176,9 @@ impl PixelFormat {
     pub const GBRP_F32: PixelFormat = named("gbrpf32le");
     /// Planes of G, B, R and alpha floats.
     pub const GBRAP_F32: PixelFormat = named("gbrapf32le");
+
+    pub(crate) const GBRP_F16: PixelFormat = named("gbrpf16le");
+    pub(crate) const GBRAP_F16: PixelFormat = named("gbrapf16le");
 
     /// Every format.
     pub fn all() -> impl Iterator<Item = PixelFormat> {
@@ -212,7 +219,7 @@ impl PixelFormat {
         self.model == Model::Rgb
     }
 
-    /// Whether there is luma alone.
+    /// Whether the format is monochrome.
     pub fn is_grey(self) -> bool {
         self.model == Model::Grey
     }
@@ -224,7 +231,7 @@ impl PixelFormat {
 
     /// The chroma subsampling.
     pub fn subsampling(self) -> Subsampling {
-        if let Model::Yuv(subsampling) = self.model { subsampling } else { Subsampling::None }
+        if let Model::Yuv(subsampling) = self.model { subsampling } else { Subsampling::Yuv444 }
     }
 
     /// The number of planes.
@@ -245,8 +252,8 @@ impl PixelFormat {
     /// The width and height of the block of pixels that share one sample of `channel`.
     pub(crate) fn block(self, channel: Channel) -> (usize, usize) {
         match (channel, self.subsampling()) {
-            (1 | 2, Subsampling::Horizontal) => (2, 1),
-            (1 | 2, Subsampling::Both) => (2, 2),
+            (1 | 2, Subsampling::Yuv422) => (2, 1),
+            (1 | 2, Subsampling::Yuv420) => (2, 2),
             _ => (1, 1),
         }
     }

@@ -1,4 +1,4 @@
-//! Text files, as editors on any system save them.
+//! Decodes text files in any common encoding and with any line ending.
 
 /// The text in `bytes`, with every line ending a line feed.
 ///

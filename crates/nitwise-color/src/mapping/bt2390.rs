@@ -7,7 +7,7 @@ use super::{Formula, Kind, Mapping};
 use crate::real::{HUGE, TINY, dot, each, largest, scale};
 use crate::{Nits, Pixels, Real, pq};
 
-/// What a one-dimensional curve is applied to.
+/// The quantity that a tone curve is applied to.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Norm {

@@ -16,8 +16,8 @@ const MID_GREY: f64 = 0.214;
 const PAPER_PEAK: f64 = 0.67;
 
 impl Mapping {
-    /// The default expansion. Only highlights rise, and the less the more of the picture they
-    /// fill: a large white area is paper or a wall, where a small one is a lamp or a glint.
+    /// The default expansion. Only highlights rise, and large ones rise less: a large white area is
+    /// paper or a wall, while a small one is a lamp or a reflection.
     pub fn expand_highlights(scene: &SceneLight, weights: [f64; 3], ceiling: f64) -> Mapping {
         let rise = (ceiling.clamp(1.0, 3.0) - 1.0) / (1.0 + scene.bright / 0.04);
         Mapping(Kind::Highlights(Highlights { weights, rise }))

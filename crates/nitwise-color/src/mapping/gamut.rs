@@ -1,8 +1,11 @@
-//! Bringing colours inside the target's RGB cube.
+//! Gamut mapping: bringing colours inside the target's RGB cube.
+//!
+//! The default's constants are empirical. They were chosen to meet the bounds on hue drift, on
+//! chroma in highlights and on wide-gamut steps that `nitwise`'s `tests/engine/look.rs` holds.
 
 use std::fmt;
 
-use super::adaptive::{RollOff, beyond_slack};
+use super::adaptive::{LINEAR_SHARE, RollOff, beyond_slack};
 use super::shoulder::Shoulder;
 use super::{Formula, Kind, Mapping, SceneLight};
 use crate::real::{TINY, dot, each, largest, scale, smallest};
@@ -10,29 +13,32 @@ use crate::{Pixels, Real};
 
 /// A colour on the gamut's edge can measure this far outside it once quantised.
 const QUANTISATION_SLACK: f64 = 0.015;
-/// The most saturation that is given up to make room. Ordinary colours lie further in.
-const MOST_ROOM: f64 = 0.032;
+/// The widest band of saturation into which colours are compressed. Natural colours lie further in.
+const MAX_COMPRESSION_BAND: f64 = 0.032;
+/// The top share of the range in which colours desaturate, once the peak is three times too bright.
+const MAX_WHITENING_RANGE: f64 = 0.17;
 
 impl Mapping {
-    /// The default gamut map. What `scene` has outside the gamut is compressed into a thin rim, and
+    /// The default gamut map. What `scene` has outside the gamut is compressed into a thin band, and
     /// bright colours move toward white, both at nearly constant ICtCp hue. A scene that fits
     /// is left alone.
     pub fn compress_gamut(scene: &SceneLight, ceiling: f64) -> Mapping {
-        let reach = beyond_slack(scene.reach, QUANTISATION_SLACK);
-        let knee = 1.0 - (0.5 * reach).min(MOST_ROOM);
-        let saturation = Shoulder::new(knee, 1.0 + reach, 1.0, 0.3);
+        let gamut_excess = beyond_slack(scene.gamut_excess, QUANTISATION_SLACK);
+        let knee = 1.0 - (0.5 * gamut_excess).min(MAX_COMPRESSION_BAND);
+        let saturation = Shoulder::new(knee, 1.0 + gamut_excess, 1.0, LINEAR_SHARE);
         // Colours whiten below the ceiling only as far as tone mapping has taken light from them.
-        let whitens_from = 1.0 - 0.17 * ((scene.excess(ceiling) - 1.0) / 2.0).min(1.0);
+        let whitens_from =
+            1.0 - MAX_WHITENING_RANGE * ((scene.excess(ceiling) - 1.0) / 2.0).min(1.0);
         Mapping(Kind::Compress(Compress {
             tone: RollOff::NONE,
             ceiling,
-            reach,
+            gamut_excess,
             saturation,
             whitens_from,
         }))
     }
 
-    /// One map that does this and then `next` in less time than the two, if there is one.
+    /// Fuses this mapping and `next` into one that is faster, if there is such a one.
     pub fn then(self, next: Mapping) -> Option<Mapping> {
         match (self.0, next.0) {
             (Kind::RollOff(tone), Kind::Compress(gamut)) if gamut.tone == RollOff::NONE => {
@@ -47,7 +53,7 @@ impl Mapping {
         Mapping(Kind::Desaturate(Desaturate { weights, ceiling }))
     }
 
-    /// Paints magenta whatever is outside.
+    /// Paints out-of-gamut pixels magenta.
     pub fn warn_gamut(ceiling: f64) -> Mapping {
         Mapping(Kind::Warn(Warn { ceiling }))
     }
@@ -56,10 +62,10 @@ impl Mapping {
 /// Works in the hexcone, where saturation is 1 - min / max, and so exactly 1 on the gamut's edge.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Compress {
-    /// Comes first. It finds the pixels that need more on its way.
+    /// A tone curve that is fused in. Its loop also marks the pixels that need gamut mapping.
     tone: RollOff,
     ceiling: f64,
-    reach: f64,
+    gamut_excess: f64,
     saturation: Shoulder,
     whitens_from: f64,
 }
@@ -72,10 +78,10 @@ impl Formula for Compress {
             move |rgb| {
                 let high = largest(rgb).max(TINY);
                 let gain = self.tone.gain(high);
-                let glare = high.mul_add(gain, -self.whitens_from * self.ceiling);
+                let whitening = high.mul_add(gain, -self.whitens_from * self.ceiling);
                 (
                     scale(rgb, gain),
-                    glare.max(high.mul_add(1.0 - self.saturation.knee, smallest(rgb) * -1.0)),
+                    whitening.max(high.mul_add(1.0 - self.saturation.knee, smallest(rgb) * -1.0)),
                 )
             },
             #[inline(always)]
@@ -87,18 +93,19 @@ impl Formula for Compress {
     fn apply<R: Real>(&self, rgb: [R; 3]) -> [R; 3] {
         let (top, low) = (largest(rgb).max(0.0), smallest(rgb));
         let high = top + TINY;
-        let glare = high.mul_add(1.0 / self.ceiling, -self.whitens_from);
+        let whitening = high.mul_add(1.0 / self.ceiling, -self.whitens_from);
         let chroma = (high - low).max(TINY);
         let per_chroma = high.lift(1.0) / chroma;
         let (numerator, denominator) = self.saturation.fraction((chroma / high).min(1e3));
-        let glare = glare.clamp(0.0, 1e3);
-        let saturation = numerator.min(denominator) / (denominator * glare.mul_add(glare, 1.0));
+        let whitening = whitening.clamp(0.0, 1e3);
+        let saturation =
+            numerator.min(denominator) / (denominator * whitening.mul_add(whitening, 1.0));
 
         // How far each channel lies below the largest, 0 to 1. Keeping these would be a straight
         // line to white, along which red turns pink and blue turns purple (the Abney effect).
         let [r, g, b] = each!(rgb, |channel| (high - channel) * per_chroma);
         // The factors bend that line onto constant ICtCp hue. They are a least-error fit for
-        // colours all round the rim of P3, from 10 to 1000 nits, going to BT.709.
+        // colours all round the boundary of P3, from 10 to 1000 nits, going to BT.709.
         let lost = (saturation * high).mul_add(per_chroma, -1.0);
         let bend = (lost * saturation * saturation).max(-0.27);
         let bent = [
@@ -118,7 +125,7 @@ impl fmt::Display for Compress {
         if self.tone != RollOff::NONE {
             writeln!(f, "{}", self.tone)?;
         }
-        let (outermost, whitens_from) = (1.0 + self.reach, self.whitens_from * self.ceiling);
+        let (outermost, whitens_from) = (1.0 + self.gamut_excess, self.whitens_from * self.ceiling);
         write!(
             f,
             "gamut map at constant hue: saturation {outermost:.3} to 1, whitening above {whitens_from:.3}"

@@ -26,6 +26,7 @@ pub use bt2390::Norm;
 
 use crate::{Pixels, Real};
 
+/// A mapping's per-pixel formula, written once for every back end.
 trait Formula: Copy + fmt::Display {
     fn apply<R: Real>(&self, rgb: [R; 3]) -> [R; 3];
 
@@ -38,7 +39,7 @@ trait Formula: Copy + fmt::Display {
     }
 }
 
-/// One map with its parameters worked out. It prints as prose, a line for each thing that it does.
+/// One mapping with its parameters resolved. It prints as prose, a line for each operation.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Mapping(Kind);
 

@@ -13,15 +13,15 @@ pub(super) struct Shoulder {
 impl Shoulder {
     pub(super) const NONE: Shoulder = Shoulder { knee: 1.0, bend: 0.0, drop: 0.0 };
 
-    /// Takes `from` to `to`. A share `straight` of the span is spread evenly, so that the top
-    /// keeps some slope and what lies beyond `from` keeps rising.
-    pub(super) fn new(knee: f64, from: f64, to: f64, straight: f64) -> Shoulder {
+    /// Maps `from` to `to`. A share `linear_share` of the output range is linear, so that the top keeps
+    /// some slope, and values above `from` keep rising.
+    pub(super) fn new(knee: f64, from: f64, to: f64, linear_share: f64) -> Shoulder {
         if from <= to {
             return Shoulder { knee: to, bend: 0.0, drop: 0.0 };
         }
         let chord = ((to - knee) / (from - knee)).max(1e-9);
-        let bend = (1.0 / chord - 1.0) / ((1.0 - straight) * (from - knee));
-        Shoulder { knee, bend, drop: bend * (1.0 - straight * chord) }
+        let bend = (1.0 / chord - 1.0) / ((1.0 - linear_share) * (from - knee));
+        Shoulder { knee, bend, drop: bend * (1.0 - linear_share * chord) }
     }
 
     /// The curve at `x`, as a numerator and a denominator, so that callers can share one division.

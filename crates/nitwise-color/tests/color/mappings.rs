@@ -9,18 +9,21 @@ fn apply(mappings: &[Mapping], mut pixel: [f64; 3]) -> [f64; 3] {
     pixel
 }
 
-fn scene([peak, bulk, average, reach]: [f64; 4]) -> SceneLight {
+fn scene([peak, bulk, average, gamut_excess]: [f64; 4]) -> SceneLight {
     let mut scene = SceneLight::ordinary(peak);
-    (scene.bulk, scene.average, scene.reach) = (peak * bulk, peak * bulk * average, reach);
-    (scene.mean_luminance, scene.key, scene.bright, scene.clipped) = (average, bulk, reach, reach);
+    (scene.bulk, scene.average, scene.gamut_excess) =
+        (peak * bulk, peak * bulk * average, gamut_excess);
+    (scene.mean_luminance, scene.key, scene.bright, scene.clipped) =
+        (average, bulk, gamut_excess, gamut_excess);
     scene
 }
 
 /// Every mapping but the one that paints, from the same few parameters.
-fn all([peak, bulk, average, reach, ceiling]: [f64; 5]) -> Vec<Vec<Mapping>> {
-    let (scene, weights) = (scene([peak, bulk, average, reach]), Primaries::BT709.luminance());
+fn all([peak, bulk, average, gamut_excess, ceiling]: [f64; 5]) -> Vec<Vec<Mapping>> {
+    let (scene, weights) =
+        (scene([peak, bulk, average, gamut_excess]), Primaries::BT709.luminance());
     let (peak, white) = (peak.max(ceiling), Nits::REFERENCE_WHITE);
-    let eetf = |norm| Mapping::bt2390(0.0..=peak, reach * 0.01..=ceiling, white, norm);
+    let eetf = |norm| Mapping::bt2390(0.0..=peak, gamut_excess * 0.01..=ceiling, white, norm);
     let single = [
         Mapping::soft_clip(peak, ceiling, bulk * 0.99),
         eetf(Norm::MaxRgb),
@@ -45,8 +48,8 @@ fn all([peak, bulk, average, reach, ceiling]: [f64; 5]) -> Vec<Vec<Mapping>> {
 
 fn parameters() -> impl Strategy<Value = [f64; 5]> {
     (-2.0..5.6, 0.05..1.0, 0.01..1.0, 0.0..0.3, -1.0..4.0).prop_map(
-        |(peak, bulk, average, reach, ceiling)| {
-            [f64::exp2(peak), bulk, average, reach, f64::exp2(ceiling)]
+        |(peak, bulk, average, gamut_excess, ceiling)| {
+            [f64::exp2(peak), bulk, average, gamut_excess, f64::exp2(ceiling)]
         },
     )
 }

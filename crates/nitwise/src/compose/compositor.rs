@@ -1,14 +1,12 @@
-//! From a scene to the output.
+//! The compositor, which renders a scene into frames of one output format.
 
 use std::time::Duration;
 
-use super::link::Link;
-use super::painter::Painter;
-use super::{Context, Drawing, Placed, Scene, Space};
-use crate::{
-    Converter, Error, Expand, Exposure, Format, Frame, HdrMetadata, MasteringDisplay, Options,
-    Primaries, Result, ToneMap, Transfer,
-};
+use super::layer_plan::LayerPlan;
+use super::renderer::Renderer;
+use super::{Context, Drawing, Scene, Space, Warning};
+use crate::backend::PlacedLayer;
+use crate::{Converter, Error, Expand, Exposure, Format, Frame, Options, Result};
 
 /// Draws scenes for one output.
 ///
@@ -17,12 +15,12 @@ use crate::{
 #[derive(Debug)]
 pub struct Compositor {
     output: Format,
-    painter: Painter,
+    renderer: Renderer,
 }
 
 impl Compositor {
-    /// Of the `options`, the tone and gamut maps apply wherever HDR becomes SDR. Exposure and
-    /// tables belong to a layer's filters, and are refused here.
+    /// A compositor for `output`. The tone and gamut maps of `options` apply wherever HDR becomes
+    /// SDR. Exposure, expansion and LUTs are refused: they belong in a layer's filters.
     pub fn new(mut output: Format, options: &Options) -> Result<Compositor> {
         output.validate()?;
         options.validate()?;
@@ -31,19 +29,13 @@ impl Compositor {
             || options.expand != Expand::None
         {
             return Err(Error::Invalid(
-                "a scene takes no table, exposure or expansion as a whole: give a layer a filter"
+                "a scene takes no LUT, exposure or expansion as a whole: give a layer a filter"
                     .to_owned(),
             ));
         }
-        let painter = Painter::new(&output, options)?;
-        let mastering = MasteringDisplay {
-            primaries: Some(Primaries::DISPLAY_P3),
-            max: painter.nominal_peak,
-            min: output.signal.black,
-        };
-        output.signal.metadata =
-            HdrMetadata::new((output.signal.transfer == Transfer::Pq).then_some(mastering), None);
-        Ok(Compositor { output, painter })
+        let renderer = Renderer::new(&output, options)?;
+        output.signal.metadata = renderer.canvas.output_metadata(&output.signal);
+        Ok(Compositor { output, renderer })
     }
 
     /// The output, with the static metadata that it declares.
@@ -53,7 +45,7 @@ impl Compositor {
 
     /// The canvas's space.
     pub fn space(&self) -> Space {
-        self.painter.space
+        self.renderer.space
     }
 
     /// Draws `scene` as it is at `time`, over black, straight into a frame of the output.
@@ -65,7 +57,13 @@ impl Compositor {
     ) -> Result<()> {
         self.check(target, scene.size())?;
         let layers = self.prepare(scene, time)?;
-        self.painter.paint(&layers, self.painter.space, self.output, false, &mut target.view_mut())
+        self.renderer.composite(
+            &layers,
+            self.renderer.space,
+            self.output,
+            false,
+            &mut target.view_mut(),
+        )
     }
 
     /// Draws the canvas itself, for a caller that wants previews as well as the output.
@@ -73,23 +71,29 @@ impl Compositor {
         let (format, (width, height)) = (self.canvas_format(), scene.size());
         let (layers, mut canvas) =
             (self.prepare(scene, time)?, Frame::new(format.pixels, width, height)?);
-        self.painter.paint(&layers, self.painter.space, format, false, &mut canvas.view_mut())?;
+        self.renderer.composite(
+            &layers,
+            self.renderer.space,
+            format,
+            false,
+            &mut canvas.view_mut(),
+        )?;
         Ok(canvas)
     }
 
     /// The format of what [`render_canvas`](Compositor::render_canvas) gives.
     pub fn canvas_format(&self) -> Format {
-        self.painter.space.format(self.painter.white)
+        self.renderer.space.format(self.renderer.canvas.white)
     }
 
     /// Converts a canvas into a frame of the output.
     pub fn encode(&mut self, canvas: &Frame, target: &mut Frame<impl AsMut<[u8]>>) -> Result<()> {
         self.check(target, (canvas.width(), canvas.height()))?;
         let (drawing, space) =
-            (Drawing::new(canvas.view(), self.canvas_format()), self.painter.space);
-        let steps = Link::default().steps(&mut self.painter, &drawing, true)?;
-        self.painter.paint(
-            &[Placed::whole(drawing.frame, drawing.format, steps)],
+            (Drawing::new(canvas.view(), self.canvas_format()), self.renderer.space);
+        let ops = LayerPlan::default().ops(&mut self.renderer, &drawing, true)?;
+        self.renderer.composite(
+            &[PlacedLayer::whole(drawing.frame, drawing.format, ops)],
             space,
             self.output,
             false,
@@ -97,31 +101,43 @@ impl Compositor {
         )
     }
 
-    /// A converter from the canvas to a `display`. It only reads, so it cannot change the output.
+    /// A converter from the canvas to a preview `display`. It has no effect on the output.
     pub fn previewer(&self, display: Format) -> Result<Converter> {
-        let mut options = self.painter.options.clone();
-        // The chosen curve is for SDR. The default leaves alone what an HDR display can show.
-        if display.signal.transfer.is_hdr() {
-            options.tone_map = ToneMap::Auto;
-        }
-        Converter::new(self.canvas_format(), display, &options)
+        Converter::new(
+            self.canvas_format(),
+            display,
+            &self.renderer.canvas.preview_options(&display),
+        )
     }
 
     /// Each source of the last frame, with its space and every conversion on its way.
     pub fn explain(&self) -> String {
-        let Painter { space, white, log, .. } = &self.painter;
+        let (Renderer { space, log, .. }, white) = (&self.renderer, self.renderer.canvas.white);
         let canvas = format!("the canvas is {space}, with white at {white}, for {}", self.output);
         [canvas].iter().chain(log).flat_map(|line| [line, "\n"]).collect()
     }
 
-    /// What a user should hear of, from all the frames so far.
-    pub fn warnings(&self) -> &[String] {
-        &self.painter.warnings
+    /// The warnings from all frames so far, each once.
+    pub fn typed_warnings(&self) -> &[Warning] {
+        &self.renderer.warnings
     }
 
-    fn prepare<'a>(&mut self, scene: &'a mut Scene, time: Duration) -> Result<Vec<Placed<'a>>> {
-        self.painter.log.clear();
-        scene.prepare(&mut Context { time, space: self.painter.space, painter: &mut self.painter })
+    /// The messages of [`typed_warnings`](Compositor::typed_warnings).
+    pub fn warnings(&self) -> &[String] {
+        &self.renderer.warning_messages
+    }
+
+    fn prepare<'a>(
+        &mut self,
+        scene: &'a mut Scene,
+        time: Duration,
+    ) -> Result<Vec<PlacedLayer<'a>>> {
+        self.renderer.log.clear();
+        scene.prepare(&mut Context {
+            time,
+            space: self.renderer.space,
+            renderer: &mut self.renderer,
+        })
     }
 
     fn check<B>(&self, target: &Frame<B>, (width, height): (usize, usize)) -> Result<()> {

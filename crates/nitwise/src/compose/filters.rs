@@ -21,11 +21,11 @@ pub(super) fn pixels(frame: &Frame) -> impl Iterator<Item = [f32; 4]> {
     frame.rows().flat_map(|row| row.as_chunks::<16>().0).map(|bytes| bytemuck::cast(*bytes))
 }
 
-/// A converter that is made for the first frame, and kept.
+/// A converter that is created for the first frame, and reused while the formats hold.
 #[derive(Debug, Default)]
-struct Lazy(Option<Converter>);
+struct CachedConverter(Option<Converter>);
 
-impl Lazy {
+impl CachedConverter {
     fn convert(
         &mut self,
         frame: &Frame,
@@ -41,12 +41,12 @@ impl Lazy {
     }
 }
 
-/// Scales light by two to a power.
+/// Changes a layer's exposure: a gain on linear light.
 #[derive(Clone, Copy, Debug)]
 pub struct ExposureFilter(f64);
 
 impl ExposureFilter {
-    /// A change of so many stops, up to 20 either way.
+    /// A gain of `stops`, from -20 to 20.
     pub fn new(stops: f64) -> Result<ExposureFilter> {
         Options::new()
             .exposure(crate::Exposure::Stops(stops))
@@ -71,18 +71,18 @@ impl Filter for ExposureFilter {
     }
 }
 
-/// Brings a layer's light down to a peak.
+/// Tone-maps a layer to a peak.
 #[derive(Debug)]
 pub struct ToneMapFilter {
     tone_map: ToneMap,
     peak: Option<Nits>,
-    converter: Lazy,
+    converter: CachedConverter,
 }
 
 impl ToneMapFilter {
-    /// To `peak`, or else to the canvas's white.
+    /// Maps to `peak` with `tone_map`. Without a peak, the canvas's white is the peak.
     pub fn new(tone_map: ToneMap, peak: Option<Nits>) -> ToneMapFilter {
-        ToneMapFilter { tone_map, peak, converter: Lazy::default() }
+        ToneMapFilter { tone_map, peak, converter: CachedConverter::default() }
     }
 }
 
@@ -108,12 +108,12 @@ impl Filter for ToneMapFilter {
 pub struct LutFilter {
     lut: Arc<Lut>,
     signal: Signal,
-    converters: [Lazy; 2],
+    converters: [CachedConverter; 2],
 }
 
 impl LutFilter {
-    /// A table that takes and gives R'G'B' in `signal`. If that is SDR, a colour above white is
-    /// dimmed to it for the table and raised again after, so highlights survive.
+    /// Applies `lut` to R'G'B' in `signal`. If that is SDR, a colour above white is scaled down to
+    /// white before the LUT and scaled back after it, so highlights survive.
     pub fn new(lut: impl Into<Arc<Lut>>, signal: Signal) -> LutFilter {
         LutFilter { lut: lut.into(), signal, converters: Default::default() }
     }
@@ -137,11 +137,11 @@ impl Filter for LutFilter {
             excesses.push(excess);
             [r / excess, g / excess, b / excess, alpha]
         });
-        let there = Options::new()
+        let encoding = Options::new()
             .tone_map(ToneMap::Clip)
             .gamut_map(GamutMap::Clip)
             .lut(self.lut.clone(), LutPlacement::After);
-        let graded = self.converters[0].convert(frame, light, encoded, there)?;
+        let graded = self.converters[0].convert(frame, light, encoded, encoding)?;
         *frame = self.converters[1].convert(&graded, encoded, light, Options::new())?;
         let mut excesses = excesses.into_iter();
         each_pixel(frame, |[r, g, b, alpha]| {

@@ -1,24 +1,27 @@
-//! One source in a scene, with its filters and its place.
+//! A layer: one input in a scene, with its filters, position and opacity.
 
 use std::fmt;
 
-use super::link::Link;
-use super::painter::Painter;
-use super::{Context, Drawing, Filter, Input, Placed, Rectangle, Space};
+use super::layer_plan::LayerPlan;
+use super::renderer::Renderer;
+use super::{Context, Drawing, Filter, Input, Space, Warning};
+use crate::backend::PlacedLayer;
 use crate::plan::Op;
+use crate::rectangle::Rectangle;
 use crate::{Error, Frame, Result};
 
-/// The furthest that a layer may lie, and the largest that it may be, in pixels.
-const FURTHEST: u64 = 1 << 24;
+/// The largest width or height of a layer, in pixels.
+const MAX_SIDE: u64 = 1 << 24;
 
-/// Where a layer's alpha mixes it with what lies beneath.
+/// The domain in which a layer is alpha-blended.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Blending {
-    /// In linear light, as light itself mixes.
+    /// In linear light. This is physically right, but translucent dark UI looks lighter than it
+    /// does in a browser.
     #[default]
     Linear,
-    /// On encoded values, for UI whose alpha was chosen that way.
+    /// On gamma-encoded values, as browsers and most UI toolkits blend. It is slower.
     Gamma,
 }
 
@@ -27,8 +30,8 @@ pub enum Blending {
 pub struct Layer {
     name: String,
     input: Box<dyn Input>,
-    stages: Vec<Stage>,
-    link: Link,
+    filters: Vec<FilterSlot>,
+    plan: LayerPlan,
     crop: Option<Rectangle>,
     position: [i64; 2],
     size: Option<[usize; 2]>,
@@ -37,9 +40,9 @@ pub struct Layer {
     blending: Blending,
 }
 
-struct Stage {
+struct FilterSlot {
     filter: Box<dyn Filter>,
-    link: Link,
+    plan: LayerPlan,
     frame: Option<Frame>,
 }
 
@@ -49,8 +52,8 @@ impl Layer {
         Layer {
             name: name.into(),
             input: Box::new(input),
-            stages: Vec::new(),
-            link: Link::default(),
+            filters: Vec::new(),
+            plan: LayerPlan::default(),
             crop: None,
             position: [0; 2],
             size: None,
@@ -60,13 +63,17 @@ impl Layer {
         }
     }
 
-    /// Adds a filter after those that it has.
+    /// Appends a filter.
     pub fn filter(mut self, filter: impl Filter + 'static) -> Layer {
-        self.stages.push(Stage { filter: Box::new(filter), link: Link::default(), frame: None });
+        self.filters.push(FilterSlot {
+            filter: Box::new(filter),
+            plan: LayerPlan::default(),
+            frame: None,
+        });
         self
     }
 
-    /// Shows only this much of the picture.
+    /// Shows only this rectangle of the picture, which it must lie within.
     pub fn crop(self, left: u32, top: u32, width: usize, height: usize) -> Layer {
         Layer {
             crop: Some(Rectangle { origin: [left.into(), top.into()], size: [width, height] }),
@@ -74,17 +81,17 @@ impl Layer {
         }
     }
 
-    /// Where its top left corner goes, which may be off the canvas.
+    /// Sets the position of the top left corner, which may be off the canvas.
     pub fn position(self, left: i32, top: i32) -> Layer {
         Layer { position: [left.into(), top.into()], ..self }
     }
 
-    /// The size that it is scaled to.
+    /// Scales the layer to this size, from 1 to 2²⁴ pixels a side, in linear light.
     pub fn size(self, width: usize, height: usize) -> Layer {
         Layer { size: Some([width, height]), ..self }
     }
 
-    /// Scales its alpha: 0 to 1.
+    /// Multiplies the layer's alpha by `opacity`, from 0 to 1.
     pub fn opacity(self, opacity: f64) -> Layer {
         Layer { opacity, ..self }
     }
@@ -94,39 +101,46 @@ impl Layer {
         Layer { is_premultiplied, ..self }
     }
 
-    /// Where it is blended.
+    /// Sets the domain in which the layer is blended.
     pub fn blending(self, blending: Blending) -> Layer {
         Layer { blending, ..self }
     }
 
-    /// Moves it, for the frames to come.
+    /// Moves the layer, from the next frame on.
     pub fn set_position(&mut self, left: i32, top: i32) {
         self.position = [left.into(), top.into()];
     }
 
-    /// Changes its opacity, for the frames to come.
+    /// Changes the opacity, from the next frame on.
     pub fn set_opacity(&mut self, opacity: f64) {
         self.opacity = opacity;
     }
 
-    /// Draws and filters it, ready to be painted in the context's space.
-    pub(super) fn prepare(&mut self, context: &mut Context<'_>) -> Result<Option<Placed<'_>>> {
+    /// Draws the input and runs the filters, ready for compositing in the context's space.
+    pub(super) fn prepare(&mut self, context: &mut Context<'_>) -> Result<Option<PlacedLayer<'_>>> {
         let (name, canvas) = (&self.name, context.space);
         let mut space = self.input.space(&canvas.preferences());
         let Some(mut drawing) = self.input.draw(&mut context.in_space(space))? else {
             return Ok(None);
         };
-        context.painter.log.push(format!("{name} draws {} as {space}", drawing.format));
+        context.renderer.log.push(format!("{name} draws {} as {space}", drawing.format));
 
         let mut is_premultiplied = self.is_premultiplied;
-        for Stage { filter, link, frame } in &mut self.stages {
+        for FilterSlot { filter, plan, frame } in &mut self.filters {
             let next = filter.space(&space.preferences());
-            let steps =
-                context.painter.cross(link, &drawing, [space, next], name, filter.name())?;
+            let ops = context.renderer.convert_between(
+                plan,
+                &drawing,
+                [space, next],
+                name,
+                filter.name(),
+            )?;
             let size = (drawing.frame.width(), drawing.frame.height());
-            let whole =
-                Placed { is_premultiplied, ..Placed::whole(drawing.frame, drawing.format, steps) };
-            context.painter.paint_in(next, &[whole], size, frame)?;
+            let whole = PlacedLayer {
+                is_premultiplied,
+                ..PlacedLayer::whole(drawing.frame, drawing.format, ops)
+            };
+            context.renderer.composite_into(next, &[whole], size, frame)?;
             let Some(frame) = frame else { return Ok(None) };
             let context = context.in_space(next);
             filter.apply(frame, &context)?;
@@ -134,12 +148,18 @@ impl Layer {
                 (Drawing::new(Frame::view(frame), context.format()), next, false);
         }
 
-        let whom = if canvas.is_hdr() == context.painter.space.is_hdr() {
+        let consumer = if canvas.is_hdr() == context.renderer.space.is_hdr() {
             "the canvas"
         } else {
             "its scene"
         };
-        let steps = context.painter.cross(&mut self.link, &drawing, [space, canvas], name, whom)?;
+        let ops = context.renderer.convert_between(
+            &mut self.plan,
+            &drawing,
+            [space, canvas],
+            name,
+            consumer,
+        )?;
         let all = Rectangle::of(&drawing.frame);
         let (crop, size) = (
             self.crop.unwrap_or(all),
@@ -148,36 +168,37 @@ impl Layer {
         let fault = if [size, crop.size]
             .as_flattened()
             .iter()
-            .any(|side| !(1..=FURTHEST).contains(&(*side as u64)))
+            .any(|side| !(1..=MAX_SIDE).contains(&(*side as u64)))
         {
-            format!("each side must be 1 to {FURTHEST} pixels")
-        } else if crop.within(all) != Some(crop) {
+            format!("each side must be 1 to {MAX_SIDE} pixels")
+        } else if crop.intersection(all) != Some(crop) {
             format!("its crop lies outside its picture of {}x{}", all.size[0], all.size[1])
         } else if !(0.0..=1.0).contains(&self.opacity) {
             format!("its opacity is {}, and must be 0 to 1", self.opacity)
         } else {
-            return Ok(Some(Placed {
+            return Ok(Some(PlacedLayer {
                 crop,
                 place: Rectangle { origin: self.position, size },
                 opacity: self.opacity as f32,
                 is_premultiplied,
-                gamma: (self.blending == Blending::Gamma).then_some(context.painter.gamma),
-                ..Placed::whole(drawing.frame, drawing.format, steps)
+                gamma: (self.blending == Blending::Gamma)
+                    .then_some(context.renderer.canvas.blend_curve),
+                ..PlacedLayer::whole(drawing.frame, drawing.format, ops)
             }));
         };
         Err(Error::Invalid(format!("{name}: {fault}")))
     }
 }
 
-impl Painter {
-    /// The steps for a drawing that is in one space, on its way to `whom` in another.
-    fn cross(
+impl Renderer {
+    /// The Ops that take a drawing from one space to that of its `consumer`. Logs the conversion.
+    fn convert_between(
         &mut self,
-        link: &mut Link,
+        plan: &mut LayerPlan,
         drawing: &Drawing<'_>,
         [from, to]: [Space; 2],
         name: &str,
-        whom: &str,
+        consumer: &str,
     ) -> Result<Vec<Op>> {
         let (keeps_hdr, signal) = (from.is_hdr() && to.is_hdr(), &drawing.format.signal);
         let is_tone_mapped = !keeps_hdr && signal.transfer.is_hdr() && signal.headroom != Some(1.0);
@@ -187,20 +208,17 @@ impl Painter {
             (Space::Scrgb, _) | (_, Space::Scrgb) => "a factor of white/80",
             _ => "the same light",
         };
-        self.log.push(format!("  to {whom} in {to}: {change}"));
+        self.log.push(format!("  to {consumer} in {to}: {change}"));
         if is_tone_mapped && self.space.is_hdr() {
-            self.warn_of_early_tone_mapping(name, if from.is_hdr() { whom } else { "its input" });
+            let consumer = if from.is_hdr() { consumer } else { "its input" };
+            self.warn(Warning::EarlyToneMapping {
+                layer: name.to_owned(),
+                sdr_only: consumer.to_owned(),
+            });
         }
-        let steps = link.steps(self, drawing, keeps_hdr)?;
-        self.log.extend(steps.iter().map(|step| format!("    {step}").replace('\n', "\n    ")));
-        Ok(steps)
-    }
-
-    pub(super) fn warn_of_early_tone_mapping(&mut self, name: &str, whom: &str) {
-        let warning = format!("{name} is tone-mapped to SDR early, because {whom} takes only SDR");
-        if !self.warnings.contains(&warning) {
-            self.warnings.push(warning);
-        }
+        let ops = plan.ops(self, drawing, keeps_hdr)?;
+        self.log.extend(ops.iter().map(|step| format!("    {step}").replace('\n', "\n    ")));
+        Ok(ops)
     }
 }
 

@@ -23,19 +23,20 @@
 mod compositor;
 mod filters;
 mod layer;
-mod link;
-mod painter;
+mod layer_plan;
+mod renderer;
 mod resize;
 mod scene;
 mod source;
 mod space;
 mod transitions;
+mod warning;
 
 pub use self::compositor::Compositor;
 pub use self::filters::{ExposureFilter, LutFilter, ToneMapFilter};
 pub use self::layer::{Blending, Layer};
-pub(crate) use self::painter::{Placed, Rectangle};
 pub use self::scene::Scene;
 pub use self::source::{Context, Drawing, Filter, Input, Still, Transition};
 pub use self::space::Space;
 pub use self::transitions::{CrossFade, Cut, Switch};
+pub use self::warning::Warning;

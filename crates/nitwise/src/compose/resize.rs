@@ -1,8 +1,9 @@
 //! Scaling a layer in linear light, by a tent filter.
 
-use super::{Placed, Rectangle};
-use crate::cpu::Cpu;
-use crate::pass::Pass;
+use crate::backend::PlacedLayer;
+use crate::backend::cpu::Cpu;
+use crate::plan::Pass;
+use crate::rectangle::Rectangle;
 use crate::{Format, Frame, PixelFormat, Result, Signal};
 
 /// The source pixels, with their weights, that make pixel `index` of `to` along an axis of `from`.
@@ -16,12 +17,13 @@ fn taps(index: usize, from: usize, to: usize) -> Vec<(usize, f32)> {
 }
 
 /// The part of `layer` that is `shown` on the canvas, as premultiplied light.
-pub(super) fn resize(cpu: &mut Cpu, layer: &Placed<'_>, shown: Rectangle) -> Result<Frame> {
+pub(super) fn resize(cpu: &mut Cpu, layer: &PlacedLayer<'_>, shown: Rectangle) -> Result<Frame> {
     let (linear, [width, height]) =
         (Format::new(Signal::EDR, PixelFormat::RGBA_F32), layer.crop.size);
     let mut light = Frame::new(linear.pixels, width, height)?;
-    let alone = Placed { place: Rectangle::of(&light), opacity: 1.0, gamma: None, ..layer.clone() };
-    cpu.paint(
+    let alone =
+        PlacedLayer { place: Rectangle::of(&light), opacity: 1.0, gamma: None, ..layer.clone() };
+    cpu.composite(
         &[alone],
         &Pass { source: linear, target: linear, ops: &[], ..layer.pass() },
         &mut light.view_mut(),

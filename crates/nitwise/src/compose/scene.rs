@@ -1,9 +1,10 @@
-//! A stack of layers.
+//! A scene: a stack of layers, which can itself be the input of a layer.
 
-use super::{Context, Drawing, Input, Layer, Placed, Space};
+use super::{Context, Drawing, Input, Layer, Space};
+use crate::backend::PlacedLayer;
 use crate::{Frame, Result};
 
-/// Layers, bottom first. As an [`Input`] it nests in another scene, and is clear where it has none.
+/// Layers, bottom first. As an [`Input`] it nests in another scene, and is transparent where it has none.
 #[derive(Debug)]
 pub struct Scene {
     size: (usize, usize),
@@ -17,7 +18,7 @@ impl Scene {
         Scene { size: (width, height), layers: Vec::new(), frame: None }
     }
 
-    /// Its width and height.
+    /// The width and height in pixels.
     pub fn size(&self) -> (usize, usize) {
         self.size
     }
@@ -27,17 +28,17 @@ impl Scene {
         self.layers.push(layer);
     }
 
-    /// Its layers, to move, fade or reorder between frames.
+    /// The layers, to move, fade or reorder between frames.
     pub fn layers_mut(&mut self) -> &mut [Layer] {
         &mut self.layers
     }
 
-    pub(super) fn prepare(&mut self, context: &mut Context<'_>) -> Result<Vec<Placed<'_>>> {
+    pub(super) fn prepare(&mut self, context: &mut Context<'_>) -> Result<Vec<PlacedLayer<'_>>> {
         prepare(&mut self.layers, context)
     }
 }
 
-fn prepare<'a>(layers: &'a mut [Layer], context: &mut Context<'_>) -> Result<Vec<Placed<'a>>> {
+fn prepare<'a>(layers: &'a mut [Layer], context: &mut Context<'_>) -> Result<Vec<PlacedLayer<'a>>> {
     layers.iter_mut().filter_map(|layer| layer.prepare(context).transpose()).collect()
 }
 
@@ -49,7 +50,7 @@ impl Input for Scene {
 
     fn draw(&mut self, context: &mut Context<'_>) -> Result<Option<Drawing<'_>>> {
         let layers = prepare(&mut self.layers, context)?;
-        context.painter.paint_in(context.space, &layers, self.size, &mut self.frame)?;
+        context.renderer.composite_into(context.space, &layers, self.size, &mut self.frame)?;
         Ok(self.frame.as_ref().map(|frame| Drawing::new(frame.view(), context.format())))
     }
 }

@@ -1,27 +1,27 @@
-//! What users implement: inputs, filters and transitions.
+//! The traits that users implement: inputs, filters and transitions.
 
 use std::time::Duration;
 
 use super::Space;
-use super::painter::Painter;
+use super::renderer::Renderer;
 use crate::{Format, Frame, PixelFormat, Result, Signal};
 
-/// Something that gives a picture for each frame.
+/// A source of pictures for a layer: a video, a still, a capture or a nested scene.
 pub trait Input: Send {
-    /// The space that it will draw this frame in, from those `preferred`, best first. It is asked
-    /// before every frame, and may change its answer.
+    /// Chooses the working space for the next frame. `preferred` lists the spaces, best first. This
+    /// is called before every frame, and the choice may change.
     fn space(&mut self, preferred: &[Space]) -> Space {
         let _ = preferred;
         Space::Srgb8
     }
 
-    /// Its picture at the context's time, or `None` to show nothing.
+    /// The picture at the context's time, or `None` to show nothing.
     fn draw(&mut self, context: &mut Context<'_>) -> Result<Option<Drawing<'_>>>;
 }
 
-/// Something that changes a layer's picture.
+/// An effect on a layer's picture.
 pub trait Filter: Send {
-    /// What `explain` and warnings call it.
+    /// The filter's name, for warnings and [`Compositor::explain`](super::Compositor::explain).
     fn name(&self) -> &str {
         "a filter"
     }
@@ -37,7 +37,7 @@ pub trait Filter: Send {
     fn apply(&mut self, frame: &mut Frame, context: &Context<'_>) -> Result<()>;
 }
 
-/// A way from one picture to another.
+/// A transition between two pictures, such as a cross-fade.
 pub trait Transition: Send {
     /// As [`Input::space`].
     fn space(&mut self, preferred: &[Space]) -> Space {
@@ -45,7 +45,7 @@ pub trait Transition: Send {
         Space::Srgb8
     }
 
-    /// Takes `frame` a share `progress` of the way to `next`. Both have the same size, and the
+    /// Mixes `next` into `frame`, by `progress` from 0 to 1. Both have the same size, and the
     /// context's [`format`](Context::format).
     fn mix(
         &mut self,
@@ -56,32 +56,32 @@ pub trait Transition: Send {
     ) -> Result<()>;
 }
 
-/// The frame that is being drawn.
+/// The time and the working space of the frame that is being rendered.
 #[derive(Debug)]
 pub struct Context<'a> {
     pub(super) time: Duration,
     pub(super) space: Space,
-    pub(super) painter: &'a mut Painter,
+    pub(super) renderer: &'a mut Renderer,
 }
 
 impl Context<'_> {
-    /// How far into the scene it is.
+    /// The time since the scene's start.
     pub fn time(&self) -> Duration {
         self.time
     }
 
-    /// The space that the source answered with.
+    /// The working space that the input, filter or transition chose.
     pub fn space(&self) -> Space {
         self.space
     }
 
-    /// The frames of that space, with the canvas's white.
+    /// The format of frames in that space, with the canvas's white.
     pub fn format(&self) -> Format {
-        self.space.format(self.painter.white)
+        self.space.format(self.renderer.canvas.white)
     }
 
     pub(super) fn in_space(&mut self, space: Space) -> Context<'_> {
-        Context { time: self.time, space, painter: self.painter }
+        Context { time: self.time, space, renderer: self.renderer }
     }
 }
 
@@ -126,15 +126,15 @@ impl Still {
         Still { frame, format }
     }
 
-    /// One pixel of sRGB and alpha, which a layer's size spreads out.
+    /// A solid colour, as 8-bit sRGB and alpha. It fills the layer's size.
     pub fn colour(rgba: [u8; 4]) -> Still {
         Still {
-            frame: Frame::of_one_pixel(rgba),
+            frame: Frame::from_one_pixel(rgba),
             format: Format::new(Signal::SRGB, PixelFormat::RGBA),
         }
     }
 
-    /// The same numbers, taken for another signal.
+    /// Reinterprets the pixels as another signal, without converting them.
     #[must_use]
     pub fn with_signal(self, signal: Signal) -> Still {
         Still { format: Format::new(signal, self.format.pixels), ..self }

@@ -1,4 +1,4 @@
-//! The spaces that sources draw in and are mixed in.
+//! The working colour spaces in which layers are drawn, filtered and blended.
 
 use std::fmt;
 
@@ -37,12 +37,12 @@ impl Space {
         })
     }
 
-    /// Whether it holds light above white.
+    /// Whether the space holds light above white.
     pub fn is_hdr(self) -> bool {
         matches!(self, Space::Edr | Space::Scrgb)
     }
 
-    /// Its frames, `rgba` or `rgbaf32le`, where SDR white is `white`.
+    /// The format of frames in this space, `rgba` or `rgbaf32le`, where SDR white is `white`.
     pub fn format(self, white: Nits) -> Format {
         let (mut signal, pixels) = match self {
             Space::Srgb8 => (Signal::SRGB, PixelFormat::RGBA),

@@ -1,4 +1,4 @@
-//! Going from one scene to another.
+//! The built-in transitions, and the input that switches between two scenes.
 
 use std::fmt;
 use std::time::Duration;
@@ -7,7 +7,7 @@ use super::filters::{each_pixel, pixels};
 use super::{Context, Drawing, Input, Scene, Space, Transition};
 use crate::{Error, Frame, Result};
 
-/// Changes all at once, halfway through.
+/// A hard cut, halfway through the transition.
 #[derive(Clone, Copy, Debug)]
 pub struct Cut;
 
@@ -30,7 +30,7 @@ impl Transition for Cut {
     }
 }
 
-/// Mixes the two in linear light.
+/// A cross-fade in linear light.
 #[derive(Clone, Copy, Debug)]
 pub struct CrossFade;
 
@@ -49,11 +49,12 @@ impl Transition for CrossFade {
         let mut next = pixels(next);
         each_pixel(frame, |old| {
             let new = next.next().unwrap_or(old);
-            let (going, coming) = (old[3] * (1.0 - progress as f32), new[3] * progress as f32);
+            let (outgoing, incoming) = (old[3] * (1.0 - progress as f32), new[3] * progress as f32);
             let mixed = |channel: usize| {
-                (old[channel] * going + new[channel] * coming) / (going + coming).max(1e-9)
+                (old[channel] * outgoing + new[channel] * incoming)
+                    / (outgoing + incoming).max(1e-9)
             };
-            [mixed(0), mixed(1), mixed(2), going + coming]
+            [mixed(0), mixed(1), mixed(2), outgoing + incoming]
         });
         Ok(())
     }

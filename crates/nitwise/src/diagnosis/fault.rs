@@ -1,9 +1,32 @@
-//! The known faults: what each is called, where it arises, and how to mend it.
+//! The catalogue of known faults: each one's id, usual cause and fix.
 
 use std::fmt;
 
+/// A fix that Nitwise itself can carry out.
+///
+/// Each signal is in the syntax of [`SignalSpec`](crate::SignalSpec). A word in capitals, as in
+/// `primaries=NAME`, stands for a value that the user must supply.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Remedy {
+    /// Convert the pixels.
+    #[non_exhaustive]
+    Convert {
+        /// What the input really is.
+        from: &'static str,
+        /// What to convert it to. `None` is the default target.
+        to: Option<&'static str>,
+    },
+    /// Rewrite the file's colour tags, and keep its pixels.
+    #[non_exhaustive]
+    Retag {
+        /// The right tags.
+        signal: &'static str,
+    },
+}
+
 macro_rules! faults {
-    ($(#[doc = $what:literal] $name:ident $id:literal, $cause:literal, $fix:literal;)+) => {
+    ($(#[doc = $what:literal] $name:ident $id:literal, $cause:literal, $fix:literal $(, $remedy:expr)*;)+) => {
         /// A kind of colour bug. It prints as its id, such as `extra-srgb-decode`.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         #[non_exhaustive]
@@ -12,24 +35,31 @@ macro_rules! faults {
         }
 
         impl Fault {
-            /// Its name for scripts, which never changes.
+            /// The fault's identifier for scripts, which never changes.
             pub fn id(self) -> &'static str {
                 match self {
                     $(Fault::$name => $id),+
                 }
             }
 
-            /// Where it usually arises.
+            /// Where the fault usually arises.
             pub fn cause(self) -> &'static str {
                 match self {
                     $(Fault::$name => $cause),+
                 }
             }
 
-            /// How to mend it.
+            /// How to fix the fault, in prose.
             pub fn fix(self) -> &'static str {
                 match self {
                     $(Fault::$name => $fix),+
+                }
+            }
+
+            /// The alternative ways in which Nitwise can carry out the [`fix`](Fault::fix), if any.
+            pub fn remedies(self) -> &'static [Remedy] {
+                match self {
+                    $(Fault::$name => &[$($remedy),*]),+
                 }
             }
 
@@ -63,75 +93,88 @@ faults! {
     LimitedReadAsFull "limited-read-as-full",
     "A wrong full-range flag, a shader that does not expand 16-235, or a limited HDMI signal on a \
      display that expects full.",
-    "Expand the range once when reading. If the file's tag is wrong: nitwise tag IN OUT --signal range=limited";
+    "Expand the range once when reading, or correct the file's tag.",
+    Remedy::Retag { signal: "range=limited" };
 
     /// Full range was read as limited, so shadows and highlights are clipped.
     FullReadAsLimited "full-read-as-limited",
     "A screen capture, JPEG or phone video lost its full-range flag, a player ignores it, or the \
      range is expanded twice.",
-    "Carry the range flag to the reader. If the file's tag is wrong: nitwise tag IN OUT --signal range=full";
+    "Carry the range flag to the reader, or correct the file's tag.",
+    Remedy::Retag { signal: "range=full" };
 
     /// BT.709 Y'CbCr was read as BT.601, so reds are darker and greens brighter.
     Bt709ReadAsBt601 "bt709-read-as-bt601",
     "Untagged video under 720 lines, or a converter that always uses BT.601, as JPEG does and \
      swscale and libyuv do by default.",
-    "Take the matrix from the stream. If the file's tag is wrong: nitwise tag IN OUT --signal matrix=bt709";
+    "Take the matrix from the stream, or correct the file's tag.",
+    Remedy::Retag { signal: "matrix=bt709" };
 
     /// BT.601 Y'CbCr was read as BT.709, so reds turn orange and greens darker.
     Bt601ReadAsBt709 "bt601-read-as-bt709",
     "RGB was encoded by a converter's default matrix and left untagged at HD size, or SD video was \
      enlarged without converting it.",
-    "Encode with BT.709, or tag what is there: nitwise tag IN OUT --signal matrix=bt601";
+    "Encode with BT.709, or tag the file as BT.601.",
+    Remedy::Retag { signal: "matrix=bt601" };
 
     /// BT.2020 Y'CbCr was read as BT.709, so strong colours shift in hue.
     Bt2020ReadAsBt709 "bt2020-read-as-bt709",
     "A decoder or shader has one fixed matrix for all that is larger than SD.",
-    "Take the matrix from the stream. If the file's tag is wrong: nitwise tag IN OUT --signal matrix=bt2020nc";
+    "Take the matrix from the stream, or correct the file's tag.",
+    Remedy::Retag { signal: "matrix=bt2020nc" };
 
     /// PQ was shown as SDR, so the picture is flat and grey.
     PqShownAsSdr "pq-shown-as-sdr",
     "HDR10 lost its tags, only its bit depth was changed, or it was drawn to an SDR surface with no \
      tone mapping.",
-    "Tone-map it: nitwise convert IN OUT --from hdr10. Or keep it HDR: nitwise tag IN OUT --signal hdr10";
+    "Tone-map the file, or keep it HDR and tag it as HDR10.",
+    Remedy::Convert { from: "hdr10", to: None }, Remedy::Retag { signal: "hdr10" };
 
     /// HLG was shown as SDR, so the picture is dull and short of colour.
     HlgShownAsSdr "hlg-shown-as-sdr",
     "A phone's HDR video went through a tool that ignores its transfer and primaries.",
-    "Tone-map it: nitwise convert IN OUT --from hlg. Or keep it HDR: nitwise tag IN OUT --signal hlg";
+    "Tone-map the file, or keep it HDR and tag it as HLG.",
+    Remedy::Convert { from: "hlg", to: None }, Remedy::Retag { signal: "hlg" };
 
     /// SDR was shown as PQ, so the picture is glaring and oversaturated.
     SdrShownAsPq "sdr-shown-as-pq",
     "SDR was drawn to an HDR10 surface unconverted, a display was left in HDR mode, or HDR tags \
      were copied to tone-mapped video.",
-    "Convert it: nitwise convert IN OUT --from sdr --to hdr10. Or tag what is there: nitwise tag IN OUT --signal sdr";
+    "Convert the file to HDR10, or tag it as SDR.",
+    Remedy::Convert { from: "sdr", to: Some("hdr10") }, Remedy::Retag { signal: "sdr" };
 
     /// HLG was read as PQ, so highlights are far too bright.
     HlgReadAsPq "hlg-read-as-pq",
     "All HDR is taken to be HDR10, or an encoder's HDR10 settings were used on phone video.",
-    "Convert it: nitwise convert IN OUT --from hlg --to hdr10. Or tag what is there: nitwise tag IN OUT --signal hlg";
+    "Convert the file to HDR10, or tag it as HLG.",
+    Remedy::Convert { from: "hlg", to: Some("hdr10") }, Remedy::Retag { signal: "hlg" };
 
     /// PQ was read as HLG, so the picture is dim and flat.
     PqReadAsHlg "pq-read-as-hlg",
     "An editor's HLG timeline or export settings were used on HDR10.",
-    "Convert it: nitwise convert IN OUT --from hdr10 --to hlg. Or tag what is there: nitwise tag IN OUT --signal hdr10";
+    "Convert the file to HLG, or tag it as HDR10.",
+    Remedy::Convert { from: "hdr10", to: Some("hlg") }, Remedy::Retag { signal: "hdr10" };
 
     /// The primaries were not converted.
     GamutNotConverted "gamut-not-converted",
     "Only the curve was converted, an ICC profile was dropped, or a wide-gamut display is not \
      colour managed.",
-    "Apply the matrix between the primaries in linear light, as nitwise convert IN OUT --from primaries=NAME does.";
+    "Apply the matrix between the primaries in linear light.",
+    Remedy::Convert { from: "primaries=NAME", to: None };
 
     /// The picture was made for one SDR curve and shown with another.
     GammaMismatch "gamma-mismatch",
     "Two stages disagree on what SDR means: 2.4 (BT.1886), 2.2, piecewise sRGB, or the inverse of \
      the camera curve, which is about 1.96.",
-    "Decode and encode by the same curve. nitwise convert names it with --from transfer=NAME and --to transfer=NAME.";
+    "Decode and encode with the same transfer function.",
+    Remedy::Convert { from: "transfer=NAME", to: Some("transfer=NAME") };
 
     /// Two stages disagree on the level of white.
     WhiteLevelMismatch "white-level-mismatch",
     "White is 80 nits in scRGB, 100 to Apple and to zscale, 203 in BT.2408 and 300 in OBS, and \
      follows a slider on desktops.",
-    "Carry the level with the pixels. nitwise convert names it with --from white=NITS and --to white=NITS.";
+    "Carry the level of reference white with the pixels.",
+    Remedy::Convert { from: "white=NITS", to: Some("white=NITS") };
 
     /// Red and blue are swapped.
     RedBlueSwapped "red-blue-swapped",
@@ -148,7 +191,8 @@ faults! {
     ChromaShifted "chroma-shifted",
     "A chroma plane's offset, stride or crop is wrong, or errors of siting have added up over \
      several conversions.",
-    "Check the planes' offsets and crop on even pixels. If the file's siting is wrong: nitwise tag IN OUT --signal chroma=SITING";
+    "Check the planes' offsets and crop on even pixels, or correct the file's chroma siting.",
+    Remedy::Retag { signal: "chroma=SITING" };
 }
 
 impl fmt::Display for Fault {

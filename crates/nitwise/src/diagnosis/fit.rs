@@ -1,102 +1,108 @@
-//! How well one theory fits, once its open numbers are tuned.
+//! Fits the free parameters of one hypothesis, and scores the result.
 
 use super::Fault;
+use super::hypothesis::{Chain, Hypothesis, SignalPair};
 use super::raster::Colour;
-use super::swatches::{Swatches, misfit, size};
-use super::theory::{Case, Route, Theory};
+use super::swatches::{Swatches, residual, size};
 
-/// No theory is believed to fit more closely than this, in codes.
-pub(super) const FLOOR: f64 = 0.1;
-/// The same for one with a guessed tone curve, which can bend to what is no fault of its own.
+/// The noise floor of a residual, in 8-bit codes: a closer fit scores no better.
+pub(super) const RESIDUAL_FLOOR: f64 = 0.1;
+/// The floor with a guessed tone curve, which can absorb errors that have other causes.
 const GUESSED_FLOOR: f64 = 2.0;
-/// The factor by which a theory of no slip, one or two must shrink the misfit to earn its place.
-/// There are far more pairs to fit by chance. Each open number costs a little more.
-pub(super) const COST_OF_SLIPS: [f64; 3] = [1.0, 1.27, 1.8];
-const COST_OF_A_KNOB: f64 = 1.08;
-/// The step by which slopes are measured, and the longest that a knob moves at once.
-const NUDGE: f64 = 1e-3;
-const LONGEST_TURN: f64 = 0.8;
+/// The complexity penalty, as a factor on the residual, for zero, one and two faults: there are far
+/// more pairs that could fit by chance. Each free parameter adds a further penalty.
+pub(super) const FAULT_PENALTIES: [f64; 3] = [1.0, 1.27, 1.8];
+const PARAMETER_PENALTY: f64 = 1.08;
+/// The finite-difference step, and the largest change of a parameter in one iteration.
+const DIFFERENCE_STEP: f64 = 1e-3;
+const MAX_STEP: f64 = 0.8;
 
 #[derive(Clone, Debug)]
 pub(super) struct Fit {
-    pub(super) theory: Theory,
-    pub(super) route: Route,
+    pub(super) hypothesis: Hypothesis,
+    pub(super) chain: Chain,
     /// The mean error, in codes.
-    pub(super) misfit: f64,
+    pub(super) residual: f64,
 }
 
 type Errors = Vec<(Colour, f64)>;
 
 impl Fit {
-    /// Tunes `route`'s knobs by up to `rounds` of Gauss-Newton.
+    /// Tunes `chain`'s parameters by up to `rounds` of Gauss-Newton.
     pub(super) fn new(
-        theory: Theory,
-        mut route: Route,
-        case: &Case,
+        hypothesis: Hypothesis,
+        mut chain: Chain,
+        signals: &SignalPair,
         swatches: &Swatches,
         rounds: usize,
     ) -> Fit {
-        let errors_of = |route: &Route| swatches.errors(|colour| route.apply(colour));
-        let attempt = |knobs: &[f64]| {
-            let route = theory.route(case, knobs)?;
-            Some((errors_of(&route), route))
+        let errors_of = |chain: &Chain| swatches.errors(|colour| chain.apply(colour));
+        let attempt = |parameters: &[f64]| {
+            let chain = hypothesis.chain(signals, parameters)?;
+            Some((errors_of(&chain), chain))
         };
-        let mut errors = errors_of(&route);
-        for _ in 0..if route.knobs.is_empty() { 0 } else { rounds } {
-            let slope = |knob: usize| {
-                let mut knobs = route.knobs.clone();
-                knobs[knob] -= NUDGE;
-                let nudged = attempt(&knobs).map_or_else(|| errors.clone(), |(errors, _)| errors);
+        let mut errors = errors_of(&chain);
+        for _ in 0..if chain.parameters.is_empty() { 0 } else { rounds } {
+            let slope = |parameter: usize| {
+                let mut parameters = chain.parameters.clone();
+                parameters[parameter] -= DIFFERENCE_STEP;
+                let perturbed =
+                    attempt(&parameters).map_or_else(|| errors.clone(), |(errors, _)| errors);
                 let change = |((to, _), (from, _)): (&(Colour, f64), &(Colour, f64))| {
-                    [0, 1, 2].map(|channel| (from[channel] - to[channel]) / NUDGE)
+                    [0, 1, 2].map(|channel| (from[channel] - to[channel]) / DIFFERENCE_STEP)
                 };
-                Vec::from_iter(nudged.iter().zip(&errors).map(change))
+                Vec::from_iter(perturbed.iter().zip(&errors).map(change))
             };
-            let turns = best_turns(&Vec::from_iter((0..route.knobs.len()).map(slope)), &errors);
-            let turned = |share: f64| {
+            let steps =
+                gauss_newton_step(&Vec::from_iter((0..chain.parameters.len()).map(slope)), &errors);
+            let stepped = |share: f64| {
                 attempt(&Vec::from_iter(
-                    route.knobs.iter().zip(&turns).map(|(knob, turn)| knob + turn * share),
+                    chain
+                        .parameters
+                        .iter()
+                        .zip(&steps)
+                        .map(|(parameter, step)| parameter + step * share),
                 ))
             };
-            let before = misfit(&errors);
+            let before = residual(&errors);
             let better = [1.0, 0.3]
                 .into_iter()
-                .filter_map(turned)
-                .find(|(errors, _)| misfit(errors) < before);
+                .filter_map(stepped)
+                .find(|(errors, _)| residual(errors) < before);
             let Some(better) = better else { break };
-            (errors, route) = better;
-            if misfit(&errors) > 0.98 * before {
+            (errors, chain) = better;
+            if residual(&errors) > 0.98 * before {
                 break;
             }
         }
-        Fit { misfit: misfit(&errors), theory, route }
+        Fit { residual: residual(&errors), hypothesis, chain }
     }
 
-    /// The misfit, raised for all that the theory assumes. The lowest wins.
+    /// The residual with its complexity penalties. The lowest wins.
     pub(super) fn score(&self) -> f64 {
-        let floor = if self.route.is_guessed { GUESSED_FLOOR } else { FLOOR };
-        self.misfit.hypot(floor)
-            * COST_OF_SLIPS[self.theory.slips.len()]
-            * COST_OF_A_KNOB.powi(self.route.knobs.len() as i32)
+        let floor = if self.chain.is_guessed { GUESSED_FLOOR } else { RESIDUAL_FLOOR };
+        self.residual.hypot(floor)
+            * FAULT_PENALTIES[self.hypothesis.models.len()]
+            * PARAMETER_PENALTY.powi(self.chain.parameters.len() as i32)
     }
 
-    /// Whether each of its slips does something.
-    pub(super) fn is_sound(&self) -> bool {
-        std::iter::zip(&self.theory.slips, &self.route.amounts)
-            .all(|(slip, &amount)| !slip.is_negligible(amount))
+    /// Whether every fault in the hypothesis has a visible effect.
+    pub(super) fn is_significant(&self) -> bool {
+        std::iter::zip(&self.hypothesis.models, &self.chain.amounts)
+            .all(|(model, &amount)| !model.is_negligible(amount))
     }
 
-    /// Its faults, in a fixed order.
+    /// The hypothesis's faults, sorted.
     pub(super) fn faults(&self) -> Vec<Fault> {
-        let mut faults = Vec::from_iter(self.theory.slips.iter().map(|slip| slip.fault()));
+        let mut faults = Vec::from_iter(self.hypothesis.models.iter().map(|model| model.fault()));
         faults.sort();
         faults
     }
 }
 
-/// The turn of each knob that would cancel most of `errors`, if the slopes held.
-fn best_turns(slopes: &[Vec<Colour>], errors: &Errors) -> Vec<f64> {
-    // Dividing by its size makes an error count as it does in the misfit, and not by its square.
+/// The Gauss-Newton step: the change in each parameter that would cancel most of `errors`.
+fn gauss_newton_step(slopes: &[Vec<Colour>], errors: &Errors) -> Vec<f64> {
+    // Dividing by its size makes an error count as it does in the residual, and not by its square.
     let weights =
         Vec::from_iter(errors.iter().map(|&(error, weight)| weight / (size(error) + 1.0)));
     let dot = |a: &[Colour], b: &[Colour]| -> f64 {
@@ -121,6 +127,6 @@ fn best_turns(slopes: &[Vec<Colour>], errors: &Errors) -> Vec<f64> {
         }
         rows[pivot] = unit;
     }
-    let longest = rows.iter().map(|row| row[count].abs()).fold(LONGEST_TURN, f64::max);
-    rows.iter().map(|row| row[count] * LONGEST_TURN / longest).collect()
+    let longest = rows.iter().map(|row| row[count].abs()).fold(MAX_STEP, f64::max);
+    rows.iter().map(|row| row[count] * MAX_STEP / longest).collect()
 }

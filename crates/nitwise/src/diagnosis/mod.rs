@@ -1,10 +1,10 @@
 //! Names the colour bug that turns one picture into another.
 //!
-//! Each known [`Fault`], and each pair of them, becomes a list of the engine's steps. The simplest
-//! that takes the expected picture's colours to the actual one's is the diagnosis.
+//! Each known [`Fault`], and each pair of faults, is a hypothesis, modelled as a list of the engine's
+//! Ops. The diagnosis is the simplest hypothesis that maps the expected colours to the actual ones.
 //!
 //! ```
-//! use nitwise::diagnosis::{Exhibit, Fault, diagnose};
+//! use nitwise::diagnosis::{Picture, Fault, diagnose};
 //! use nitwise::{Format, Frame, PixelFormat, Signal};
 //!
 //! let format = Format::new(Signal::SRGB, PixelFormat::RGB24);
@@ -14,35 +14,39 @@
 //!     expected.set_pixel(x, 0, [x as f64; 4]);
 //!     washed_out.set_pixel(x, 0, [16.0 + x as f64 * 219.0 / 255.0; 4]);
 //! }
-//! let found = diagnose(&Exhibit::new(&expected, format)?, &Exhibit::new(&washed_out, format)?)?;
+//! let found = diagnose(&Picture::new(&expected, format)?, &Picture::new(&washed_out, format)?)?;
 //! assert_eq!(found.findings[0].fault, Fault::LimitedReadAsFull);
 //! # Ok::<(), nitwise::Error>(())
 //! ```
 
-mod exhibit;
 mod fault;
+mod fault_model;
 mod fit;
+mod hypothesis;
+mod picture;
 mod raster;
 mod search;
 mod shift;
-mod slip;
 mod swatches;
-mod theory;
 
-pub use self::exhibit::Exhibit;
-pub use self::fault::Fault;
+pub use self::fault::{Fault, Remedy};
 use self::fit::Fit;
+use self::hypothesis::SignalPair;
+pub use self::picture::Picture;
 use self::raster::Raster;
 use self::search::Ranking;
 use self::shift::Shift;
 use self::swatches::Swatches;
-use self::theory::Case;
 use crate::Result;
 
-/// Pictures that are less alike than this show different things.
-const LEAST_LIKENESS: f64 = 0.3;
+/// The former name of [`Picture`].
+#[deprecated(note = "use `Picture`")]
+pub type Exhibit<'a> = Picture<'a>;
 
-/// What the difference between two pictures comes to.
+/// Pictures with a lower similarity than this show different things.
+const MIN_SIMILARITY: f64 = 0.3;
+
+/// The outcome of comparing two pictures.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Verdict {
@@ -60,7 +64,7 @@ pub enum Verdict {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Finding {
-    /// Which.
+    /// The kind of fault.
     pub fault: Fault,
     /// What happened to this picture, as a sentence.
     pub message: String,
@@ -83,24 +87,24 @@ pub struct Diagnosis {
     pub is_tone_mapped: bool,
     /// The mean difference from a correct conversion, in 255ths of the actual picture's signal.
     pub difference: f64,
-    /// What is left of that once the findings are allowed for.
+    /// The mean difference that remains once the findings are accounted for.
     pub residual: f64,
 }
 
 /// Finds what was done to `expected` to give `actual`. They may differ in size, format and signal.
-pub fn diagnose(expected: &Exhibit<'_>, actual: &Exhibit<'_>) -> Result<Diagnosis> {
-    let framing = expected.framing(actual);
-    let [from, mut to] = Raster::pair([expected, actual], framing.windows)?;
-    let case = Case::new(&from, to.signal)?;
-    let mut ranking = Ranking::new(&case, &Swatches::new(&from, &to));
-    if framing.likeness < LEAST_LIKENESS && !ranking.is_beyond_chance() {
+pub fn diagnose(expected: &Picture<'_>, actual: &Picture<'_>) -> Result<Diagnosis> {
+    let alignment = expected.alignment(actual);
+    let [from, mut to] = Raster::pair([expected, actual], alignment.windows)?;
+    let signals = SignalPair::new(&from, to.signal)?;
+    let mut ranking = Ranking::new(&signals, &Swatches::new(&from, &to));
+    if alignment.similarity < MIN_SIMILARITY && !ranking.is_beyond_chance() {
         return Ok(ranking.without_findings(Verdict::Unrelated));
     }
 
-    let shift = Shift::find(&from, &to, &ranking.best().route);
+    let shift = Shift::find(&from, &to, &ranking.best().chain);
     if let Some(shift) = &shift {
         shift.undo(&mut to);
-        ranking = Ranking::new(&case, &Swatches::new(&from, &to));
+        ranking = Ranking::new(&signals, &Swatches::new(&from, &to));
     }
     let mut diagnosis = ranking.diagnosis();
     if let Some(shift) = shift {
@@ -116,13 +120,16 @@ pub fn diagnose(expected: &Exhibit<'_>, actual: &Exhibit<'_>) -> Result<Diagnosi
 impl Ranking {
     fn diagnosis(&self) -> Diagnosis {
         let clean = self.clean();
-        if let Some(best) = self.culprit() {
-            let (findings, alternatives) = (self.findings(best), self.rivals(best));
-            let (is_tone_mapped, residual) = (best.route.is_tone_mapped, best.misfit);
+        if let Some(best) = self.best_faulty() {
+            let (findings, alternatives) = (self.findings(best), self.alternatives(best));
+            let (is_tone_mapped, residual) = (best.chain.is_tone_mapped, best.residual);
             let bare = self.without_findings(Verdict::Explained);
             Diagnosis { findings, alternatives, is_tone_mapped, residual, ..bare }
-        } else if self.holds(clean) {
-            Diagnosis { alternatives: self.rivals(clean), ..self.without_findings(Verdict::Match) }
+        } else if self.fits_well(clean) {
+            Diagnosis {
+                alternatives: self.alternatives(clean),
+                ..self.without_findings(Verdict::Match)
+            }
         } else {
             self.without_findings(Verdict::Unexplained)
         }
@@ -134,25 +141,26 @@ impl Ranking {
             verdict,
             findings: Vec::new(),
             alternatives: Vec::new(),
-            is_tone_mapped: clean.route.is_tone_mapped,
-            difference: clean.misfit,
-            residual: clean.misfit,
+            is_tone_mapped: clean.chain.is_tone_mapped,
+            difference: clean.residual,
+            residual: clean.residual,
         }
     }
 
-    /// Two faults share what they explain by what each would explain alone.
+    /// Two faults split the explained share in proportion to what each explains alone.
     fn findings(&self, fit: &Fit) -> Vec<Finding> {
-        let explained = |misfit: f64| (1.0 - (misfit / self.clean().misfit).powi(2)).max(1e-3);
-        let alone = |fault: Fault| explained(self.misfit_of(fault));
-        let faults = fit.theory.slips.iter().map(|slip| slip.fault());
-        let scale = explained(fit.misfit) / faults.map(alone).sum::<f64>();
-        let finding = |(slip, &amount): (&slip::Slip, &f64)| Finding {
-            fault: slip.fault(),
-            message: slip.message(amount),
-            explains: alone(slip.fault()) * scale,
+        let explained =
+            |residual: f64| (1.0 - (residual / self.clean().residual).powi(2)).max(1e-3);
+        let alone = |fault: Fault| explained(self.residual_of(fault));
+        let faults = fit.hypothesis.models.iter().map(|model| model.fault());
+        let scale = explained(fit.residual) / faults.map(alone).sum::<f64>();
+        let finding = |(model, &amount): (&fault_model::FaultModel, &f64)| Finding {
+            fault: model.fault(),
+            message: model.message(amount),
+            explains: alone(model.fault()) * scale,
         };
         let mut findings =
-            Vec::from_iter(fit.theory.slips.iter().zip(&fit.route.amounts).map(finding));
+            Vec::from_iter(fit.hypothesis.models.iter().zip(&fit.chain.amounts).map(finding));
         findings.sort_by(|a, b| b.explains.total_cmp(&a.explains));
         findings
     }

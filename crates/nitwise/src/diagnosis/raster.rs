@@ -1,12 +1,12 @@
-//! Two pictures as R'G'B' at one size.
+//! Converts the two pictures to R'G'B', and scales them to one size.
 
 use nitwise_color::Mat3;
 
-use super::exhibit::{Exhibit, Window, exact};
+use super::picture::{Picture, Window, exact};
 use crate::{Backend, Converter, Frame, Matrix, PixelFormat, Result, Signal, Transfer};
 
 /// Larger pictures are reduced to this, which is a little more than 1080p.
-const MOST_PIXELS: f64 = 2.3e6;
+const MAX_PIXELS: f64 = 2.3e6;
 
 pub(super) type Colour = [f64; 3];
 
@@ -26,21 +26,21 @@ pub(super) struct Raster {
 
 impl Raster {
     /// The `windows` of two pictures, at the size of the smaller.
-    pub(super) fn pair(exhibits: [&Exhibit<'_>; 2], windows: [Window; 2]) -> Result<[Raster; 2]> {
+    pub(super) fn pair(pictures: [&Picture<'_>; 2], windows: [Window; 2]) -> Result<[Raster; 2]> {
         let [first, second] = [0, 1].map(|side| {
-            let frame = &exhibits[side].frame;
+            let frame = &pictures[side].frame;
             [frame.width() as f64 * windows[side][0], frame.height() as f64 * windows[side][1]]
         });
         let common = [0, 1].map(|axis| first[axis].min(second[axis]));
-        let scale = (MOST_PIXELS / (common[0] * common[1])).sqrt().min(1.0);
+        let scale = (MAX_PIXELS / (common[0] * common[1])).sqrt().min(1.0);
         let size = common.map(|side| ((side * scale).round() as usize).max(1));
         let raster = |side: usize| {
-            Raster::of(exhibits[side]).map(|whole| whole.reduced(windows[side], size))
+            Raster::of(pictures[side]).map(|whole| whole.reduced(windows[side], size))
         };
         Ok([raster(0)?, raster(1)?])
     }
 
-    fn of(Exhibit { frame, plan }: &Exhibit<'_>) -> Result<Raster> {
+    fn of(Picture { frame, plan }: &Picture<'_>) -> Result<Raster> {
         let (width, height, target) = (frame.width(), frame.height(), *plan.target());
         let mut pixels = vec![[0.0_f32; 3]; width * height];
         let plane: &mut [u8] = bytemuck::cast_slice_mut(&mut pixels);

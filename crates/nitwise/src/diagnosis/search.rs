@@ -1,49 +1,54 @@
-//! Trying every theory of up to two faults, and weighing the best.
+//! Fits every hypothesis of up to two faults, and ranks them.
 
 use rayon::prelude::*;
 
 use super::Fault;
-use super::fit::{COST_OF_SLIPS, FLOOR, Fit};
-use super::slip::Slip;
+use super::fault_model::FaultModel;
+use super::fit::{FAULT_PENALTIES, Fit, RESIDUAL_FLOOR};
+use super::hypothesis::{Chain, Conversion, Hypothesis, SignalPair};
 use super::swatches::Swatches;
-use super::theory::{Case, Rendition, Route, Theory};
 use crate::Transfer;
 
 /// Pairs are first tried on this many swatches, and this many of them then on all.
-const FEW_SWATCHES: usize = 20;
+const COARSE_SWATCHES: usize = 20;
 const SHORTLIST: usize = 60;
 /// A pair with a guessed tone curve is slow to fit, so it must build on one of this many best singles.
-const LEADS: usize = 2;
-/// The most misfit, in codes, that compression leaves, and that an unknown tone curve does.
-const NOISE: f64 = 2.0;
-const LOOK: f64 = 12.0;
+const TOP_SINGLES: usize = 2;
+/// The largest residual, in 8-bit codes, from compression, and from an unknown tone curve.
+const NOISE_RESIDUAL: f64 = 2.0;
+const TONE_CURVE_RESIDUAL: f64 = 12.0;
 /// A fault that leaves more than noise must still remove all but this share of the difference.
-const MOST_LEFT: f64 = 0.2;
-/// A theory that scores within this factor of the best is as good.
-const TIE: f64 = 1.12;
+const MAX_UNEXPLAINED: f64 = 0.2;
+/// A hypothesis that scores within this factor of the best is as good.
+const TIE_FACTOR: f64 = 1.12;
 
-/// Fitted theories, the best first.
+/// Fitted hypotheses, the best first.
 pub(super) struct Ranking {
     fits: Vec<Fit>,
-    /// The place of the best that has no fault.
+    /// The index of the best hypothesis that has no fault.
     clean: usize,
-    variety: f64,
+    spread: f64,
 }
 
-/// Every distinct way in which `slips` can have happened, in their order.
-fn theories(case: &Case, slips: &[Slip], renditions: &[Rendition]) -> Vec<(Theory, Route)> {
-    let converts = case.converts() || slips.iter().any(|slip| slip.relabels());
-    let mut found: Vec<(Theory, Route)> = Vec::new();
-    for &rendition in
-        renditions.iter().filter(|&&rendition| converts || rendition == Rendition::Exact)
+/// Every distinct way in which `models` can have happened, in their order.
+fn hypotheses(
+    signals: &SignalPair,
+    models: &[FaultModel],
+    conversions: &[Conversion],
+) -> Vec<(Hypothesis, Chain)> {
+    let converts = signals.converts() || models.iter().any(|model| model.reinterprets());
+    let mut found: Vec<(Hypothesis, Chain)> = Vec::new();
+    for &conversion in
+        conversions.iter().filter(|&&conversion| converts || conversion == Conversion::Exact)
     {
         for sdr_curve in [Transfer::Srgb, Transfer::Bt1886] {
-            for converts_after in 0..=if converts { slips.len() } else { 0 } {
-                let theory = Theory { slips: slips.to_vec(), converts_after, rendition, sdr_curve };
+            for converts_after in 0..=if converts { models.len() } else { 0 } {
+                let hypothesis =
+                    Hypothesis { models: models.to_vec(), converts_after, conversion, sdr_curve };
                 let is_new =
-                    |route: &Route| found.iter().all(|(_, known)| known.steps != route.steps);
-                if let Some(route) = theory.route(case, &[]).filter(is_new) {
-                    found.push((theory, route));
+                    |chain: &Chain| found.iter().all(|(_, known)| known.steps != chain.steps);
+                if let Some(chain) = hypothesis.chain(signals, &[]).filter(is_new) {
+                    found.push((hypothesis, chain));
                 }
             }
         }
@@ -51,39 +56,40 @@ fn theories(case: &Case, slips: &[Slip], renditions: &[Rendition]) -> Vec<(Theor
     found
 }
 
-/// Drops what is unsound, and puts the best first.
+/// Drops fits with a negligible fault, and sorts the rest, best first.
 fn sort(fits: &mut Vec<Fit>) {
-    fits.retain(Fit::is_sound);
+    fits.retain(Fit::is_significant);
     fits.sort_by(|a, b| a.score().total_cmp(&b.score()));
 }
 
 impl Ranking {
-    pub(super) fn new(case: &Case, swatches: &Swatches) -> Ranking {
-        let slips = Slip::all();
-        let few = swatches.thinned(FEW_SWATCHES);
-        let roughly = |(theory, route)| Fit::new(theory, route, case, &few, 5);
-        let thoroughly = |fit: Fit| Fit::new(fit.theory, fit.route, case, swatches, 8);
-        let renditions = [&Rendition::KNOWN[..], &Rendition::GUESSED].concat();
-        let singles = Vec::from_iter(slips.iter().map(std::slice::from_ref).chain([&[][..]]));
-        let singles = singles.par_iter().flat_map_iter(|slips| theories(case, slips, &renditions));
+    pub(super) fn new(signals: &SignalPair, swatches: &Swatches) -> Ranking {
+        let models = FaultModel::all();
+        let few = swatches.thinned(COARSE_SWATCHES);
+        let coarse_fit = |(hypothesis, chain)| Fit::new(hypothesis, chain, signals, &few, 5);
+        let full_fit = |fit: Fit| Fit::new(fit.hypothesis, fit.chain, signals, swatches, 8);
+        let conversions = [&Conversion::KNOWN[..], &Conversion::GUESSED].concat();
+        let singles = Vec::from_iter(models.iter().map(std::slice::from_ref).chain([&[][..]]));
+        let singles =
+            singles.par_iter().flat_map_iter(|models| hypotheses(signals, models, &conversions));
         let (mut guesses, mut fits): (Vec<_>, Vec<_>) = singles
-            .chain(theories(case, &[], &case.named_renditions()))
-            .map(roughly)
-            .partition(|fit| fit.route.is_guessed && !fit.theory.slips.is_empty());
+            .chain(hypotheses(signals, &[], &signals.named_conversions()))
+            .map(coarse_fit)
+            .partition(|fit| fit.chain.is_guessed && !fit.hypothesis.models.is_empty());
         sort(&mut guesses);
         fits.extend(guesses.into_iter().take(SHORTLIST / 2));
-        let mut fits: Vec<_> = fits.into_par_iter().map(thoroughly).collect();
+        let mut fits: Vec<_> = fits.into_par_iter().map(full_fit).collect();
         sort(&mut fits);
 
-        if fits[0].score() > FLOOR * COST_OF_SLIPS[2] {
+        if fits[0].score() > RESIDUAL_FLOOR * FAULT_PENALTIES[2] {
             let mut pairs: Vec<_> =
-                pairs(case, &slips, &fits).into_par_iter().map(roughly).collect();
+                pairs(signals, &models, &fits).into_par_iter().map(coarse_fit).collect();
             sort(&mut pairs);
-            fits.par_extend(pairs.into_par_iter().take(SHORTLIST).map(thoroughly));
+            fits.par_extend(pairs.into_par_iter().take(SHORTLIST).map(full_fit));
             sort(&mut fits);
         }
-        let clean = fits.iter().position(|fit| fit.theory.slips.is_empty()).unwrap_or(0);
-        Ranking { fits, clean, variety: swatches.variety() }
+        let clean = fits.iter().position(|fit| fit.hypothesis.models.is_empty()).unwrap_or(0);
+        Ranking { fits, clean, spread: swatches.spread() }
     }
 
     pub(super) fn best(&self) -> &Fit {
@@ -94,81 +100,96 @@ impl Ranking {
         &self.fits[self.clean]
     }
 
-    /// The least misfit that one fault leaves by itself.
-    pub(super) fn misfit_of(&self, fault: Fault) -> f64 {
+    /// The least residual that one fault leaves by itself.
+    pub(super) fn residual_of(&self, fault: Fault) -> f64 {
         let alone = self.fits.iter().filter(|fit| fit.faults() == [fault]);
-        alone.map(|fit| fit.misfit).fold(self.clean().misfit, f64::min)
+        alone.map(|fit| fit.residual).fold(self.clean().residual, f64::min)
     }
 
-    /// Whether a theory accounts for the actual picture.
-    pub(super) fn holds(&self, fit: &Fit) -> bool {
-        let (clean, is_rigid) = (self.clean(), fit.route.knobs.is_empty());
-        let (share, is_a_look) = (fit.misfit / clean.misfit, clean.route.is_tone_mapped);
-        match fit.theory.slips.len() {
-            0 => fit.misfit < if is_a_look { LOOK } else { NOISE },
-            // A difference as small as noise can be bent to, unless the theory has no freedom.
-            1 if clean.misfit < NOISE && is_rigid => true,
-            _ if clean.misfit < NOISE => share < 2.0 * MOST_LEFT,
-            _ if is_a_look && fit.misfit < LOOK && share < 2.0 * MOST_LEFT => true,
-            _ if fit.route.is_guessed && !is_a_look => share < MOST_LEFT / 2.0,
-            _ => share < MOST_LEFT || (fit.misfit < NOISE && share < 3.0 * MOST_LEFT),
+    /// Whether a hypothesis accounts for the actual picture.
+    pub(super) fn fits_well(&self, fit: &Fit) -> bool {
+        let (clean, has_no_parameters) = (self.clean(), fit.chain.parameters.is_empty());
+        let (share, is_tone_mapped) = (fit.residual / clean.residual, clean.chain.is_tone_mapped);
+        match fit.hypothesis.models.len() {
+            0 => fit.residual < if is_tone_mapped { TONE_CURVE_RESIDUAL } else { NOISE_RESIDUAL },
+            // Free parameters can overfit a difference as small as noise.
+            1 if clean.residual < NOISE_RESIDUAL && has_no_parameters => true,
+            _ if clean.residual < NOISE_RESIDUAL => share < 2.0 * MAX_UNEXPLAINED,
+            _ if is_tone_mapped
+                && fit.residual < TONE_CURVE_RESIDUAL
+                && share < 2.0 * MAX_UNEXPLAINED =>
+            {
+                true
+            }
+            _ if fit.chain.is_guessed && !is_tone_mapped => share < MAX_UNEXPLAINED / 2.0,
+            _ => {
+                share < MAX_UNEXPLAINED
+                    || (fit.residual < NOISE_RESIDUAL && share < 3.0 * MAX_UNEXPLAINED)
+            }
         }
     }
 
-    /// The best theory with a fault that holds, if it is better than all that have none.
-    pub(super) fn culprit(&self) -> Option<&Fit> {
-        let near_the_best = |fit: &&Fit| fit.score() < self.best().score() * COST_OF_SLIPS[1];
-        let mut sound =
-            self.fits[..self.clean].iter().take_while(near_the_best).filter(|fit| self.holds(fit));
+    /// The best hypothesis with a fault that fits well, if it is better than all that have none.
+    pub(super) fn best_faulty(&self) -> Option<&Fit> {
+        let near_the_best = |fit: &&Fit| fit.score() < self.best().score() * FAULT_PENALTIES[1];
+        let mut sound = self.fits[..self.clean]
+            .iter()
+            .take_while(near_the_best)
+            .filter(|fit| self.fits_well(fit));
         let best = sound.next()?;
         // A second fault that only ties with the first alone is not believed.
         let is_simpler = |fit: &&Fit| {
             matches!((&fit.faults()[..], &best.faults()[..]), ([one], two @ [_, _]) if two.contains(one))
-                && fit.score() < best.score() * TIE
+                && fit.score() < best.score() * TIE_FACTOR
         };
         sound.find(is_simpler).or(Some(best))
     }
 
-    /// Whether the best theory follows the actual colours too closely for unrelated pictures.
+    /// Whether the best hypothesis follows the actual colours too closely for unrelated pictures.
     pub(super) fn is_beyond_chance(&self) -> bool {
-        self.best().misfit < 0.1 * self.variety
+        self.best().residual < 0.1 * self.spread
     }
 
-    /// The other sets of faults that do as well as `fit`. To a match, they are those that would not show.
-    pub(super) fn rivals(&self, fit: &Fit) -> Vec<Vec<Fault>> {
-        let count = fit.theory.slips.len();
-        let is_rival = |other: &&Fit| match count {
+    /// The other sets of faults that fit as well as `fit`. For a match, those that would be invisible.
+    pub(super) fn alternatives(&self, fit: &Fit) -> Vec<Vec<Fault>> {
+        let count = fit.hypothesis.models.len();
+        let is_alternative = |other: &&Fit| match count {
             0 => {
-                other.theory.slips.len() == 1
-                    && other.route.knobs.is_empty()
-                    && other.score() < fit.score() * COST_OF_SLIPS[1] * TIE
+                other.hypothesis.models.len() == 1
+                    && other.chain.parameters.is_empty()
+                    && other.score() < fit.score() * FAULT_PENALTIES[1] * TIE_FACTOR
             }
             _ => {
-                (1..=count).contains(&other.theory.slips.len()) && other.score() < fit.score() * TIE
+                (1..=count).contains(&other.hypothesis.models.len())
+                    && other.score() < fit.score() * TIE_FACTOR
             }
         };
-        let mut rivals = Vec::new();
-        for faults in self.fits.iter().filter(is_rival).map(Fit::faults) {
-            if faults != fit.faults() && !rivals.contains(&faults) {
-                rivals.push(faults);
+        let mut alternatives = Vec::new();
+        for faults in self.fits.iter().filter(is_alternative).map(Fit::faults) {
+            if faults != fit.faults() && !alternatives.contains(&faults) {
+                alternatives.push(faults);
             }
         }
-        rivals
+        alternatives
     }
 }
 
-/// The theories of two slips that are worth trying. `singles` are sorted.
-fn pairs(case: &Case, slips: &[Slip], singles: &[Fit]) -> Vec<(Theory, Route)> {
-    let guesses = singles.iter().filter(|fit| fit.route.is_guessed && !fit.theory.slips.is_empty());
-    let leads = Vec::from_iter(guesses.take(LEADS).map(|fit| &fit.theory));
-    let pairs = slips.iter().flat_map(|&first| slips.iter().map(move |&second| [first, second]));
-    let pairs = Vec::from_iter(pairs.filter(|[first, second]| first.goes_with(*second)));
-    let ways = |pair: &[Slip; 2]| {
-        let mut renditions = Rendition::KNOWN.to_vec();
-        renditions.extend(
-            leads.iter().filter(|lead| pair.contains(&lead.slips[0])).map(|lead| lead.rendition),
+/// The hypotheses of two faults that are worth trying. `singles` are sorted.
+fn pairs(signals: &SignalPair, models: &[FaultModel], singles: &[Fit]) -> Vec<(Hypothesis, Chain)> {
+    let guesses =
+        singles.iter().filter(|fit| fit.chain.is_guessed && !fit.hypothesis.models.is_empty());
+    let top_singles = Vec::from_iter(guesses.take(TOP_SINGLES).map(|fit| &fit.hypothesis));
+    let pairs = models.iter().flat_map(|&first| models.iter().map(move |&second| [first, second]));
+    let pairs = Vec::from_iter(pairs.filter(|[first, second]| first.combines_with(*second)));
+    let ways = |pair: &[FaultModel; 2]| {
+        let mut conversions = Conversion::KNOWN.to_vec();
+        conversions.extend(
+            top_singles
+                .iter()
+                .filter(|lead| pair.contains(&lead.models[0]))
+                .map(|lead| lead.conversion),
         );
-        theories(case, pair, &renditions)
+        hypotheses(signals, pair, &conversions)
     };
     pairs.par_iter().flat_map_iter(ways).collect()
 }

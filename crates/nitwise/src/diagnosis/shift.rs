@@ -1,20 +1,20 @@
-//! Chroma that has moved against luma.
+//! Detects a chroma shift relative to luma, by block matching.
 
 use std::array::from_fn;
 
+use super::hypothesis::Chain;
 use super::raster::{Raster, to_ycbcr};
-use super::theory::Route;
 use super::{Fault, Finding};
 
-/// The side of a tile, how many of the most colourful are compared, and how far each is slid.
+/// The side of a tile, how many of the most colourful are compared, and the search radius in pixels.
 const TILE: usize = 16;
 const TILES: usize = 64;
-const REACH: usize = 10;
-const SPAN: usize = 2 * REACH + 1;
+const SEARCH_RADIUS: usize = 10;
+const SPAN: usize = 2 * SEARCH_RADIUS + 1;
 /// Ordinary converters disagree on siting by half a pixel, so a fault is a shift of more than this.
-const LEAST_SHIFT: f64 = 0.8;
+const MIN_SHIFT: f64 = 0.8;
 /// Moving chroma back must remove this share of its error.
-const LEAST_GAIN: f64 = 0.08;
+const MIN_IMPROVEMENT: f64 = 0.08;
 
 /// How far right and down Cb and Cr have moved, in pixels.
 pub(super) struct Shift {
@@ -26,25 +26,28 @@ pub(super) struct Shift {
 struct Mismatch([[f64; SPAN]; SPAN]);
 
 impl Shift {
-    /// Compares `actual` with what `route` makes of `expected`.
-    pub(super) fn find(expected: &Raster, actual: &Raster, route: &Route) -> Option<Shift> {
+    /// Compares `actual` with what `chain` makes of `expected`.
+    pub(super) fn find(expected: &Raster, actual: &Raster, chain: &Chain) -> Option<Shift> {
         let matrix = to_ycbcr();
         let tiles = Vec::from_iter(colourful_tiles(actual).into_iter().map(|[left, top]| {
             let predicted =
-                square([left, top], TILE, |x, y| matrix.apply(route.apply(expected.at(x, y))));
-            let corner = [left - REACH, top - REACH];
-            [predicted, square(corner, TILE + 2 * REACH, |x, y| matrix.apply(actual.at(x, y)))]
+                square([left, top], TILE, |x, y| matrix.apply(chain.apply(expected.at(x, y))));
+            let corner = [left - SEARCH_RADIUS, top - SEARCH_RADIUS];
+            [
+                predicted,
+                square(corner, TILE + 2 * SEARCH_RADIUS, |x, y| matrix.apply(actual.at(x, y))),
+            ]
         }));
         let [luma, chroma @ ..] = [0, 1, 2].map(|channel| Mismatch::new(&tiles, channel));
         // The whole picture may have moved, and that is no fault of colour.
-        let (place, origin) = luma.least_near([REACH; 2]);
+        let (place, origin) = luma.minimum_near([SEARCH_RADIUS; 2]);
         let found = chroma.map(|mismatch| {
-            let (best, offset) = mismatch.least_near(place);
+            let (best, offset) = mismatch.minimum_near(place);
             let (before, after) = (mismatch.at(place), mismatch.at(best));
             let offset = [0, 1].map(|axis| offset[axis] - origin[axis]);
-            let is_far = offset.iter().any(|pixels| pixels.abs() > LEAST_SHIFT);
+            let is_far = offset.iter().any(|pixels| pixels.abs() > MIN_SHIFT);
             let gain = 1.0 - after / before.max(1e-9);
-            if is_far && gain > LEAST_GAIN && after < 0.7 {
+            if is_far && gain > MIN_IMPROVEMENT && after < 0.7 {
                 (offset, gain)
             } else {
                 ([0.0; 2], 0.0)
@@ -111,19 +114,20 @@ fn square(
 
 /// The corners of the tiles in which chroma varies most.
 fn colourful_tiles(raster: &Raster) -> Vec<[usize; 2]> {
-    let starts = |size: usize| (REACH..size.saturating_sub(TILE + REACH)).step_by(TILE);
+    let starts =
+        |size: usize| (SEARCH_RADIUS..size.saturating_sub(TILE + SEARCH_RADIUS)).step_by(TILE);
     let (corners, matrix) = (
         starts(raster.height).flat_map(|top| starts(raster.width).map(move |left| [left, top])),
         to_ycbcr(),
     );
-    let variety = |[left, top]: [usize; 2]| {
+    let spread = |[left, top]: [usize; 2]| {
         let at = |index: usize| {
             matrix.apply(raster.at(left + index % 4 * 4 + 2, top + index / 4 * 4 + 2))
         };
         let (first, others) = (at(5), (0..16).map(at));
         others.map(|[_, cb, cr]| (cb - first[1]).abs() + (cr - first[2]).abs()).sum::<f64>()
     };
-    let mut tiles = Vec::from_iter(corners.map(|corner| (variety(corner), corner)));
+    let mut tiles = Vec::from_iter(corners.map(|corner| (spread(corner), corner)));
     tiles.sort_by(|a, b| b.0.total_cmp(&a.0));
     tiles.into_iter().take(TILES).map(|(_, corner)| corner).collect()
 }
@@ -141,8 +145,8 @@ impl Mismatch {
             let (predicted, actual) = (centred(&predicted[channel]), centred(&actual[channel]));
             predicted_energy += f64::from(predicted.iter().map(|value| value * value).sum::<f32>());
             for (index, [product, energy]) in sums.as_flattened_mut().iter_mut().enumerate() {
-                let window = actual[index / SPAN * (TILE + 2 * REACH) + index % SPAN..]
-                    .chunks(TILE + 2 * REACH);
+                let window = actual[index / SPAN * (TILE + 2 * SEARCH_RADIUS) + index % SPAN..]
+                    .chunks(TILE + 2 * SEARCH_RADIUS);
                 let (mut products, mut squares, mut total) = (0.0, 0.0, 0.0);
                 for (ours, theirs) in predicted.chunks(TILE).zip(window) {
                     for (ours, theirs) in ours.iter().zip(theirs) {
@@ -168,7 +172,7 @@ impl Mismatch {
 
     /// The best displacement, in whole pixels and finely. Along an edge all are as good, and then
     /// the nearest to `home` is taken.
-    fn least_near(&self, home: [usize; 2]) -> ([usize; 2], [f64; 2]) {
+    fn minimum_near(&self, home: [usize; 2]) -> ([usize; 2], [f64; 2]) {
         let cost = |&place: &[usize; 2]| {
             let away = place[0].abs_diff(home[0]) + place[1].abs_diff(home[1]);
             self.at(place) * (1.0 + 0.01 * away as f64) + 1e-4 * away as f64

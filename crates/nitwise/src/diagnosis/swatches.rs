@@ -1,23 +1,23 @@
-//! Two pictures boiled down to a few pairs of colours, in which noise has averaged out.
+//! Reduces two pictures to a few pairs of mean colours (swatches), in which noise averages out.
 
 use std::array::from_fn;
 
 use super::raster::{Colour, Raster, to_ycbcr};
 
-/// A picture is cut into about this many cells, which are gathered into at most this many swatches.
+/// A picture is cut into about this many cells, which are clustered into at most this many swatches.
 const CELLS: usize = 3600;
 const SWATCHES: usize = 160;
-/// Chroma's spread counts this much more than luma's in gathering, since many faults lie in it.
+/// Chroma's spread counts this much more than luma's in clustering, since many faults lie in it.
 const CHROMA_EMPHASIS: f64 = 3.0;
 /// A cell with this much contrast, in it and around it, counts by half: blur and misalignment
 /// change its mean.
-const BUSY: f64 = 0.04;
-/// How far honest converters and codecs move Y', Cb and Cr: by a gain, and by an offset in codes.
-const LEEWAY: [(f64, f64); 3] = [(0.008, 1.5), (0.03, 1.0), (0.03, 1.0)];
-/// No swatch pulls on that gain and offset by more than this many codes.
-const PULL: f64 = 3.0;
-/// How much an error in each counts. Codecs keep luma far better than chroma.
-const TRUST: Colour = [1.0, 0.5, 0.5];
+const HALF_WEIGHT_CONTRAST: f64 = 0.04;
+/// How far correct converters and codecs move Y', Cb and Cr: by a gain, and by an offset in codes.
+const TOLERANCES: [(f64, f64); 3] = [(0.008, 1.5), (0.03, 1.0), (0.03, 1.0)];
+/// In fitting that gain and offset, each swatch's error is clamped to this many codes.
+const MAX_INFLUENCE: f64 = 3.0;
+/// The weights of errors in Y', Cb and Cr. Codecs keep luma far better than chroma.
+const ERROR_WEIGHTS: Colour = [1.0, 0.5, 0.5];
 /// Differences are counted in the codes of 8 bits.
 const CODES: f64 = 255.0;
 
@@ -61,7 +61,7 @@ fn median(values: impl Iterator<Item = f64>) -> f64 {
 }
 
 impl Swatch {
-    fn of_cell(
+    fn from_cell(
         expected: &Raster,
         actual: &Raster,
         [left, top]: [usize; 2],
@@ -82,8 +82,8 @@ impl Swatch {
         Swatch { parts, light_share, actual: to_ycbcr().apply(whole(actual)), weight: 1.0 }
     }
 
-    /// Cells of one expected colour, less those that something covers in the actual picture.
-    fn of_group(cells: &[Swatch]) -> Swatch {
+    /// Merges cells of one expected colour, without outliers such as overlays in the actual picture.
+    fn from_cluster(cells: &[Swatch]) -> Swatch {
         let centre = from_fn(|channel| median(cells.iter().map(|cell| cell.actual[channel])));
         let reach = 4.0 * median(cells.iter().map(|cell| distance(cell.actual, centre))) + 0.01;
         let kept = || cells.iter().filter(|cell| distance(cell.actual, centre) <= reach);
@@ -91,7 +91,7 @@ impl Swatch {
             mean(kept().map(|cell| (cell.parts[0], cell.weight * (1.0 - cell.light_share))));
         let (light, lit) = mean(kept().map(|cell| (cell.parts[1], cell.weight * cell.light_share)));
         let (actual, total) = mean(kept().map(|cell| (cell.actual, cell.weight)));
-        // A large area is surer than a small one, but says no more about other colours.
+        // The weight saturates: a large area has less noise, but says no more about other colours.
         Swatch {
             parts: [dark, light],
             light_share: lit / total,
@@ -112,7 +112,7 @@ fn cells(expected: &Raster, actual: &Raster) -> Vec<Swatch> {
     let (across, down) = (width / size[0], height / size[1]);
     let corner = |index: usize| [index % across * size[0], index / across * size[1]];
     let cells = Vec::from_iter(
-        (0..across * down).map(|index| Swatch::of_cell(expected, actual, corner(index), size)),
+        (0..across * down).map(|index| Swatch::from_cell(expected, actual, corner(index), size)),
     );
     let weighed = |(index, cell): (usize, &Swatch)| {
         let around = [index.wrapping_sub(1), index + 1, index.wrapping_sub(across), index + across];
@@ -121,13 +121,13 @@ fn cells(expected: &Raster, actual: &Raster) -> Vec<Swatch> {
             .filter_map(|&other| cells.get(other))
             .map(|other| distance(other.expected(), cell.expected()));
         let contrast = distance(cell.parts[0], cell.parts[1]) / 2.0 + steps.sum::<f64>() / 8.0;
-        Swatch { weight: 1.0 / (1.0 + (contrast / BUSY).powi(2)), ..*cell }
+        Swatch { weight: 1.0 / (1.0 + (contrast / HALF_WEIGHT_CONTRAST).powi(2)), ..*cell }
     };
     cells.iter().enumerate().map(weighed).collect()
 }
 
 /// Cells of like colour, and the plane that best divides them.
-struct Group {
+struct Cluster {
     cells: Vec<(Colour, Swatch)>,
     axis: usize,
     cut: f64,
@@ -135,13 +135,13 @@ struct Group {
     spread: f64,
 }
 
-impl Group {
-    fn new(cells: Vec<(Colour, Swatch)>) -> Group {
+impl Cluster {
+    fn new(cells: Vec<(Colour, Swatch)>) -> Cluster {
         let (centre, total) = mean(cells.iter().map(|(place, cell)| (*place, cell.weight)));
         let squares = |place: &Colour| from_fn(|axis| (place[axis] - centre[axis]).powi(2));
         let (variances, _) = mean(cells.iter().map(|(place, cell)| (squares(place), cell.weight)));
         let axis = (0..3).max_by(|&a, &b| variances[a].total_cmp(&variances[b])).unwrap_or(0);
-        Group { cells, axis, cut: centre[axis], spread: variances[axis] * total.sqrt() }
+        Cluster { cells, axis, cut: centre[axis], spread: variances[axis] * total.sqrt() }
     }
 }
 
@@ -152,19 +152,19 @@ impl Swatches {
             ([y, cb * CHROMA_EMPHASIS, cr * CHROMA_EMPHASIS], cell)
         };
         let mut groups =
-            vec![Group::new(cells(expected, actual).into_iter().map(placed).collect())];
+            vec![Cluster::new(cells(expected, actual).into_iter().map(placed).collect())];
         while groups.len() < SWATCHES
             && let Some(widest) = (0..groups.len())
                 .filter(|&index| groups[index].spread > 1e-7)
                 .max_by(|&a, &b| groups[a].spread.total_cmp(&groups[b].spread))
         {
-            let Group { cells, axis, cut, .. } = groups.remove(widest);
+            let Cluster { cells, axis, cut, .. } = groups.remove(widest);
             let halves: (Vec<_>, Vec<_>) =
                 cells.into_iter().partition(|(place, _)| place[axis] < cut);
-            groups.splice(widest..widest, [halves.0, halves.1].map(Group::new));
+            groups.splice(widest..widest, [halves.0, halves.1].map(Cluster::new));
         }
-        let swatch = |group: &Group| {
-            Swatch::of_group(&Vec::from_iter(group.cells.iter().map(|cell| cell.1)))
+        let swatch = |group: &Cluster| {
+            Swatch::from_cluster(&Vec::from_iter(group.cells.iter().map(|cell| cell.1)))
         };
         Swatches { swatches: groups.iter().map(swatch).collect() }
     }
@@ -185,8 +185,10 @@ impl Swatches {
         let predicted = Vec::from_iter(swatches.iter().map(predict));
         let mean_of = |value: &dyn Fn(f64, f64, usize) -> f64| {
             let each = |(swatch, predicted): (&Swatch, &Colour)| {
-                let error =
-                    |c: usize| (swatch.actual[c] - predicted[c]).clamp(-PULL / CODES, PULL / CODES);
+                let error = |c: usize| {
+                    (swatch.actual[c] - predicted[c])
+                        .clamp(-MAX_INFLUENCE / CODES, MAX_INFLUENCE / CODES)
+                };
                 (from_fn(|c| value(predicted[c], error(c), c)), swatch.weight)
             };
             mean(swatches.iter().zip(&predicted).map(each)).0
@@ -194,24 +196,24 @@ impl Swatches {
         let (centre, bias) = (mean_of(&|value, _, _| value), mean_of(&|_, error, _| error));
         let variance = mean_of(&|value, _, c| (value - centre[c]).powi(2));
         let covariance = mean_of(&|value, error, c| (value - centre[c]) * error);
-        let forgiven: [_; 3] = from_fn(|c| {
-            let (most_gain, most_offset) = (LEEWAY[c].0, LEEWAY[c].1 / CODES);
+        let corrections: [_; 3] = from_fn(|c| {
+            let (most_gain, most_offset) = (TOLERANCES[c].0, TOLERANCES[c].1 / CODES);
             let gain = (covariance[c] / (variance[c] + 1e-9)).clamp(-most_gain, most_gain);
             (gain, (bias[c] - gain * centre[c]).clamp(-most_offset, most_offset))
         });
         let error = |(swatch, predicted): (&Swatch, &Colour)| {
-            let allowed = |c: usize| predicted[c] * (1.0 + forgiven[c].0) + forgiven[c].1;
-            (from_fn(|c| (swatch.actual[c] - allowed(c)) * CODES * TRUST[c]), swatch.weight)
+            let allowed = |c: usize| predicted[c] * (1.0 + corrections[c].0) + corrections[c].1;
+            (from_fn(|c| (swatch.actual[c] - allowed(c)) * CODES * ERROR_WEIGHTS[c]), swatch.weight)
         };
         swatches.iter().zip(&predicted).map(error).collect()
     }
 
     /// How far the actual colours lie from their own mean, in codes.
-    pub(super) fn variety(&self) -> f64 {
+    pub(super) fn spread(&self) -> f64 {
         let (centre, _) = mean(self.swatches.iter().map(|swatch| (swatch.actual, swatch.weight)));
         let away =
             |swatch: &Swatch| (from_fn(|c| (swatch.actual[c] - centre[c]) * CODES), swatch.weight);
-        misfit(&Vec::from_iter(self.swatches.iter().map(away)))
+        residual(&Vec::from_iter(self.swatches.iter().map(away)))
     }
 }
 
@@ -219,8 +221,8 @@ pub(super) fn size(error: Colour) -> f64 {
     distance(error, [0.0; 3])
 }
 
-/// The mean size of some errors. The largest are limited: they are colours that something covers.
-pub(super) fn misfit(errors: &[(Colour, f64)]) -> f64 {
+/// The mean size of some errors. Outliers, such as overlays, are clamped.
+pub(super) fn residual(errors: &[(Colour, f64)]) -> f64 {
     let limit = 6.0 * median(errors.iter().map(|&(error, _)| size(error))) + 4.0;
     let sum: f64 = errors.iter().map(|&(error, weight)| size(error).min(limit) * weight).sum();
     sum / errors.iter().map(|(_, weight)| weight).sum::<f64>()

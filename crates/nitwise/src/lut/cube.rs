@@ -6,11 +6,11 @@ use std::io::Read;
 use super::{Entry, Lut, Table};
 use crate::{Error, Result, text};
 
-pub(super) const LARGEST_1D: usize = 65536;
-pub(super) const LARGEST_3D: usize = 129;
-const LARGEST_MEBIBYTES: u64 = 256;
+pub(super) const MAX_1D_SIZE: usize = 65536;
+pub(crate) const MAX_3D_SIZE: usize = 129;
+const MAX_MEBIBYTES: u64 = 256;
 /// Far beyond any real table, and small enough that no later step overflows.
-const LARGEST_VALUE: f64 = 1e9;
+const MAX_VALUE: f64 = 1e9;
 
 type Domain = [[f64; 3]; 2];
 const UNIT: Domain = [[0.0; 3], [1.0; 3]];
@@ -31,12 +31,10 @@ struct Parser {
 impl Lut {
     /// As [`from_cube`](Lut::from_cube), from a file of at most 256 MiB.
     pub fn read_cube(file: impl Read) -> Result<Lut> {
-        let (mut file, mut bytes) = (file.take(LARGEST_MEBIBYTES << 20), Vec::new());
+        let (mut file, mut bytes) = (file.take(MAX_MEBIBYTES << 20), Vec::new());
         file.read_to_end(&mut bytes).map_err(|error| Error::Invalid(error.to_string()))?;
         if file.limit() == 0 {
-            return Err(Error::TooLarge(format!(
-                "a .cube file must be under {LARGEST_MEBIBYTES} MiB"
-            )));
+            return Err(Error::TooLarge(format!("a .cube file must be under {MAX_MEBIBYTES} MiB")));
         }
         Lut::from_cube(&bytes)
     }
@@ -107,7 +105,7 @@ impl Parser {
         let table = usize::from(keyword.contains("3D"));
         match keyword.as_str() {
             "LUT_1D_SIZE" | "LUT_3D_SIZE" => {
-                let ([size], largest) = (numbers(words)?, [LARGEST_1D, LARGEST_3D][table]);
+                let ([size], largest) = (numbers(words)?, [MAX_1D_SIZE, MAX_3D_SIZE][table]);
                 if size.fract() != 0.0 || !(2.0..=largest as f64).contains(&size) {
                     return Err(format!("{keyword} is {size}, and the limits are 2 to {largest}"));
                 } else if self.sizes[table].replace(size as usize).is_some() {
@@ -183,7 +181,7 @@ fn rising(domain @ [low, high]: Domain) -> Result<Domain, String> {
 fn numbers<'a, const N: usize>(words: impl Iterator<Item = &'a str>) -> Result<[f64; N], String> {
     let (mut values, mut count) = ([0.0; N], 0);
     for word in words {
-        let value = word.parse().ok().filter(|value: &f64| value.abs() <= LARGEST_VALUE);
+        let value = word.parse().ok().filter(|value: &f64| value.abs() <= MAX_VALUE);
         let value = value.ok_or_else(|| {
             let hint = if word.contains(',') {
                 ": use a decimal point, and spaces between numbers"

@@ -1,13 +1,12 @@
-//! Look-up tables.
+//! 1D and 3D look-up tables, and their interpolation.
 
-mod bake;
 mod cube;
 
 use std::fmt;
 
 use nitwise_color::Real;
 
-pub use bake::BakeAccuracy;
+pub(crate) use self::cube::MAX_3D_SIZE;
 
 /// A colour look-up table: one curve for each channel, a cube, or the first and then the second.
 ///
@@ -18,11 +17,11 @@ pub use bake::BakeAccuracy;
 /// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Lut {
-    title: Option<String>,
+    pub(crate) title: Option<String>,
     pub(crate) curves: Option<Table>,
     pub(crate) cube: Option<Table>,
     /// Whether the input, and the output, put black at 64/1023 and white at 940/1023.
-    video_range: [bool; 2],
+    pub(crate) video_range: [bool; 2],
 }
 
 /// Three values and a spare, so that one vector load fetches an entry.
@@ -30,9 +29,9 @@ pub(crate) type Entry = [f32; 4];
 
 #[derive(Clone, PartialEq)]
 pub(crate) struct Table {
-    size: usize,
+    pub(crate) size: usize,
     /// The inputs that the first and the last entries stand for.
-    domain: [[f64; 3]; 2],
+    pub(crate) domain: [[f64; 3]; 2],
     /// In a cube, red changes fastest.
     pub(crate) entries: Vec<Entry>,
 }
@@ -61,7 +60,7 @@ const VIDEO_BLACK: f64 = 64.0 / 1023.0;
 
 impl Lut {
     /// A curve for each channel, from `size` samples of `function` between 0 and 1.
-    pub(crate) fn of_curves(size: usize, function: impl Fn(f64) -> [f64; 3]) -> Lut {
+    pub(crate) fn from_curves(size: usize, function: impl Fn(f64) -> [f64; 3]) -> Lut {
         let entry = |index: usize| {
             let [r, g, b] = function(index as f64 / (size - 1) as f64);
             [r as f32, g as f32, b as f32, 0.0]
@@ -71,17 +70,17 @@ impl Lut {
         Lut { title: None, curves: Some(table), cube: None, video_range: [false; 2] }
     }
 
-    /// The title that its file gave.
+    /// The title from the .cube file.
     pub fn title(&self) -> Option<&str> {
         self.title.as_deref()
     }
 
-    /// The entries in each curve, if it has curves.
+    /// The number of entries in the 1D table, if there is one.
     pub fn size_1d(&self) -> Option<usize> {
         self.curves.as_ref().map(|table| table.size)
     }
 
-    /// The entries along each side of the cube, if it has one.
+    /// The number of entries along each side of the 3D table, if there is one.
     pub fn size_3d(&self) -> Option<usize> {
         self.cube.as_ref().map(|table| table.size)
     }
@@ -92,7 +91,7 @@ impl Lut {
         first.map_or([[0.0; 3], [1.0; 3]], |table| table.domain).into()
     }
 
-    /// Whether its input, and its output, are at video levels.
+    /// Whether the input, and the output, are at video (limited-range) levels.
     pub fn video_range(&self) -> (bool, bool) {
         self.video_range.into()
     }

@@ -1,4 +1,4 @@
-//! Histograms of light.
+//! A histogram of linear light, with logarithmic bins.
 
 /// Sixteen bins to the octave, from 2⁻¹⁶ to 2¹⁶. Each bin sums its values too, so a percentile is
 /// exact for a flat patch, and does not jump from bin to bin.
@@ -10,14 +10,14 @@ pub(crate) struct Histogram {
 
 impl Histogram {
     pub(crate) const BINS: usize = 512;
-    /// A bin is the bits of a float above this many, less those of the first.
+    /// A value's bin is its `f32` bits shifted right by this, minus `FIRST_BIN`.
     pub(crate) const SHIFT: u32 = 19;
     pub(crate) const FIRST_BIN: u32 = (127 - 16) << 4;
     pub(crate) const EMPTY: Histogram = Histogram { bins: [[0.0; 2]; Histogram::BINS] };
 
     /// Counts a value that is not negative.
     #[inline]
-    pub(super) fn add(&mut self, value: f32) {
+    pub(crate) fn add(&mut self, value: f32) {
         let bin =
             (value.to_bits() >> Histogram::SHIFT).saturating_sub(Histogram::FIRST_BIN) as usize;
         let [count, sum] = &mut self.bins[bin.min(Histogram::BINS - 1)];

@@ -1,10 +1,10 @@
-//! The static metadata that is true of a plan's output.
+//! Derives the static HDR metadata of a plan's output.
 
 use super::planner::Planner;
 use crate::{Expand, Exposure, HdrMetadata, MasteringDisplay, Nits, Transfer};
 
 impl Planner {
-    /// Only PQ carries metadata. The source's is kept while its light is; otherwise only what the
+    /// Only PQ carries metadata. The source's is kept if its light is unchanged. Otherwise only what the
     /// plan itself guarantees is stated, and so never a content light level.
     pub(super) fn output_metadata(&self) -> HdrMetadata {
         let (source, target) = (&self.source.format.signal, &self.target.format.signal);

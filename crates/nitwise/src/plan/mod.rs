@@ -1,19 +1,32 @@
-//! Plans: the short list of steps that every back end runs.
+//! Plans: the list of steps, chosen by the planner, that every back end runs.
+//!
+//! A plan has *source stages*, which prepare the picture (a gain map), and then the colour
+//! conversion. Frames are measured between the two. Only the colour conversion changes with the scene.
 
+mod adaptive;
+mod canvas;
 mod metadata;
 mod op;
 mod optimise;
+mod pass;
 mod planner;
+mod stage;
 
 use std::fmt;
+use std::ops::Range;
 
-pub(crate) use op::{Encoding, Op};
-pub(crate) use optimise::push;
-pub(crate) use planner::Planner;
-
-use crate::measure::Scene;
-use crate::pass::Pass;
-use crate::{Dither, Error, Exposure, Format, Options, PixelFormat, Result, Signal};
+pub(crate) use self::adaptive::AdaptivePlan;
+pub(crate) use self::canvas::{Canvas, LayerConversion};
+pub(crate) use self::op::{Encoding, Op};
+pub(crate) use self::optimise::push;
+pub(crate) use self::pass::{Field, Pass, Taps};
+#[cfg(feature = "gpu")]
+pub(crate) use self::planner::DEFAULT_PEAK;
+use self::planner::Planner;
+use self::stage::Stages;
+use crate::measure::SceneStats;
+use crate::spatial::SpatialStep;
+use crate::{Dither, Error, Exposure, Format, GainMap, Options, PixelFormat, Result, Signal};
 
 /// The steps from one format to another. It prints one step to a line.
 ///
@@ -27,13 +40,19 @@ use crate::{Dither, Error, Exposure, Format, Options, PixelFormat, Result, Signa
 /// ```
 #[derive(Clone, Debug)]
 pub struct Plan {
-    pub(crate) planner: Planner,
-    /// The steps up to where light is measured.
-    pub(crate) first_half: Vec<Op>,
-    pub(crate) ops: Vec<Op>,
+    source: Format,
     target: Format,
+    /// Whether the source's frames carry a gain map.
+    has_gain_map: bool,
+    /// Plans the colour conversion, from the output of the source stages.
+    planner: Planner,
+    /// The Ops from there to the light that is measured.
+    first_half: Vec<Op>,
+    stages: Stages,
+    /// How many of the stages are source stages.
+    source_stages: usize,
     is_adaptive: bool,
-    scene: Option<Scene>,
+    scene: Option<SceneStats>,
 }
 
 impl Plan {
@@ -41,35 +60,42 @@ impl Plan {
     /// from it, and revises it for each frame.
     pub fn new(source: Format, target: Format, options: &Options) -> Result<Plan> {
         options.validate()?;
-        let planner = Planner::new(source, target, options.clone());
-        let ops = || Vec::with_capacity(24);
         let mut plan = Plan {
-            planner,
-            first_half: ops(),
-            ops: ops(),
+            source,
             target,
+            has_gain_map: false,
+            planner: Planner::new(source, target, options.clone()),
+            first_half: Vec::with_capacity(Stages::MAX_OPS),
+            stages: Stages::new(),
+            source_stages: 0,
             is_adaptive: false,
             scene: None,
         };
         plan.set_formats(source, target).map(|()| plan)
     }
 
-    /// What it takes.
+    /// The format of the frames that the plan takes.
     pub fn source(&self) -> &Format {
+        &self.source
+    }
+
+    /// The format that the colour conversion starts from. It is the [`source`](Plan::source),
+    /// unless a gain map first turns that into linear HDR.
+    pub fn effective_source(&self) -> &Format {
         &self.planner.source.format
     }
 
-    /// What it gives, with the static metadata that is true of that.
+    /// The format of the frames that the plan gives, with the static metadata that is true of them.
     pub fn target(&self) -> &Format {
         &self.target
     }
 
-    /// Whether it leaves every colour as it is. It may still repack the pixels.
+    /// Whether every colour is left as it is. The pixels may still be repacked.
     pub fn is_empty(&self) -> bool {
-        self.ops.is_empty()
+        self.stages.spatial.is_empty() && self.stages.ops.is_empty()
     }
 
-    /// Whether it depends on the content, so that looking ahead is worth while.
+    /// Whether the plan depends on the content, so that looking ahead is worth while.
     pub fn is_adaptive(&self) -> bool {
         self.is_adaptive
     }
@@ -77,11 +103,11 @@ impl Plan {
     /// Converts one pixel in `f64`. Both ends are unquantised: 0 to 1 for R, G, B and luma, and
     /// -0.5 to 0.5 for chroma. A step that needs the whole frame is left out.
     pub fn apply(&self, mut pixel: [f64; 3]) -> [f64; 3] {
-        self.ops.iter().for_each(|op| op.apply(&mut pixel));
+        self.stages.all_ops().for_each(|op| op.apply(&mut pixel));
         pixel
     }
 
-    /// Its steps, each as a line of prose.
+    /// The steps, each as a line of prose.
     pub fn steps(&self) -> Vec<String> {
         let end = |verb: &str, format: &Format| {
             let Format { signal, pixels } = format;
@@ -90,13 +116,16 @@ impl Plan {
             let siting = format.siting()[0].map(|_| format!(", chroma at {}", signal.chroma));
             format!("{verb} {pixels}{range}{}", siting.unwrap_or_default())
         };
-        if self.pass().is_a_copy() {
+        let lines = |op: &Op| op.to_string().lines().map(str::to_owned).collect::<Vec<_>>();
+        if self.is_empty() && self.pass().is_copy() {
             return Vec::new();
         }
         let mut steps = vec![end("unpack", self.source())];
-        for op in &self.ops {
-            steps.extend(op.to_string().lines().map(str::to_owned));
+        for stage in &self.stages.spatial {
+            steps.extend(stage.ops.iter().flat_map(lines));
+            steps.push(stage.step.to_string());
         }
+        steps.extend(self.stages.ops.iter().flat_map(lines));
         steps.extend(self.dithers().then(|| "dither, ordered".to_owned()));
         steps.push(end("pack", self.target()));
         steps
@@ -106,15 +135,80 @@ impl Plan {
         &self.planner.options
     }
 
-    /// The formats as they were given.
+    /// The source and the target as the caller gave them.
     pub(crate) fn formats(&self) -> (Format, Format) {
-        (self.planner.source.format, self.planner.target.format)
+        (self.source, self.planner.target.format)
     }
 
-    pub(crate) fn set_formats(&mut self, source: Format, target: Format) -> Result<()> {
+    /// The Ops of the final pass, which are the whole plan if it has no spatial step.
+    pub(crate) fn ops(&self) -> &[Op] {
+        &self.stages.ops
+    }
+
+    /// The final pass, which produces the target.
+    pub(crate) fn pass(&self) -> Pass<'_> {
+        Pass {
+            source: self.stages.spatial.last().map_or(self.source, |stage| stage.format),
+            target: self.target,
+            ops: &self.stages.ops,
+            dither: self.dithers(),
+            is_smooth: self.planner.is_smooth(),
+            chroma_filter: self.options().chroma_filter,
+        }
+    }
+
+    /// The stages that come before measuring.
+    pub(crate) fn source_stages(&self) -> impl Iterator<Item = (Pass<'_>, &SpatialStep)> {
+        self.spatial_stages(0..self.source_stages)
+    }
+
+    /// The stages between measuring and the final pass.
+    pub(crate) fn conversion_stages(&self) -> impl Iterator<Item = (Pass<'_>, &SpatialStep)> {
+        self.spatial_stages(self.source_stages..self.stages.spatial.len())
+    }
+
+    /// The pass from the output of the source stages to the light that is measured.
+    pub(crate) fn measuring_pass(&self) -> Pass<'_> {
+        let target = Format::new(Signal::EDR, PixelFormat::RGB_F32);
+        Pass { source: *self.effective_source(), target, ops: &self.first_half, ..self.pass() }
+    }
+
+    /// The weights that give the luminance of measured light, if the plan needs its statistics.
+    pub(crate) fn luminance_weights(&self) -> Option<[f32; 3]> {
+        let weights = || self.planner.primaries().luminance().map(|weight| weight as f32);
+        self.planner.needs_luminance().then(weights)
+    }
+
+    /// Refuses a plan that is not a fixed function of one pixel.
+    pub(crate) fn require_per_pixel(&self, in_order_to: &str) -> Result<()> {
+        let cause = match self.stages.spatial.first() {
+            Some(stage) => stage.step.name(),
+            None if self.options().exposure == Exposure::Auto => "automatic exposure",
+            None => return Ok(()),
+        };
+        Err(Error::Invalid(format!("{cause} needs the whole frame, so it cannot {in_order_to}")))
+    }
+
+    /// Each spatial step in `range`, with the pass that produces its input.
+    fn spatial_stages(
+        &self,
+        range: Range<usize>,
+    ) -> impl Iterator<Item = (Pass<'_>, &SpatialStep)> {
+        let stages = &self.stages.spatial;
+        range.map(move |index| {
+            let source = index.checked_sub(1).map_or(self.source, |last| stages[last].format);
+            let (target, ops) = (stages[index].format, &stages[index].ops);
+            let pass = Pass { source, target, ops, dither: false, is_smooth: false, ..self.pass() };
+            (pass, &stages[index].step)
+        })
+    }
+
+    fn set_formats(&mut self, source: Format, target: Format) -> Result<()> {
         source.validate()?;
         target.validate()?;
-        self.planner = Planner::new(source, target, self.planner.options.clone());
+        self.source = source;
+        let effective_source = self.plan_source_stages(&target);
+        self.planner = Planner::new(effective_source, target, self.planner.options.clone());
         self.target = target;
         self.target.signal.metadata = self.planner.output_metadata();
         self.is_adaptive = self.planner.is_adaptive();
@@ -123,53 +217,43 @@ impl Plan {
         self.set_scene(self.scene.filter(|_| self.is_adaptive))
     }
 
-    pub(crate) fn set_scene(&mut self, scene: Option<Scene>) -> Result<()> {
-        self.scene = scene;
-        self.ops.clone_from(&self.first_half);
-        let scene = scene.unwrap_or_else(|| self.planner.unmeasured_scene());
-        self.planner.second_half(&mut self.ops, &scene);
-        optimise::verify(
-            &self.ops,
-            Encoding::of_format(self.source()),
-            Encoding::of_format(&self.target),
-        )
-    }
-
-    pub(crate) fn pass(&self) -> Pass<'_> {
-        let is_gentle = self.planner.is_gentle();
-        let (dither, chroma_filter) = (self.dithers(), self.options().chroma_filter);
-        Pass {
-            source: *self.source(),
-            target: self.target,
-            ops: &self.ops,
-            dither,
-            is_gentle,
-            chroma_filter,
+    /// Replaces all stages by the source stages, and returns the format that they produce.
+    fn plan_source_stages(&mut self, target: &Format) -> Format {
+        let (stages, mut format) = (&mut self.stages, self.source);
+        stages.spatial.clear();
+        stages.ops.clear();
+        // An SDR target gets the base picture, which is the author's own SDR rendition.
+        if self.has_gain_map && target.signal.transfer.is_hdr() && !format.signal.transfer.is_hdr()
+        {
+            let hdr = GainMap::hdr_format(&format);
+            Planner::new(format, hdr, Options::new()).first_half(&mut stages.ops);
+            stages.push_spatial(hdr, SpatialStep::GainMap);
+            format = hdr;
         }
+        self.source_stages = stages.spatial.len();
+        format
     }
 
-    /// The pass that gives the light to be measured.
-    pub(crate) fn measuring_pass(&self) -> Pass<'_> {
-        let target = Format::new(Signal::EDR, PixelFormat::RGB_F32);
-        Pass { target, ops: &self.first_half, ..self.pass() }
-    }
-
-    pub(crate) fn require_per_pixel(&self, in_order_to: &str) -> Result<()> {
-        let fault = if self.ops.iter().any(|op| matches!(op, Op::Icam06(_))) {
-            "icam06"
-        } else if self.options().exposure == Exposure::Auto {
-            "automatic exposure"
-        } else {
-            return Ok(());
-        };
-        Err(Error::Invalid(format!("{fault} needs the whole frame, so it cannot {in_order_to}")))
+    fn set_scene(&mut self, scene: Option<SceneStats>) -> Result<()> {
+        self.scene = scene;
+        self.stages.spatial.truncate(self.source_stages);
+        self.stages.ops.clone_from(&self.first_half);
+        let scene = scene.unwrap_or_else(|| self.planner.unmeasured_scene());
+        self.planner.second_half(&mut self.stages, &scene);
+        self.stages.verify(&self.source, &self.target)
     }
 
     fn dithers(&self) -> bool {
-        let (from, to) = (self.source().pixels, self.target.pixels);
-        !to.is_float()
-            && match self.options().dither {
-                Dither::Auto => to.bits() < from.bits() && to.bits() <= 12,
+        self.options().dither.applies(self.effective_source().pixels.bits(), self.target.pixels)
+    }
+}
+
+impl Dither {
+    /// Whether a source with `source_bits` is dithered on its way to `target`.
+    pub(crate) fn applies(self, source_bits: u8, target: PixelFormat) -> bool {
+        !target.is_float()
+            && match self {
+                Dither::Auto => target.bits() < source_bits && target.bits() <= 12,
                 Dither::None => false,
                 Dither::Ordered => true,
             }

@@ -1,4 +1,4 @@
-//! The steps that plans are made of.
+//! Ops: the per-pixel operations that plans are made of.
 
 use std::fmt;
 use std::sync::Arc;
@@ -6,14 +6,13 @@ use std::sync::Arc;
 use nitwise_color::mapping::Mapping;
 use nitwise_color::{Mat3, Pixels, Real, hlg};
 
-use crate::icam06::Icam06;
 use crate::lut::{Lookup, rescale};
 use crate::{Format, Lut, Matrix, Transfer};
 
-/// What the three numbers of a pixel are, between two steps.
+/// How a pixel's three values are encoded between two Ops.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Encoding {
-    /// Luma and chroma, or whatever else a format stores that is not R, G and B in order.
+    /// The stored components: Y'CbCr, ICtCp or G'B'R'.
     Stored(Matrix, Transfer),
     /// R'G'B', or L'M'S'.
     Curve(Transfer),
@@ -35,38 +34,25 @@ impl Encoding {
     }
 }
 
+/// An operation on one pixel, independent of its neighbours.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Op {
-    Matrix {
-        matrix: Mat3,
-        takes: Encoding,
-        gives: Encoding,
-    },
+    /// A 3x3 matrix: a change of primaries, Y'CbCr coding, or a gain.
+    Matrix { matrix: Mat3, takes: Encoding, gives: Encoding },
     /// A gain and an offset on all three channels.
-    Levels {
-        gain: f64,
-        offset: f64,
-        on: Encoding,
-    },
+    Levels { gain: f64, offset: f64, on: Encoding },
+    /// The EOTF, or for HLG the inverse OETF.
     Decode(Transfer),
+    /// The inverse of `Decode`.
     Encode(Transfer),
-    Ootf {
-        weights: [f64; 3],
-        gamma: f64,
-    },
+    /// HLG's system gamma, on the luminance that `weights` give.
+    Ootf { weights: [f64; 3], gamma: f64 },
+    /// A tone map, a gamut map or an expansion.
     Map(Mapping),
-    Lut {
-        lut: Arc<Lut>,
-        takes: Encoding,
-        gives: Encoding,
-    },
-    /// To or from an SDR curve that goes on above white, and mirrors itself below zero.
-    Extended {
-        curve: Transfer,
-        encodes: bool,
-    },
-    /// Needs the whole frame, so the converter runs it between two passes.
-    Icam06(Icam06),
+    /// A user's look-up table.
+    Lut { lut: Arc<Lut>, takes: Encoding, gives: Encoding },
+    /// To or from an SDR transfer function, extended above white and mirrored below zero.
+    Extended { curve: Transfer, encodes: bool },
 }
 
 impl Op {
@@ -74,12 +60,12 @@ impl Op {
         Op::Matrix { matrix, takes: Encoding::Light, gives: Encoding::Light }
     }
 
-    /// The steps into an extended curve and out of it.
+    /// The Ops that encode and decode an extended transfer function.
     pub(crate) fn extended(curve: Transfer) -> [Op; 2] {
         [true, false].map(|encodes| Op::Extended { curve, encodes })
     }
 
-    /// The encoding that it takes, and the one that it gives.
+    /// The Op's input and output encodings.
     pub(crate) fn signature(&self) -> (Encoding, Encoding) {
         match *self {
             Op::Matrix { takes, gives, .. } | Op::Lut { takes, gives, .. } => (takes, gives),
@@ -88,11 +74,11 @@ impl Op {
             Op::Encode(transfer) => (Encoding::Light, Encoding::of_curve(transfer)),
             Op::Extended { curve, encodes: true } => (Encoding::Light, Encoding::Curve(curve)),
             Op::Extended { curve, .. } => (Encoding::Curve(curve), Encoding::Light),
-            Op::Ootf { .. } | Op::Map(_) | Op::Icam06(_) => (Encoding::Light, Encoding::Light),
+            Op::Ootf { .. } | Op::Map(_) => (Encoding::Light, Encoding::Light),
         }
     }
 
-    /// The one definition of each step, which every back end runs on its own kind of number.
+    /// The one definition of each Op, which every back end runs on its own number type.
     #[inline(always)]
     pub(crate) fn apply<P: Pixels<Real: Lookup>>(&self, pixels: &mut P) {
         match *self {
@@ -133,7 +119,6 @@ impl Op {
                     rgb
                 },
             ),
-            Op::Icam06(_) => {}
         }
     }
 }
@@ -182,7 +167,6 @@ impl fmt::Display for Op {
             Op::Extended { curve, .. } => write!(f, "decode extended {curve}"),
             Op::Map(mapping) => mapping.fmt(f),
             Op::Lut { lut, takes, gives } => write!(f, "LUT ({lut}) from {takes} to {gives}"),
-            Op::Icam06(model) => model.fmt(f),
         }
     }
 }

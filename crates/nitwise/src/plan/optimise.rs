@@ -1,4 +1,4 @@
-//! Shortening a list of steps, and checking that it makes sense.
+//! Simplifies a list of Ops as it is built, and verifies that their encodings join up.
 
 use nitwise_color::Mat3;
 
@@ -8,9 +8,9 @@ use crate::{Error, Result};
 /// Far below one 16-bit code, and far above the rounding of `f64`.
 const NEGLIGIBLE: f64 = 1e-9;
 
-/// Appends `op`, unless it does nothing, cancels the last step or merges with it.
+/// Appends `op`, unless it is an identity, cancels the last Op or merges with it.
 pub(crate) fn push(ops: &mut Vec<Op>, op: Op) {
-    if does_nothing(&op) {
+    if is_identity(&op) {
         return;
     }
     let merged = match (ops.last(), &op) {
@@ -41,7 +41,7 @@ pub(crate) fn push(ops: &mut Vec<Op>, op: Op) {
     push(ops, merged);
 }
 
-fn does_nothing(op: &Op) -> bool {
+fn is_identity(op: &Op) -> bool {
     match *op {
         Op::Matrix { matrix, takes, gives } => {
             takes == gives && matrix.is_near(&Mat3::IDENTITY, NEGLIGIBLE)
@@ -49,11 +49,11 @@ fn does_nothing(op: &Op) -> bool {
         Op::Levels { gain, offset, .. } => (gain - 1.0).abs() + offset.abs() < NEGLIGIBLE,
         Op::Decode(transfer) | Op::Encode(transfer) => transfer.is_linear(),
         Op::Ootf { gamma, .. } => (gamma - 1.0).abs() < NEGLIGIBLE,
-        Op::Map(_) | Op::Extended { .. } | Op::Lut { .. } | Op::Icam06(_) => false,
+        Op::Map(_) | Op::Extended { .. } | Op::Lut { .. } => false,
     }
 }
 
-/// Checks that each step gets the encoding that it takes, from `source` through to `target`.
+/// Checks that each Op gets the encoding that it expects, from `source` through to `target`.
 pub(crate) fn verify(ops: &[Op], source: Encoding, target: Encoding) -> Result<()> {
     let mut current = source;
     for op in ops {

@@ -1,35 +1,38 @@
-//! Every colour decision: which steps lead from one signal to another.
+//! The planner: chooses the Ops that convert one signal to another.
 //!
-//! In the middle of a plan, light is linear, in the target's primaries, with 1.0 at white.
+//! A conversion has two halves. The first decodes the source to *working light*: linear, in the
+//! target's primaries, with 1.0 at diffuse white. Frames are measured there. The second half depends
+//! on the measurement: it tone-maps, gamut-maps and encodes.
 
 use nitwise_color::mapping::{Mapping, Norm, SceneLight};
 use nitwise_color::{Adaptation, DisplayModel, Mat3, ictcp, pq};
 
 use super::op::{Encoding, Op};
 use super::optimise::push;
-use crate::icam06::Icam06;
-use crate::measure::Scene;
+use super::stage::Stages;
+use crate::measure::SceneStats;
+use crate::spatial::{Icam06, SpatialStep};
 use crate::{
     Expand, Exposure, Format, GamutMap, LutPlacement, Matrix, Nits, Options, Primaries, Range,
     ToneMap, Transfer,
 };
 
-/// The peak of a source that says nothing, and of an expansion for a target that says nothing.
-const USUAL_PEAK: Nits = Nits(1000.0);
+/// The peak that is assumed for an HDR source, or an HDR target, that states none.
+pub(crate) const DEFAULT_PEAK: Nits = Nits(1000.0);
 /// From R, G, B to G, B, R.
 const TO_GBR: Mat3 = Mat3([[0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [1.0, 0.0, 0.0]]);
 
-/// One end of a conversion.
+/// The source or the target of a conversion, with its light levels resolved.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct End {
+pub(super) struct Endpoint {
     pub(super) format: Format,
     pub(super) display: DisplayModel,
 }
 
-impl End {
-    fn new(format: Format, other: &Format) -> End {
+impl Endpoint {
+    fn new(format: Format, other: &Format) -> Endpoint {
         let white = other.signal.white.unwrap_or(Nits::REFERENCE_WHITE);
-        End { format, display: DisplayModel::new(&format.signal, white) }
+        Endpoint { format, display: DisplayModel::new(&format.signal, white) }
     }
 
     fn relative(&self, light: Nits) -> f64 {
@@ -40,7 +43,7 @@ impl End {
         self.display.ceiling.map(|ceiling| self.relative(ceiling))
     }
 
-    /// The most light that its numbers can stand for.
+    /// The most light that the format can represent, relative to white.
     fn bound(&self) -> f64 {
         let is_open = self.format.signal.transfer.is_linear() && self.format.pixels.is_float();
         let top = if is_open { f64::INFINITY } else { self.relative(self.display.gain) };
@@ -55,46 +58,54 @@ impl End {
         Encoding::of_curve(self.format.signal.transfer)
     }
 
-    /// From R'G'B' to what is stored.
-    fn storage(&self) -> Mat3 {
+    /// The matrix from R'G'B' to the stored components.
+    fn storage_matrix(&self) -> Mat3 {
         let matrix = self.format.matrix().encoder(self.format.signal.transfer);
         if self.format.is_gbr_in_yuv() { TO_GBR } else { matrix }
     }
 
-    /// From linear RGB to what the curve is applied to.
-    fn cones(&self) -> Mat3 {
+    /// The matrix from linear RGB to the transfer function's input: LMS for ICtCp, else RGB.
+    fn lms_matrix(&self) -> Mat3 {
         match self.format.matrix() {
             Matrix::Ictcp => {
-                ictcp::RGB_TO_LMS * convert(self.format.signal.primaries, Primaries::BT2020)
+                ictcp::RGB_TO_LMS
+                    * primaries_matrix(self.format.signal.primaries, Primaries::BT2020)
             }
             _ => Mat3::IDENTITY,
         }
     }
 }
 
-fn convert(from: Primaries, to: Primaries) -> Mat3 {
+pub(super) fn primaries_matrix(from: Primaries, to: Primaries) -> Mat3 {
     from.conversion_to(&to, Adaptation::Bradford)
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Planner {
-    pub(super) source: End,
-    pub(super) target: End,
+pub(super) struct Planner {
+    pub(super) source: Endpoint,
+    pub(super) target: Endpoint,
     pub(super) options: Options,
 }
 
 impl Planner {
     pub(super) fn new(source: Format, target: Format, options: Options) -> Planner {
-        Planner { source: End::new(source, &target), target: End::new(target, &source), options }
+        Planner {
+            source: Endpoint::new(source, &target),
+            target: Endpoint::new(target, &source),
+            options,
+        }
     }
 
-    /// The steps up to the middle, where light is measured. They do not depend on the scene.
+    /// Appends the Ops from the source to working light. They do not depend on the scene.
     pub(super) fn first_half(&self, ops: &mut Vec<Op>) {
         let Planner { source, target, .. } = self;
         let takes = Encoding::of_format(&source.format);
-        push(ops, Op::Matrix { matrix: source.storage().inverse(), takes, gives: source.curve() });
+        push(
+            ops,
+            Op::Matrix { matrix: source.storage_matrix().inverse(), takes, gives: source.curve() },
+        );
         self.lut(ops, LutPlacement::Before, source, source);
-        if self.is_only_a_lut() {
+        if self.is_lut_only() {
             return self.lut(ops, LutPlacement::Instead, source, target);
         }
 
@@ -104,7 +115,7 @@ impl Planner {
             push(ops, Op::Levels { gain: 1.0 - lift, offset: lift, on: source.curve() });
         }
         push(ops, Op::Decode(signal.transfer));
-        push(ops, Op::on_light(source.cones().inverse()));
+        push(ops, Op::on_light(source.lms_matrix().inverse()));
         if let Some((gamma, _)) = hlg {
             push(ops, Op::Ootf { weights: signal.primaries.luminance(), gamma });
         }
@@ -117,7 +128,7 @@ impl Planner {
                 on: Encoding::Light,
             },
         );
-        push(ops, Op::on_light(convert(signal.primaries, self.primaries()) * self.gain()));
+        push(ops, Op::on_light(primaries_matrix(signal.primaries, self.primaries()) * self.gain()));
 
         if self.expansion() == Expand::Bt2446a {
             self.in_primaries(ops, Primaries::BT2020, Mapping::bt2446a_expand());
@@ -127,37 +138,44 @@ impl Planner {
         }
     }
 
-    /// The steps from the middle on, for `scene`.
-    pub(super) fn second_half(&self, ops: &mut Vec<Op>, scene: &Scene) {
+    /// Appends the steps from working light to the target, for `scene`.
+    pub(super) fn second_half(&self, stages: &mut Stages, scene: &SceneStats) {
         let target = &self.target;
-        if !self.is_only_a_lut() {
-            let mut light = scene.light;
+        if !self.is_lut_only() {
+            let light = self.light_to_map(scene.light);
             if self.options.exposure == Exposure::Auto {
-                push(ops, Op::on_light(Mat3::IDENTITY * scene.exposure));
-                self.named_tone_curve(ops, light.peak);
+                push(&mut stages.ops, Op::on_light(Mat3::IDENTITY * scene.exposure));
+                self.named_tone_curve(&mut stages.ops, scene.light.peak);
             }
-            if self.options.tone_map != ToneMap::Auto || !self.is_too_bright() {
-                (light.peak, light.bulk) = (0.0, 0.0);
-            } else if self.has_fixed_peak() {
-                let SceneLight { reach, darkest, .. } = light;
-                light = SceneLight::ordinary(self.declared_peak());
-                (light.reach, light.darkest) = (reach, darkest);
-            } else if let (Transfer::Hlg, Some(ceiling)) =
-                (self.source.format.signal.transfer, self.ceiling())
-            {
-                // Phones put much of the picture above white. Stretched to its own peak, it would glare.
-                let calmer = light.peak * light.excess(ceiling).sqrt();
-                light.peak = calmer.min(self.bound()).max(light.peak);
-            }
-            self.expand(ops, &scene.light);
-            self.tone(ops, &light);
-            self.gamut(ops, &light);
-            self.lift_black(ops, &light);
-            self.encode(ops);
+            self.expand(&mut stages.ops, &scene.light);
+            self.tone_map_scene(stages, &light);
+            self.gamut_map_scene(&mut stages.ops, &light);
+            self.lift_black(&mut stages.ops, &light);
+            self.encode(&mut stages.ops);
         }
+        let ops = &mut stages.ops;
         self.lut(ops, LutPlacement::After, target, target);
         let gives = Encoding::of_format(&target.format);
-        push(ops, Op::Matrix { matrix: target.storage(), takes: target.curve(), gives });
+        push(ops, Op::Matrix { matrix: target.storage_matrix(), takes: target.curve(), gives });
+    }
+
+    /// The measured light, adjusted to what the adaptive tone and gamut maps should fit.
+    fn light_to_map(&self, mut light: SceneLight) -> SceneLight {
+        if self.options.tone_map != ToneMap::Auto || !self.is_too_bright() {
+            (light.peak, light.bulk) = (0.0, 0.0);
+        } else if self.has_fixed_peak() {
+            let SceneLight { gamut_excess, darkest, .. } = light;
+            light = SceneLight::ordinary(self.declared_peak());
+            (light.gamut_excess, light.darkest) = (gamut_excess, darkest);
+        } else if let (Transfer::Hlg, Some(ceiling)) =
+            (self.source.format.signal.transfer, self.ceiling())
+        {
+            // Phones put much of the picture above white, so mapping the measured peak to the
+            // target's would look too bright. This plans for a higher peak.
+            let raised = light.peak * light.excess(ceiling).sqrt();
+            light.peak = raised.min(self.bound()).max(light.peak);
+        }
+        light
     }
 
     /// Whether the second half depends on the scene.
@@ -166,11 +184,11 @@ impl Planner {
             && self.is_too_bright()
             && !self.has_fixed_peak();
         let gamut = self.options.gamut_map == GamutMap::Auto && self.is_too_wide();
-        !self.is_only_a_lut() && (tone || gamut || self.needs_luminance())
+        !self.is_lut_only() && (tone || gamut || self.needs_luminance())
     }
 
-    /// Whether light comes down with no steep stretch, table or paint on the way.
-    pub(super) fn is_gentle(&self) -> bool {
+    /// Whether the plan tone-maps smoothly enough to interpolate: no hard clip, LUT or gamut warning.
+    pub(super) fn is_smooth(&self) -> bool {
         let Options { tone_map, gamut_map, exposure, lut, .. } = &self.options;
         let is_smooth = matches!(
             tone_map,
@@ -183,45 +201,47 @@ impl Planner {
             && lut.is_none()
     }
 
-    /// Whether it depends on the scene's luminance, and not just on its largest channels.
-    pub(crate) fn needs_luminance(&self) -> bool {
+    /// Whether the plan needs the scene's luminance statistics, and not only those of max RGB.
+    pub(super) fn needs_luminance(&self) -> bool {
         self.options.exposure == Exposure::Auto
             || !matches!(self.expansion(), Expand::None | Expand::Bt2446a)
             || self.lifts_black()
     }
 
     /// The scene to plan for when none has been measured.
-    pub(super) fn unmeasured_scene(&self) -> Scene {
+    pub(super) fn unmeasured_scene(&self) -> SceneStats {
         let signal = &self.source.format.signal;
         let mastering = signal.metadata.plausible().mastering.and_then(|display| display.primaries);
-        let reach = |primaries: Primaries| {
+        let gamut_excess = |primaries: Primaries| {
             let corners = [[1, 0, 0], [0, 1, 0], [0, 0, 1], [0, 1, 1], [1, 0, 1], [1, 1, 0]];
-            let reaches = corners.map(|corner| {
-                let [r, g, b] = convert(primaries, self.primaries()).apply(corner.map(f64::from));
+            let gamut_excesses = corners.map(|corner| {
+                let [r, g, b] =
+                    primaries_matrix(primaries, self.primaries()).apply(corner.map(f64::from));
                 -r.min(g).min(b) / r.max(g).max(b)
             });
-            reaches.into_iter().fold(0.0, f64::max)
+            gamut_excesses.into_iter().fold(0.0, f64::max)
         };
         let mut light = SceneLight::ordinary(self.declared_peak());
-        // Little is graded beyond P3, whatever holds it.
-        light.reach =
-            reach(signal.primaries).min(reach(mastering.unwrap_or(Primaries::DISPLAY_P3)));
-        Scene { light, exposure: 1.0 }
+        // Little content is graded beyond P3, even in a BT.2020 container.
+        light.gamut_excess = gamut_excess(signal.primaries)
+            .min(gamut_excess(mastering.unwrap_or(Primaries::DISPLAY_P3)));
+        SceneStats { light, exposure: 1.0 }
     }
 
-    pub(crate) fn primaries(&self) -> Primaries {
+    /// The primaries of working light.
+    pub(super) fn primaries(&self) -> Primaries {
         self.target.format.signal.primaries
     }
 
-    /// The most that the target shows, if anything limits it.
-    pub(crate) fn ceiling(&self) -> Option<f64> {
+    /// The target's peak relative to white, if it has one.
+    pub(super) fn ceiling(&self) -> Option<f64> {
         let target = &self.target;
         let is_unbounded_pq =
             target.format.signal.transfer == Transfer::Pq && target.ceiling().is_none();
         Some(target.bound()).filter(|bound| bound.is_finite() && !is_unbounded_pq)
     }
 
-    pub(super) fn is_only_a_lut(&self) -> bool {
+    pub(super) fn is_lut_only(&self) -> bool {
         matches!(self.options.lut, Some((_, LutPlacement::Instead)))
     }
 
@@ -234,15 +254,15 @@ impl Planner {
         if let Exposure::Stops(stops) = self.options.exposure { stops.exp2() } else { 1.0 }
     }
 
-    /// Where an expansion puts SDR's peak, at most.
+    /// The highest level to which an expansion may raise SDR's peak.
     pub(super) fn expanded_peak(&self) -> f64 {
         match self.expansion() {
-            Expand::Bt2446a => USUAL_PEAK / Nits::REFERENCE_WHITE,
-            _ => self.ceiling().unwrap_or(self.target.relative(USUAL_PEAK).max(1.0)),
+            Expand::Bt2446a => DEFAULT_PEAK / Nits::REFERENCE_WHITE,
+            _ => self.ceiling().unwrap_or(self.target.relative(DEFAULT_PEAK).max(1.0)),
         }
     }
 
-    /// The most light that can reach the middle.
+    /// The highest working light that the source can produce.
     pub(super) fn bound(&self) -> f64 {
         match (self.expansion(), self.options.exposure) {
             (Expand::Bt2446a, _) => self.expanded_peak(),
@@ -257,7 +277,7 @@ impl Planner {
 
     /// Whether the source can have colours that the target cannot.
     fn is_too_wide(&self) -> bool {
-        let matrix = convert(self.source.format.signal.primaries, self.primaries());
+        let matrix = primaries_matrix(self.source.format.signal.primaries, self.primaries());
         let goes_negative = matrix.0.as_flattened().iter().any(|&element| element < -1e-3);
         (goes_negative || self.source.holds_negatives()) && !self.target.holds_negatives()
     }
@@ -269,10 +289,10 @@ impl Planner {
             && self.options.exposure != Exposure::Auto
     }
 
-    /// The source's peak as given, or else by its metadata, or else the usual one.
+    /// The source's peak as the caller stated it, else from its metadata, else the default.
     fn declared_peak(&self) -> f64 {
         let source = &self.source;
-        let hinted = source.format.signal.metadata.peak().unwrap_or(USUAL_PEAK);
+        let hinted = source.format.signal.metadata.peak().unwrap_or(DEFAULT_PEAK);
         match self.expansion() {
             Expand::Bt2446a => self.expanded_peak(),
             _ => source.ceiling().unwrap_or(source.relative(hinted)) * self.gain(),
@@ -288,7 +308,7 @@ impl Planner {
         to > from && !(self.is_too_bright() && self.bt2390_norm().is_some())
     }
 
-    fn lut(&self, ops: &mut Vec<Op>, here: LutPlacement, from: &End, to: &End) {
+    fn lut(&self, ops: &mut Vec<Op>, here: LutPlacement, from: &Endpoint, to: &Endpoint) {
         if let Some((lut, _)) =
             self.options.lut.as_ref().filter(|(_, placement)| *placement == here)
         {
@@ -297,9 +317,9 @@ impl Planner {
     }
 
     fn in_primaries(&self, ops: &mut Vec<Op>, primaries: Primaries, mapping: Mapping) {
-        push(ops, Op::on_light(convert(self.primaries(), primaries)));
+        push(ops, Op::on_light(primaries_matrix(self.primaries(), primaries)));
         push(ops, Op::Map(mapping));
-        push(ops, Op::on_light(convert(primaries, self.primaries())));
+        push(ops, Op::on_light(primaries_matrix(primaries, self.primaries())));
     }
 
     /// The primaries that a named curve works in. A linear source's are only a container.
@@ -353,13 +373,17 @@ impl Planner {
         push(ops, Op::Map(Mapping::limit(top)));
     }
 
-    fn tone(&self, ops: &mut Vec<Op>, scene: &SceneLight) {
+    fn tone_map_scene(&self, stages: &mut Stages, scene: &SceneLight) {
         let Some(ceiling) = self.ceiling().filter(|_| self.is_too_bright()) else { return };
-        let white = self.target.display.white;
+        let (ops, white) = (&mut stages.ops, self.target.display.white);
         match self.options.tone_map {
             ToneMap::Icam06 { contrast, surround } => {
                 let (primaries, white) = (self.primaries(), self.source.display.white);
-                push(ops, Op::Icam06(Icam06 { contrast, surround, primaries, white, ceiling }));
+                let model = Icam06 { contrast, surround, primaries, white, ceiling };
+                stages.push_spatial(
+                    Icam06::format(self.source.format.pixels),
+                    SpatialStep::Icam06(model),
+                );
             }
             // BT.2408 section 6.4.
             ToneMap::Auto if self.target.format.signal.transfer == Transfer::Hlg => {
@@ -371,7 +395,7 @@ impl Planner {
         }
     }
 
-    fn gamut(&self, ops: &mut Vec<Op>, scene: &SceneLight) {
+    fn gamut_map_scene(&self, ops: &mut Vec<Op>, scene: &SceneLight) {
         let signal = &self.target.format.signal;
         let (too_wide, too_bright) = (self.is_too_wide(), self.is_too_bright());
         // Method C needs the narrow range's room above white, which ends at 109 %.
@@ -417,7 +441,7 @@ impl Planner {
         if let Some((gamma, _)) = hlg {
             push(ops, Op::Ootf { weights: signal.primaries.luminance(), gamma: 1.0 / gamma });
         }
-        push(ops, Op::on_light(target.cones()));
+        push(ops, Op::on_light(target.lms_matrix()));
         push(ops, Op::Encode(signal.transfer));
         if let Some((_, lift)) = hlg {
             let gain = 1.0 / (1.0 - lift);

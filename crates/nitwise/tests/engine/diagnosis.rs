@@ -1,6 +1,6 @@
 //! Diagnosis, on frames that no file would hold. The command's tests give it FFmpeg's faults.
 
-use nitwise::diagnosis::{Exhibit, Verdict, diagnose};
+use nitwise::diagnosis::{Picture, Verdict, diagnose};
 use nitwise::{Format, Frame, PixelFormat, Signal};
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -31,7 +31,7 @@ proptest! {
 
     #[test]
     fn a_picture_matches_itself_and_any_two_get_a_sound_answer(one in pictures(), other in pictures()) {
-        let [one, other] = [&one, &other].map(|(frame, format)| Exhibit::new(frame, *format).unwrap());
+        let [one, other] = [&one, &other].map(|(frame, format)| Picture::new(frame, *format).unwrap());
         prop_assert_eq!(diagnose(&one, &one).unwrap().verdict, Verdict::Match);
         let found = diagnose(&one, &other).unwrap();
         prop_assert!(found.difference.is_finite() && found.residual.is_finite(), "{found:?}");
@@ -43,6 +43,6 @@ proptest! {
 #[test]
 fn a_frame_must_be_in_the_format_that_is_claimed() {
     let frame = Frame::new(PixelFormat::NV12, 2, 2).unwrap();
-    let error = Exhibit::new(&frame, Format::new(Signal::SRGB, PixelFormat::RGB24)).unwrap_err();
+    let error = Picture::new(&frame, Format::new(Signal::SRGB, PixelFormat::RGB24)).unwrap_err();
     assert!(error.to_string().contains("nv12"), "{error}");
 }

@@ -169,11 +169,11 @@ fn all_256_codes_of_an_srgb_swapchain_arrive_unchanged() {
 #[test]
 fn diagnose_names_the_path_that_decodes_srgb_and_never_encodes_it() {
     use TextureFormat::{Rgba8Unorm, Rgba8UnormSrgb};
-    use nitwise::diagnosis::{Exhibit, Fault, diagnose};
+    use nitwise::diagnosis::{Fault, Picture, diagnose};
     let (gpu, srgb) = (vulkan(), Format::new(Signal::SRGB, PixelFormat::RGBA));
     let sent = Frame::from_planes(srgb.pixels, 16, 16, [(all_codes(0), 64)]).unwrap();
     let faults_in = |shown: &Frame| {
-        let [sent, shown] = [&sent, shown].map(|frame| Exhibit::new(frame, srgb).unwrap());
+        let [sent, shown] = [&sent, shown].map(|frame| Picture::new(frame, srgb).unwrap());
         Vec::from_iter(diagnose(&sent, &shown).unwrap().findings.iter().map(|found| found.fault))
     };
     let textures = [

@@ -7,6 +7,7 @@ mod backends;
 mod compose;
 mod diagnosis;
 mod frames;
+mod gain_maps;
 #[cfg(feature = "gpu")]
 mod gpu;
 mod look;

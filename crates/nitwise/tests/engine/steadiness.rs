@@ -139,3 +139,45 @@ fn headroom_can_change_on_every_frame() {
         );
     }
 }
+
+/// Two shots that brighten, with a cut between them.
+fn two_shots() -> Vec<Frame> {
+    let frame = |n: usize| {
+        let (level, slope) = (60.0 + 40.0 * n as f64, if n < 9 { 1.0 } else { -1.0 });
+        picture(hdr10(), (64, 36), |x, _| [level * (slope * (x as f64 - 32.0) / 10.0).exp2(); 3])
+    };
+    (0..16).map(frame).collect()
+}
+
+#[test]
+fn frames_measured_backwards_by_another_converter_come_out_as_with_look_ahead() {
+    let (frames, to) = (two_shots(), format("sdr", "yuv420p"));
+    let [mut measurer, mut converter] =
+        [(); 2].map(|()| Converter::new(hdr10(), to, &undithered()).unwrap());
+    let mut measured: Vec<_> = frames.iter().rev().map(|f| measurer.measure(f).unwrap()).collect();
+    measured.reverse();
+
+    let (expected, mut result) = (to_sdr(&frames, 8), Frame::new(to.pixels, 64, 36).unwrap());
+    assert_ne!(expected, to_sdr(&frames, 0), "the look-ahead must matter in this clip");
+    for (index, frame) in frames.iter().enumerate() {
+        converter.adapt(&measured[index], &measured[index + 1..]).unwrap();
+        converter.apply(frame, &mut result).unwrap();
+        assert_eq!(result, expected[index], "frame {index}");
+    }
+}
+
+#[test]
+fn measuring_and_applying_leave_the_curve_alone_and_a_reset_forgets_the_past() {
+    let (frames, to) = (two_shots(), format("sdr", "yuv420p"));
+    let mut converter = Converter::new(hdr10(), to, &undithered()).unwrap();
+    converter.convert_to_new(&frames[0]).unwrap();
+    let (steps, mut result) = (converter.plan().steps(), Frame::new(to.pixels, 64, 36).unwrap());
+    let measurement = converter.measure(&frames[5]).unwrap();
+    converter.apply(&frames[5], &mut result).unwrap();
+    assert_eq!(converter.plan().steps(), steps);
+
+    converter.reset();
+    converter.adapt(&measurement, &[]).unwrap();
+    converter.apply(&frames[5], &mut result).unwrap();
+    assert_eq!(result, to_sdr(&frames[5..6], 0)[0]);
+}

@@ -1,0 +1,86 @@
+//! Side data: what travels with a frame besides its pixels, and can change how it is converted.
+
+use std::sync::Arc;
+
+use nitwise_color::GainMapMetadata;
+
+use super::Frame;
+use crate::{Format, PixelFormat, Result, Signal};
+
+/// The side data of one frame. Cloning it copies no pixels and allocates nothing.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct SideData {
+    /// The gain map of an SDR frame. A [`Converter`](crate::Converter) applies it if the target is
+    /// HDR, and otherwise converts the SDR frame as it is.
+    pub gain_map: Option<Arc<GainMap>>,
+}
+
+/// A second image that says how much brighter each pixel of an SDR picture is in HDR, as Ultra HDR
+/// and ISO 21496-1 store it.
+///
+/// ```
+/// use std::sync::Arc;
+///
+/// use nitwise::color::GainMapMetadata;
+/// use nitwise::{Converter, Format, Frame, GainMap, Options, PixelFormat, SideData, Signal};
+///
+/// let srgb = Format::new(Signal::SRGB, PixelFormat::RGB24);
+/// let mut white = Frame::new(srgb.pixels, 1, 1)?;
+/// white.set_pixel(0, 0, [255.0; 4]);
+///
+/// // A map that is white everywhere asks for the whole gain: here, two stops.
+/// let mut metadata = GainMapMetadata::default();
+/// for channel in &mut metadata.channels {
+///     (channel.max_stops, channel.base_offset, channel.alternate_offset) = (2.0, 0.0, 0.0);
+/// }
+/// let mut side_data = SideData::default();
+/// side_data.gain_map = Some(Arc::new(GainMap::new(white.clone(), srgb, metadata)?));
+/// white.set_side_data(side_data);
+///
+/// let edr = Format::new(Signal::EDR, PixelFormat::RGB_F32);
+/// let hdr = Converter::new(srgb, edr, &Options::new())?.convert_to_new(&white)?;
+/// assert_eq!(hdr.pixel(0, 0)[..3], [4.0; 3]);
+/// # Ok::<(), nitwise::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct GainMap {
+    frame: Frame,
+    format: Format,
+    metadata: GainMapMetadata,
+}
+
+impl GainMap {
+    /// A gain map from its decoded image, which may have any size. Of the `format`'s signal, only
+    /// the matrix, range and chroma siting matter: the map's values are not colours.
+    pub fn new(frame: Frame, format: Format, metadata: GainMapMetadata) -> Result<GainMap> {
+        format.validate()?;
+        format.require("gain map", frame.pixel_format())?;
+        metadata.validate()?;
+        Ok(GainMap { frame, format, metadata })
+    }
+
+    /// The map's image.
+    pub fn frame(&self) -> &Frame {
+        &self.frame
+    }
+
+    /// The format of the map's image.
+    pub fn format(&self) -> &Format {
+        &self.format
+    }
+
+    /// How the map's values become gains.
+    pub fn metadata(&self) -> &GainMapMetadata {
+        &self.metadata
+    }
+
+    /// The format of the HDR picture that a gain map makes of an SDR `base`: linear half floats, in
+    /// the base's primaries and with its alpha.
+    pub fn hdr_format(base: &Format) -> Format {
+        let mut signal = Signal::EDR;
+        (signal.primaries, signal.white) = (base.signal.primaries, base.signal.white);
+        let has_alpha = base.pixels.has_alpha();
+        Format::new(signal, if has_alpha { PixelFormat::GBRAP_F16 } else { PixelFormat::GBRP_F16 })
+    }
+}

@@ -1,0 +1,100 @@
+//! A plan that adapts to a sequence of frames.
+
+use super::Plan;
+use crate::measure::{FrameStats, SceneStats, SceneTracker};
+use crate::{Format, Measurement, Options, Result, SideData};
+
+/// A plan and the scene history that revises it. The CPU converter, the GPU converter and each
+/// layer of a composition have one, and differ only in how they measure a frame.
+#[derive(Debug)]
+pub(crate) struct AdaptivePlan {
+    plan: Plan,
+    tracker: SceneTracker,
+}
+
+impl AdaptivePlan {
+    pub(crate) fn new(source: Format, target: Format, options: &Options) -> Result<AdaptivePlan> {
+        Ok(AdaptivePlan { plan: Plan::new(source, target, options)?, tracker: SceneTracker::new() })
+    }
+
+    pub(crate) fn plan(&self) -> &Plan {
+        &self.plan
+    }
+
+    pub(crate) fn set_source(&mut self, source: Format) -> Result<()> {
+        self.set_formats(source, self.plan.formats().1)
+    }
+
+    pub(crate) fn set_target(&mut self, target: Format) -> Result<()> {
+        self.set_formats(self.plan.source, target)
+    }
+
+    pub(crate) fn set_side_data(&mut self, side_data: &SideData) -> Result<()> {
+        let has_gain_map = side_data.gain_map.is_some();
+        if std::mem::replace(&mut self.plan.has_gain_map, has_gain_map) == has_gain_map {
+            return Ok(());
+        }
+        self.set_source(self.plan.source)
+    }
+
+    /// Replans, and drops the history that the change makes invalid.
+    pub(crate) fn set_formats(&mut self, source: Format, target: Format) -> Result<()> {
+        let (mut old_source, old_target) = (*self.plan.effective_source(), self.plan.formats().1);
+        self.plan.set_formats(source, target)?;
+        let source = self.plan.effective_source();
+        old_source.signal.metadata = source.signal.metadata;
+        if old_source != *source {
+            self.reset();
+        } else if old_target.signal.primaries != target.signal.primaries {
+            self.tracker.cut();
+        }
+        Ok(())
+    }
+
+    pub(crate) fn reset(&mut self) {
+        self.tracker.clear();
+    }
+
+    /// The measurement of a frame. `histograms` is called only if the plan is adaptive.
+    pub(crate) fn measure(
+        &self,
+        histograms: impl FnOnce(&Plan) -> Result<FrameStats>,
+    ) -> Result<Measurement> {
+        let stats = if self.plan.is_adaptive { histograms(&self.plan)? } else { FrameStats::EMPTY };
+        Ok(stats.measurement(self.plan.options().exposure))
+    }
+
+    /// Adds a frame to the look-ahead.
+    pub(crate) fn queue(&mut self, measurement: &Measurement) {
+        // An entry for every frame keeps the queue in step if the plan becomes adaptive later.
+        self.tracker.push(measurement);
+        if !self.plan.is_adaptive {
+            self.tracker.cut();
+        }
+    }
+
+    /// Revises the plan for the next frame, which is measured now unless it is in the look-ahead.
+    pub(crate) fn advance(
+        &mut self,
+        histograms: impl FnOnce(&Plan) -> Result<FrameStats>,
+    ) -> Result<&Plan> {
+        if self.tracker.frames_ahead() == 0 {
+            self.queue(&self.measure(histograms)?);
+        }
+        let scene = self.tracker.next(self.plan.planner.ceiling());
+        self.set_scene(scene).map(|()| &self.plan)
+    }
+
+    /// Revises the plan for a frame whose measurement and look-ahead the caller holds.
+    pub(crate) fn adapt(&mut self, frame: &Measurement, following: &[Measurement]) -> Result<()> {
+        let scene = self.tracker.next_with(frame, following, self.plan.planner.ceiling());
+        if !self.plan.is_adaptive {
+            self.tracker.cut();
+        }
+        self.set_scene(scene)
+    }
+
+    fn set_scene(&mut self, scene: Option<SceneStats>) -> Result<()> {
+        if self.plan.is_adaptive { self.plan.set_scene(scene) } else { Ok(()) }
+    }
+}

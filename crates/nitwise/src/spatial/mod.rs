@@ -1,0 +1,40 @@
+//! Spatial steps: those that need more than one pixel, and so cannot be Ops. They run on the CPU,
+//! on a whole frame, between two passes.
+
+pub(crate) mod gain_map;
+mod icam06;
+
+use std::fmt;
+
+pub(crate) use self::icam06::Icam06;
+
+/// The planes that hold R, G and B in FFmpeg's planar RGB formats.
+const RGB_PLANES: [usize; 3] = [2, 0, 1];
+
+/// A spatial step, as a plan lists it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum SpatialStep {
+    /// Applies the gain map in the frame's side data.
+    GainMap,
+    /// Tone-maps with a local operator.
+    Icam06(Icam06),
+}
+
+impl SpatialStep {
+    /// The step's name, for error messages.
+    pub(crate) fn name(&self) -> &'static str {
+        match self {
+            SpatialStep::GainMap => "a gain map",
+            SpatialStep::Icam06(_) => "icam06",
+        }
+    }
+}
+
+impl fmt::Display for SpatialStep {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            SpatialStep::GainMap => f.write_str("apply the gain map"),
+            SpatialStep::Icam06(model) => model.fmt(f),
+        }
+    }
+}
