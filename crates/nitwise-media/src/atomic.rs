@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Hint, Result};
 
 /// Which existing files an output may replace.
 #[derive(Clone, Debug, Default)]
@@ -38,7 +38,10 @@ impl Overwrite {
             Ok(_) if identity(path).is_some_and(|id| self.inputs.contains(&id)) => {
                 "this is the input, which is never overwritten; name another output"
             }
-            Ok(_) if !self.is_allowed => "the file already exists; -y overwrites it",
+            Ok(_) if !self.is_allowed => {
+                let error = Error::new(ErrorKind::Exists, "the file already exists");
+                return Err(error.with_hint(Hint::AllowOverwrite).at(path));
+            }
             _ => return Ok(()),
         };
         Err(Error::new(ErrorKind::Exists, fault).at(path))

@@ -1,13 +1,13 @@
 //! A whole file, converted on three threads: one decodes, one converts and one encodes.
 
 use std::collections::VecDeque;
-use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
-use std::thread;
+use std::sync::mpsc::SyncSender;
 
-use nitwise::{Converter, Format, Options};
+use nitwise::{Converter, Format, Options, Transfer};
 
 use crate::picture::frame_bytes;
-use crate::{Destination, Input, Item, Output, Picture, Pool, Result, TrackPacket};
+use crate::pipeline::{Batch, read_ahead, write_behind};
+use crate::{Destination, Input, Item, Loss, Picture, Pool, Result, Summary, Warning, WarningKind};
 
 /// The most memory that pictures may take while they wait to be converted. 4K 4:2:0 gets the
 /// engine's whole look-ahead within it.
@@ -21,25 +21,6 @@ pub struct Conversion {
     input: Input,
     destination: Destination,
     stage: Stage,
-}
-
-/// What a finished conversion did.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Summary {
-    /// How many pictures were written.
-    pub frames: u64,
-    /// What a user should hear about the input.
-    pub input_warnings: Vec<String>,
-    /// What a user should hear about the output.
-    pub output_warnings: Vec<String>,
-}
-
-/// A picture with the packets read before it, so that audio costs the threads no waiting.
-#[derive(Default)]
-pub(crate) struct Batch {
-    pub(crate) packets: Vec<TrackPacket>,
-    pub(crate) picture: Option<Picture>,
 }
 
 impl Conversion {
@@ -58,7 +39,10 @@ impl Conversion {
             input.stop_after_one();
         }
         if source.pixels.has_alpha() && !converter.plan().target().pixels.has_alpha() {
-            input.warn("its alpha is dropped, because the output has none");
+            input.warn(Warning::lost(
+                Loss::Alpha,
+                "its alpha is dropped, because the output has none",
+            ));
         }
         destination.spare(input.files());
         Ok(Conversion { input, destination, stage: Stage { converter, source, pool: Pool::new() } })
@@ -91,56 +75,36 @@ impl Conversion {
         let (presentation, target) = (input.info().presentation, *stage.converter.plan().target());
         let mut output = destination.create(&presentation, &target, input.tracks())?;
         let name = input.name().to_owned();
-        let frames = thread::scope(|scope| {
-            let (decoded, to_convert) = sync_channel(1);
-            let (converted, to_write) = sync_channel(1);
-            let reader =
-                thread::Builder::new().spawn_scoped(scope, || read(&mut input, decoded))?;
-            let writer = thread::Builder::new()
-                .spawn_scoped(scope, || write(&mut output, to_write, progress))?;
-            // Whichever thread fails closes its channels, which ends the other two without an error.
-            let converted = stage.run(to_convert, converted).map_err(|error| error.at(&name));
-            join(reader).and(converted).and(join(writer))
-        })?;
-        Ok(Summary { frames, input_warnings: input.warnings(), output_warnings: output.finish()? })
+        let frames = read_ahead(
+            1,
+            || read_batch(&mut input),
+            |decoded| {
+                write_behind(&mut output, progress, |converted| {
+                    stage.run(decoded, converted).map_err(|error| error.at(&name))
+                })
+            },
+        )?;
+        if target.signal.transfer == Transfer::Pq && target.pixels.bits() < 10 {
+            let banding = "PQ shows bands in 8 bits; BT.2100 asks for 10";
+            output.warn(Warning::new(WarningKind::Quality, banding));
+        }
+        Ok(Summary::new(frames, input.typed_warnings(), output.finish_typed()?))
     }
 }
 
-pub(crate) fn join<T>(thread: thread::ScopedJoinHandle<'_, T>) -> T {
-    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-}
-
-fn read(input: &mut Input, decoded: SyncSender<Batch>) -> Result<()> {
-    let mut batch = Batch::default();
-    while let Some(item) = input.read_item()? {
-        match item {
-            Item::Picture(picture) => batch.picture = Some(picture),
-            Item::Packet(packet) => batch.packets.push(packet),
-        }
-        let is_ready = batch.picture.is_some() || batch.packets.len() == MOST_PACKETS;
-        if is_ready && decoded.send(std::mem::take(&mut batch)).is_err() {
-            break;
+/// The next picture and the packets before it, or `None` at the end of the input.
+fn read_batch(input: &mut Input) -> Result<Option<Batch>> {
+    let mut packets = Vec::new();
+    while packets.len() < MOST_PACKETS {
+        match input.read_item()? {
+            Some(Item::Picture(picture)) => {
+                return Ok(Some(Batch { packets, picture: Some(picture) }));
+            }
+            Some(Item::Packet(packet)) => packets.push(packet),
+            None => break,
         }
     }
-    _ = decoded.send(batch);
-    Ok(())
-}
-
-pub(crate) fn write(
-    output: &mut Output,
-    converted: Receiver<Batch>,
-    mut progress: impl FnMut(u64),
-) -> Result<u64> {
-    let mut frames = 0;
-    for Batch { packets, picture } in converted {
-        packets.into_iter().try_for_each(|packet| output.write_packet(packet))?;
-        if let Some(picture) = picture {
-            output.write(picture)?;
-            frames += 1;
-            progress(frames);
-        }
-    }
-    Ok(frames)
+    Ok((!packets.is_empty()).then_some(Batch { packets, picture: None }))
 }
 
 /// The middle thread's work.
@@ -152,22 +116,26 @@ struct Stage {
 }
 
 impl Stage {
-    fn run(&mut self, decoded: Receiver<Batch>, converted: SyncSender<Batch>) -> Result<()> {
+    fn run(
+        &mut self,
+        decoded: impl Iterator<Item = Batch>,
+        converted: &SyncSender<Batch>,
+    ) -> Result<()> {
         let (mut waiting, mut depth) = (VecDeque::new(), 0);
         for batch in decoded {
             if let Some(picture) = &batch.picture {
                 // What was measured in the old format is converted in it.
-                if picture.format != self.source && !self.drain(&mut waiting, 0, &converted)? {
+                if picture.format != self.source && !self.drain(&mut waiting, 0, converted)? {
                     return Ok(());
                 }
                 depth = self.measure(picture)?;
             }
             waiting.push_back(batch);
-            if !self.drain(&mut waiting, depth, &converted)? {
+            if !self.drain(&mut waiting, depth, converted)? {
                 return Ok(());
             }
         }
-        self.drain(&mut waiting, 0, &converted).map(drop)
+        self.drain(&mut waiting, 0, converted).map(drop)
     }
 
     /// Converts until only `depth` batches wait, and says whether the writer is still there.

@@ -3,6 +3,8 @@
 use std::path::{Path, PathBuf};
 use std::{fmt, io};
 
+use crate::Hint;
+
 /// The result of reading or writing a file.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -11,6 +13,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub struct Error {
     kind: ErrorKind,
     message: String,
+    hint: Option<Hint>,
     path: Option<PathBuf>,
 }
 
@@ -38,7 +41,7 @@ pub enum ErrorKind {
 
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl fmt::Display) -> Error {
-        Error { kind, message: message.to_string(), path: None }
+        Error { kind, message: message.to_string(), hint: None, path: None }
     }
 
     pub(crate) fn unsupported(message: impl fmt::Display) -> Error {
@@ -57,6 +60,10 @@ impl Error {
         Error::damaged(format!("the file is truncated: it ends {place}"))
     }
 
+    pub(crate) fn with_hint(self, hint: impl Into<Option<Hint>>) -> Error {
+        Error { hint: hint.into(), ..self }
+    }
+
     /// The same error, about `path` unless it already names a file.
     #[must_use]
     pub fn at(self, path: &Path) -> Error {
@@ -66,6 +73,11 @@ impl Error {
     /// Its kind.
     pub fn kind(&self) -> ErrorKind {
         self.kind
+    }
+
+    /// The option that avoids the error, if there is one.
+    pub fn hint(&self) -> Option<Hint> {
+        self.hint
     }
 
     /// The file that it is about.

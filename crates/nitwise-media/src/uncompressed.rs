@@ -2,16 +2,17 @@
 
 use std::io::{BufRead, BufReader, BufWriter, Read, Seek, Write};
 
-use nitwise::{Format, PixelFormat};
+use nitwise::{Format, PixelFormat, Tags};
 use nitwise_metadata::Description;
 
-use crate::input::{Bytes, Event, Facts, Source, Tagged, tags_of};
+use crate::input::{Bytes, Event, Facts, Source, Tagged};
+use crate::limit::check_frame_size;
 use crate::output::Sink;
 use crate::picture::{Planes, frame_bytes};
-use crate::warnings::Warnings;
+use crate::warning::Warnings;
 use crate::y4m::{self, Header};
 use crate::{AtomicFile, Error, ErrorKind, FieldOrder, InputOptions, Picture, Pool, Presentation};
-use crate::{Ratio, Result, Timing, Tracks};
+use crate::{Hint, Ratio, Result, Timing, Tracks, Warning};
 
 const FRAME_MARK: &[u8] = b"FRAME\n";
 const LONGEST_LINE: u64 = 4096;
@@ -52,9 +53,9 @@ impl Reader {
             Some(length) if !length.is_multiple_of(reader.frame_bytes) && !options.salvage => {
                 Err(Error::damaged(format!(
                     "its {length} bytes are not a whole number of {}x{} {pixels} frames of {} bytes: \
-                     it is truncated, or --size or --input-format is wrong",
+                     it is truncated, or that size or pixel format is wrong",
                     size.0, size.1, reader.frame_bytes
-                )))
+                )).with_hint(Hint::GiveRawFormat))
             }
             _ => Ok(reader),
         }
@@ -68,7 +69,7 @@ impl Reader {
         warnings: &Warnings,
     ) -> Result<Reader> {
         let size = header.presentation.size;
-        options.limit.check(size.0, size.1)?;
+        check_frame_size(options.limit, size.0, size.1)?;
         let frame_bytes = frame_bytes(header.pixels, size);
         if frame_bytes == 0 {
             return Err(Error::invalid("a frame cannot be empty"));
@@ -136,12 +137,12 @@ impl Source for Reader {
     fn read(&mut self) -> Result<Option<Event>> {
         let planes = match (self.read_planes(), &self.salvage) {
             (Err(error), Some(warnings)) if error.kind() == ErrorKind::Damaged => {
-                warnings.add(error);
+                warnings.add(Warning::salvaged(&error));
                 None
             }
             (planes, _) => planes?,
         };
-        let (tags, timing) = (tags_of(&self.header.description), self.timing(self.index));
+        let (tags, timing) = (Tags::from(&self.header.description), self.timing(self.index));
         let interlaced = self.header.presentation.field_order != FieldOrder::Progressive;
         self.index += 1;
         Ok(planes

@@ -184,6 +184,17 @@ impl From<&Signal> for Description {
     }
 }
 
+/// The tags from which the engine resolves a source's format.
+#[cfg(feature = "engine")]
+impl From<&Description> for nitwise::Tags {
+    fn from(description: &Description) -> nitwise::Tags {
+        let mut tags = nitwise::Tags::default();
+        (tags.cicp, tags.metadata) = (description.effective_cicp(), description.hdr);
+        tags.described.chroma = description.chroma;
+        tags
+    }
+}
+
 impl fmt::Display for Field {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(match self {

@@ -10,6 +10,7 @@ use super::colour::{self, colour_fields};
 use super::image::{AnyFrame, format_named, without_range};
 use super::{AGAIN, Dictionary, Image, Packet, Scaler, Track, allocated, c_string, check, compat};
 use super::{dimension, log, owner, ratio, rational, sys, text, timestamp};
+use crate::limit::check_frame_size;
 use crate::{Error, ErrorKind, FieldOrder, Presentation, Ratio, Result};
 
 owner!(Context, sys::AVCodecContext, sys::avcodec_free_context);
@@ -88,7 +89,7 @@ impl Decoder {
             status => check(status, ErrorKind::Damaged, "a picture cannot be decoded")?,
         };
         let ((width, height), raw) = (frame.size(), frame.raw());
-        self.limit.check(width, height)?;
+        check_frame_size(self.limit, width, height)?;
         // SAFETY: the frame is live.
         let mut description =
             unsafe { colour::read(colour_fields!(const raw, colorspace, chroma_location)) };

@@ -10,7 +10,7 @@ use super::io::{Io, refuse_to_open};
 use super::{
     Chapter, Dictionary, Packet, Track, codec, log, owner, ratio, slice, sys, text, timestamp,
 };
-use crate::{Error, ErrorKind, Ratio, Result, Timing};
+use crate::{Error, ErrorKind, Hint, Ratio, Result, Timing};
 
 /// The demuxers that may be used: video files that are whole in themselves. Playlists, scripts and
 /// session descriptions, which name other files and hosts, are not among them.
@@ -70,8 +70,9 @@ impl<R: Read + Seek> Demuxer<R> {
         io.check(0, ErrorKind::Io, "")?;
         let unrecognised = |what: String| {
             let known = "Nitwise reads MP4, MOV, MKV, WebM, TS, bare streams, Y4M, PNG, JPEG, \
-                OpenEXR, Radiance, AVIF and HEIC, and raw frames with --size and --input-format";
+                OpenEXR, Radiance, AVIF and HEIC, and raw frames of a given size and pixel format";
             Error::new(ErrorKind::Unrecognised, format!("{what} is not supported; {known}"))
+                .with_hint(Hint::GiveRawFormat)
         };
         let Some(format) = format.filter(|_| status >= 0) else {
             return Err(unrecognised("its format is unknown, and so".to_owned()));

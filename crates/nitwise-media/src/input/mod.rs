@@ -13,13 +13,14 @@ use nitwise::{Assumption, Format, Frame, PixelFormat, PixelLimit, SignalSpec, Ta
 
 pub(crate) use self::bytes::Bytes;
 pub use self::content::Content;
-pub(crate) use self::source::{Event, Facts, Source, Tagged, tags_of};
+pub(crate) use self::source::{Event, Facts, Source, Tagged};
 use crate::orientation::Turner;
 use crate::still::{self, Pattern};
-use crate::warnings::Warnings;
+use crate::warning::{Warnings, messages};
 use crate::{
     Error, Orientation, Picture, Presentation, Ratio, Result, Timing, TrackPacket, Tracks,
 };
+use crate::{Hint, Loss, Warning};
 
 /// How to read. The default reads all of a file, as it describes itself.
 #[derive(Clone, Debug, Default)]
@@ -118,9 +119,8 @@ impl Input {
             Input::start(path, vec![path.to_owned()], source, options, warnings)
         };
         if crate::is_scene(path) && path.is_file() && Content::of_file(path).is_none() {
-            return Err(
-                Error::unsupported("this is a scene, which `nitwise compose` draws").at(path)
-            );
+            let error = Error::unsupported("this is a scene file, not a video or a still");
+            return Err(error.with_hint(Hint::ComposeScene).at(path));
         }
         open().map_err(|error| error.at(path))
     }
@@ -221,9 +221,14 @@ impl Input {
         &self.tracks
     }
 
-    /// What a user should hear about it so far, beyond [`Info::assumptions`].
+    /// The warnings and losses so far. [`Info::assumptions`] are not repeated here.
+    pub fn typed_warnings(&self) -> Vec<Warning> {
+        self.warnings.for_file(&self.name)
+    }
+
+    /// The text of each of the [`typed_warnings`](Input::typed_warnings).
     pub fn warnings(&self) -> Vec<String> {
-        self.warnings.to_vec()
+        messages(&self.typed_warnings())
     }
 
     /// From now on gives pictures upright, and changes [`Info::presentation`] to match. Their
@@ -235,14 +240,15 @@ impl Input {
         }
     }
 
-    pub(crate) fn warn(&self, warning: &str) {
+    pub(crate) fn warn(&self, warning: Warning) {
         self.warnings.add(warning);
     }
 
     /// Gives only the next picture, for an output that holds no more.
     pub(crate) fn stop_after_one(&mut self) {
         if self.info.frame_count > Some(1) {
-            self.warnings.add("only its first frame is saved; --start picks another, and %04d in the output's name saves all");
+            let message = "only its first frame is saved; %04d in the output's name saves all";
+            self.warn(Warning::lost(Loss::Frames, message).with_hint(Hint::PickStart));
         }
         self.frames_left = self.frames_left.into_iter().chain([1]).min();
         self.info.frame_count = Some(1);
@@ -295,7 +301,10 @@ impl Input {
             Some(Event::Frame(frame)) => {
                 let (format, assumptions) = resolve(&frame, &self.from)?;
                 let new = assumptions.iter().filter(|new| !self.info.assumptions.contains(new));
-                new.for_each(|assumption| self.warnings.add(format!("later on, {assumption}")));
+                for warning in new.map(Warning::from) {
+                    let message = format!("later on, {warning}");
+                    self.warn(warning.with_message(message));
+                }
                 Some(Item::Picture(picture(frame, format)?))
             }
             Some(Event::Packet(packet)) => Some(Item::Packet(packet)),

@@ -1,11 +1,10 @@
 //! What each kind of file gives an [`Input`](super::Input).
 
 use nitwise::Tags;
-use nitwise_metadata::Description;
 
 use super::Bytes;
 use crate::picture::Planes;
-use crate::warnings::Warnings;
+use crate::warning::Warnings;
 use crate::{InputOptions, Orientation, Presentation, Result, Timing, TrackPacket, Tracks};
 use crate::{still, uncompressed, video, y4m};
 
@@ -68,11 +67,4 @@ pub(super) fn open(
     } else {
         Box::new(video::Reader::open(bytes, options, warnings)?)
     })
-}
-
-pub(crate) fn tags_of(description: &Description) -> Tags {
-    let mut tags = Tags::default();
-    (tags.cicp, tags.metadata) = (description.effective_cicp(), description.hdr);
-    tags.described.chroma = description.chroma;
-    tags
 }

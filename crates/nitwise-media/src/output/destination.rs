@@ -9,9 +9,9 @@ use crate::atomic::is_special;
 use crate::ffmpeg::Scaler;
 use crate::still::{self, Encoding, Pattern};
 use crate::video::{self, Container};
-use crate::warnings::Warnings;
+use crate::warning::Warnings;
 use crate::{AtomicFile, Error, Orientation, Overwrite, Presentation, Result, Tracks};
-use crate::{uncompressed, y4m};
+use crate::{Hint, Loss, uncompressed, y4m};
 
 /// How to write. The default suits each kind of file.
 #[derive(Clone, Debug, Default)]
@@ -103,9 +103,8 @@ impl Destination {
         let tunes_encoder =
             options.codec.is_some() || options.crf.is_some() || !options.codec_options.is_empty();
         if tunes_encoder && !matches!(kind, Kind::Video(_)) {
-            let fault =
-                "--codec, --codec-option and --crf are for compressed video, such as .mp4 or .mkv";
-            return Err(Error::invalid(fault).at(name));
+            let fault = "encoder settings are for compressed video, such as .mp4 or .mkv";
+            return Err(Error::invalid(fault).with_hint(Hint::RemoveEncoderOptions).at(name));
         }
         Ok(Destination {
             path: path.map(Path::to_owned),
@@ -235,16 +234,19 @@ impl Destination {
             None => AtomicFile::standard_output(),
         };
         if format.signal.transfer.is_linear() && !format.pixels.is_float() {
-            warnings.add(format!(
-                "linear light in {} ends at 1.0; .exr and .raw hold floats",
-                format.pixels
-            ));
+            warnings.add_loss(
+                Loss::Highlights,
+                format!("linear light in {} ends at 1.0; .exr and .raw hold floats", format.pixels),
+            );
         }
         if !self.kind.can_name(&format.signal) {
-            warnings.add(format!(
-                "this kind of file has no tags for {}; its readers must be told",
-                format.signal
-            ));
+            warnings.add_loss(
+                Loss::SignalTags,
+                format!(
+                    "this kind of file has no tags for {}; its readers must be told",
+                    format.signal
+                ),
+            );
         }
         if !matches!(self.kind, Kind::Video(_)) && !self.is_one_still() {
             tracks.warn_of_loss(|_| true, warnings);

@@ -11,8 +11,8 @@ pub use self::destination::{Destination, OutputOptions};
 use crate::ffmpeg::Scaler;
 use crate::picture::Planes;
 use crate::video::into_image;
-use crate::warnings::Warnings;
-use crate::{Error, Picture, Presentation, Result, TrackPacket};
+use crate::warning::{Warnings, messages};
+use crate::{Error, Loss, Picture, Presentation, Result, TrackPacket, Warning, WarningKind};
 
 /// What each kind of file takes from an [`Output`].
 pub(crate) trait Sink: Send {
@@ -52,13 +52,22 @@ impl Output {
         self.sink.write_packet(packet).map_err(|error| error.at(&self.name))
     }
 
-    /// Ends the file and gives it its name. Returns what a user should hear about it.
+    /// Like [`finish_typed`](Output::finish_typed), but returns only the text of each warning.
     pub fn finish(self) -> Result<Vec<String>> {
+        self.finish_typed().map(|warnings| messages(&warnings))
+    }
+
+    /// Completes the file, renames it into place, and returns its warnings and losses.
+    pub fn finish_typed(self) -> Result<Vec<Warning>> {
         let finished = match self.frames {
             0 => Err(Error::invalid("there is no picture to write")),
             _ => self.sink.finish(),
         };
-        finished.map(|()| self.warnings.to_vec()).map_err(|error| error.at(&self.name))
+        finished.map(|()| self.warnings.for_file(&self.name)).map_err(|error| error.at(&self.name))
+    }
+
+    pub(crate) fn warn(&self, warning: Warning) {
+        self.warnings.add(warning);
     }
 
     fn try_write(&mut self, mut picture: Picture) -> Result<()> {
@@ -68,17 +77,19 @@ impl Output {
         }
         let (given, size) = (picture.size(), self.presentation.size);
         if let Some(scaler) = self.scaler.as_mut().filter(|_| given != size) {
-            self.warnings.add(format!(
+            let message = format!(
                 "frames of {}x{} are scaled to {}x{}, the size of the first",
                 given.0, given.1, size.0, size.1
-            ));
+            );
+            self.warnings.add(Warning::new(WarningKind::Resized, message));
             picture.planes =
                 Planes::Shared(scaler.resize(&into_image(picture.planes, given)?, size)?);
         }
         let (seconds, rate) = (picture.timing.start_seconds(), self.presentation.frame_rate);
         let elapsed = seconds - *self.first_seconds.get_or_insert(seconds);
         if !self.keeps_time && (elapsed * rate.to_f64() - self.frames as f64).abs() > 1.0 {
-            self.warnings.add("the frame rate varies, and this format keeps no timestamps");
+            let message = "the frame rate varies, and this format keeps no timestamps";
+            self.warnings.add_loss(Loss::Timestamps, message);
         }
         self.frames += 1;
         self.sink.write(picture)

@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use nitwise::compose::{self, Context, Drawing, Space};
 
-use crate::{Input, Item, Picture, Result, TrackPacket};
+use crate::{Hint, Input, Item, Picture, Result, TrackPacket};
 
 /// Containers round their timestamps, Matroska to a millisecond.
 pub(super) const TIME_SLACK: f64 = 0.0015;
@@ -26,6 +26,8 @@ pub(super) struct Reel {
     pub(super) end: f64,
     /// The other tracks' packets that have been read past, if they are wanted.
     pub(super) packets: Option<Vec<TrackPacket>>,
+    /// The hint of a read error. The engine passes on only the error's text.
+    pub(super) error_hint: Option<Hint>,
 }
 
 #[derive(Clone, Debug)]
@@ -60,7 +62,8 @@ impl Clip {
     /// Plays `input`, upright, from the scene's time zero.
     pub fn new(mut input: Input) -> Result<Clip> {
         input.turn_upright();
-        let mut reel = Reel { input, next: None, end: 0.0, packets: Some(Vec::new()) };
+        let mut reel =
+            Reel { input, next: None, end: 0.0, packets: Some(Vec::new()), error_hint: None };
         reel.turn()?;
         let current = reel.turn()?.ok_or_else(|| crate::Error::invalid("there is no picture"))?;
         Ok(Clip { current, reel: SharedReel(Arc::new(Mutex::new(reel))) })
@@ -86,10 +89,13 @@ impl compose::Input for Clip {
             reel.packets = None;
         }
         while reel.next.as_ref().is_some_and(|next| next.timing.start_seconds() <= now) {
-            if let Some(picture) =
-                reel.turn().map_err(|error| nitwise::Error::Source(error.to_string()))?
-            {
-                self.current = picture;
+            match reel.turn() {
+                Ok(Some(picture)) => self.current = picture,
+                Ok(None) => {}
+                Err(error) => {
+                    reel.error_hint = error.hint();
+                    return Err(nitwise::Error::Source(error.to_string()));
+                }
             }
         }
         drop(reel);

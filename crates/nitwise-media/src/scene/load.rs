@@ -1,5 +1,6 @@
 //! From scene files to a scene whose sources are open.
 
+use std::fmt::Display;
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -12,7 +13,8 @@ use nitwise::{Lut, Signal, SignalSpec};
 use super::clip::{Clip, SharedReel};
 use super::file::{Content, FilterEntry, LARGEST_FILE, LayerEntry, SceneFile, Source};
 use super::table::fault_at;
-use crate::{Error, ErrorKind, Input, InputOptions, Result};
+use crate::limit::check_frame_size;
+use crate::{Error, ErrorKind, Hint, Input, InputOptions, Result};
 
 const MOST_LAYERS: usize = 256;
 const DEEPEST: usize = 16;
@@ -80,7 +82,7 @@ impl Loader {
                     format!("the limit is {MOST_LAYERS} layers, nested {DEEPEST} deep"),
                 ));
             }
-            self.options.limit.check(file.size.0, file.size.1)?;
+            check_frame_size(self.options.limit, file.size.0, file.size.1)?;
             self.stack.push(real);
             self.files.push(path.to_owned());
             let (mut scene, folder) =
@@ -121,7 +123,8 @@ impl Loader {
             self.settled = self.settled.max(ends);
             let (next, ..) = self.source(&transition.to, folder, canvas, begins)?;
             let (width, height) = size.filter(|_| entry.crop.is_none()).unwrap_or(own_size);
-            self.options.limit.check(width, height).map_err(|error| fault_at(entry.line, error))?;
+            check_frame_size(self.options.limit, width, height)
+                .map_err(|error| fault_at(entry.line, &error).with_hint(error.hint()))?;
             let scenes = [layer, next].map(|layer| {
                 let mut scene = Scene::new(width, height);
                 scene.push(layer.size(width, height));
@@ -218,6 +221,26 @@ impl Loader {
             let size = clip.size();
             Ok((Layer::new(&name, clip), size, pixel_aspect))
         };
-        open().map_err(|error: Error| fault_at(line, format_args!("`source`: {error}")))
+        open().map_err(|error: Error| {
+            let (message, hint) = advise_for_layer(&error, error.hint());
+            fault_at(line, format_args!("`source`: {message}")).with_hint(hint)
+        })
+    }
+}
+
+/// A layer's source signal is overridden in the scene file, not by the caller's options, so such a
+/// hint becomes part of the message. Other hints pass through.
+pub(super) fn advise_for_layer(
+    message: impl Display,
+    hint: Option<Hint>,
+) -> (String, Option<Hint>) {
+    match hint {
+        Some(Hint::OverrideSourceKey(key)) => {
+            (format!("{message} (override with the layer's signal {key}=...)"), None)
+        }
+        Some(Hint::OverrideSource) => {
+            (format!("{message} (override with the layer's signal)"), None)
+        }
+        _ => (message.to_string(), hint),
     }
 }

@@ -6,7 +6,7 @@ mod load;
 mod table;
 
 use std::path::{Path, PathBuf};
-use std::sync::mpsc::sync_channel;
+use std::sync::mpsc::SyncSender;
 use std::time::Duration;
 
 use nitwise::compose::{Compositor, Scene};
@@ -15,11 +15,12 @@ use nitwise::{Format, Options, PixelFormat, Signal, SignalSpec};
 pub use self::clip::Clip;
 use self::clip::{SharedReel, TIME_SLACK};
 pub use self::load::is_scene;
-use self::load::{Loader, Used};
-use crate::conversion::{Batch, join, write};
+use self::load::{Loader, Used, advise_for_layer};
+use crate::pipeline::{Batch, write_behind};
+use crate::warning::messages;
 use crate::{
     Destination, Error, InputOptions, OutputOptions, Picture, Pool, Presentation, Ratio, Result,
-    Summary, Timing, Tracks,
+    Summary, Timing, Tracks, Warning, WarningKind,
 };
 
 /// How far past the last picture a file is read for the sound that goes with it.
@@ -91,20 +92,25 @@ impl Composition {
         self.frames
     }
 
-    /// What was assumed of its sources, and what a user should hear about them so far.
-    pub fn warnings(&self) -> Vec<String> {
-        let of = |used: &Used| {
+    /// The assumptions, warnings and losses of the scene's sources so far. Each message starts with
+    /// its source's name, and each [`path`](Warning::path) is the scene file.
+    pub fn typed_warnings(&self) -> Vec<Warning> {
+        let mut all = Vec::new();
+        for used in &self.loader.used {
             let input = &used.reel.lock().input;
-            let assumed =
-                input.info().assumptions.iter().map(|assumption| {
-                    assumption.to_string().replace("--from", "the layer's signal")
-                });
-            assumed
-                .chain(input.warnings())
-                .map(|warning| format!("{}: {warning}", input.name().display()))
-                .collect::<Vec<_>>()
-        };
-        self.loader.used.iter().flat_map(of).collect()
+            let assumed = input.info().assumptions.iter().map(Warning::from);
+            for warning in assumed.chain(input.typed_warnings()) {
+                let named = format!("{}: {warning}", input.name().display());
+                let (message, hint) = advise_for_layer(named, warning.hint());
+                all.push(warning.with_message(message).with_hint(hint).at(&self.name));
+            }
+        }
+        all
+    }
+
+    /// The text of each of the [`typed_warnings`](Composition::typed_warnings).
+    pub fn warnings(&self) -> Vec<String> {
+        messages(&self.typed_warnings())
     }
 
     /// The next picture, drawn by `compositor`.
@@ -127,7 +133,10 @@ impl Composition {
             Duration::from_secs_f64(now),
             &mut picture.frame_mut()?,
         );
-        drawn.map_err(|error| Error::from(error).at(&self.name))?;
+        drawn.map_err(|error| {
+            let hint = self.loader.used.iter().find_map(|used| used.reel.lock().error_hint.take());
+            Error::from(error).with_hint(hint).at(&self.name)
+        })?;
 
         // A video's end is known only once it has been read that far.
         let is_playing =
@@ -174,16 +183,14 @@ impl Composition {
             None => destination.create(&self.presentation, compositor.output(), &Tracks::default()),
         }?;
 
-        let frames = std::thread::scope(|scope| {
-            let (drawn, to_write) = sync_channel(1);
-            let writer = std::thread::Builder::new()
-                .spawn_scoped(scope, || write(&mut output, to_write, progress))?;
-            let sent =
-                self.send(&mut compositor, audio.as_ref(), move |batch| drawn.send(batch).is_ok());
-            sent.and(join(writer))
+        let frames = write_behind(&mut output, progress, |queue| {
+            self.send(&mut compositor, audio.as_ref(), queue)
         })?;
-        let input_warnings = [self.warnings(), compositor.warnings().to_vec()].concat();
-        Ok(Summary { frames, input_warnings, output_warnings: output.finish()? })
+        let mut warnings = self.typed_warnings();
+        for message in compositor.warnings() {
+            warnings.push(Warning::new(WarningKind::Quality, message).at(&self.name));
+        }
+        Ok(Summary::new(frames, warnings, output.finish_typed()?))
     }
 
     /// The layer that asks to be heard, or else the lowest that has sound and starts with the scene.
@@ -205,12 +212,12 @@ impl Composition {
         chosen.map(|used| used.reel.clone())
     }
 
-    /// Gives `send` each picture with the sound that is due before its end, until it declines.
+    /// Queues each picture with the audio that starts before its end, until the writer stops.
     fn send(
         &mut self,
         compositor: &mut Compositor,
         audio: Option<&SharedReel>,
-        send: impl Fn(Batch) -> bool,
+        queue: &SyncSender<Batch>,
     ) -> Result<()> {
         let due = |end: f64| {
             let taken = audio.and_then(|reel| {
@@ -227,7 +234,7 @@ impl Composition {
         let mut end = 0.0;
         while let Some(picture) = self.draw(compositor)? {
             end = picture.timing.end_seconds();
-            if !send(Batch { packets: due(end), picture: Some(picture) }) {
+            if queue.send(Batch { packets: due(end), picture: Some(picture) }).is_err() {
                 return Ok(());
             }
         }
@@ -237,7 +244,7 @@ impl Composition {
         {
             reel.turn()?;
         }
-        send(Batch { packets: due(end), picture: None });
+        _ = queue.send(Batch { packets: due(end), picture: None });
         Ok(())
     }
 }

@@ -9,7 +9,7 @@ use nitwise::{Chromaticity, Matrix, PixelFormat, Primaries, Signal, Tags, Transf
 
 use super::{Context, Still};
 use crate::picture::Planes;
-use crate::{Error, Result};
+use crate::{Error, Hint, Result};
 
 /// How far, in light, a profile's curve may stray from a named one. A power of 2.2 and sRGB are
 /// five times as far apart.
@@ -24,9 +24,7 @@ pub(super) fn apply(bytes: &[u8], still: &mut Still, context: Context<'_>) -> Re
         return Ok(());
     }
     let refusal = |cause: String| {
-        Error::unsupported(format!(
-            "its ICC profile {cause}; --from says what the picture is instead"
-        ))
+        Error::unsupported(format!("its ICC profile {cause}")).with_hint(Hint::OverrideSource)
     };
     let mut profile = ColorProfile::new_from_slice(bytes)
         .map_err(|error| refusal(format!("cannot be read ({error})")))?;

@@ -12,14 +12,15 @@ mod reader;
 mod samples;
 mod writer;
 
-use nitwise::{PixelLimit, Tags};
+use nitwise::Tags;
 
 pub(crate) use self::pattern::Pattern;
 pub(crate) use self::reader::Reader;
 pub(crate) use self::writer::{Encoding, Writer};
 use crate::ffmpeg::{Decoded, Decoder, Packet, Track};
+use crate::limit::check_frame_size;
 use crate::picture::Planes;
-use crate::warnings::Warnings;
+use crate::warning::Warnings;
 use crate::{Error, InputOptions, Orientation, Ratio, Result};
 
 /// A kind of still that can be read.
@@ -93,14 +94,17 @@ struct Context<'a> {
 }
 
 impl Context<'_> {
-    fn limit(self) -> PixelLimit {
-        self.options.limit
+    fn check_size(self, width: usize, height: usize) -> Result<()> {
+        check_frame_size(self.options.limit, width, height)
     }
 
     /// Decodes a picture that is one packet of a video codec.
     fn decode_coded(self, codec: &str, config: &[u8], bytes: &[u8]) -> Result<Decoded> {
-        let mut decoder =
-            Decoder::new(&Track::of_codec(codec, config)?, self.limit(), self.options.threads)?;
+        let mut decoder = Decoder::new(
+            &Track::of_codec(codec, config)?,
+            self.options.limit,
+            self.options.threads,
+        )?;
         decoder.send(Some(&Packet::copy_of(bytes)?))?;
         if let Some(decoded) = decoder.receive()? {
             return Ok(decoded);

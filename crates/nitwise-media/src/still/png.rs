@@ -7,9 +7,8 @@ use nitwise_metadata::{Carrier, Description};
 use png::{BitDepth, ColorType, DecodingError, EncodingError, Transformations};
 
 use super::{Context, Still, aspect_of, exif, icc};
-use crate::input::tags_of;
 use crate::picture::Planes;
-use crate::{Error, ErrorKind, Picture, Ratio, Result};
+use crate::{Error, ErrorKind, Loss, Picture, Ratio, Result, Warning, WarningKind};
 
 /// Each colour type, with its pixels at 8 bits and at 16.
 const LAYOUTS: [(ColorType, [&str; 2]); 4] = [
@@ -55,7 +54,7 @@ pub(super) fn decode(bytes: &[u8], context: Context<'_>) -> Result<Still> {
     decoder.set_transformations(Transformations::EXPAND);
     decoder.set_ignore_text_chunk(true);
     let (width, height) = decoder.read_header_info().map_err(decoding)?.size();
-    context.limit().check(width as usize, height as usize)?;
+    context.check_size(width as usize, height as usize)?;
     let mut reader = decoder.read_info().map_err(decoding)?;
     let (colour, depth) = reader.output_color_type();
     let pixels = nearest_pixels(colour.samples() < 3, colour.samples() % 2 == 0, depth as u8)?;
@@ -67,7 +66,9 @@ pub(super) fn decode(bytes: &[u8], context: Context<'_>) -> Result<Still> {
 
     let info = reader.info();
     if info.animation_control.is_some_and(|animation| animation.num_frames > 1) {
-        context.warnings.add("only the first picture of an animated PNG is read");
+        context
+            .warnings
+            .add_loss(Loss::Frames, "only the first picture of an animated PNG is read");
     }
     let mut still = Still::new(Planes::Owned(frame), Tags::default());
     still.orientation =
@@ -92,13 +93,14 @@ fn describe(
     for (name, body) in header_chunks(bytes) {
         match Carrier::of_png_chunk(name).map(|carrier| carrier.read(body)) {
             Some(Ok(found)) => description = description.or(found),
-            Some(Err(_)) => context
-                .warnings
-                .add(format!("its {} chunk is damaged, and ignored", name.escape_ascii())),
+            Some(Err(_)) => {
+                let message = format!("its {} chunk is damaged, and ignored", name.escape_ascii());
+                context.warnings.add(Warning::new(WarningKind::Damage, message));
+            }
             None => {}
         }
     }
-    still.tags = tags_of(&description);
+    still.tags = Tags::from(&description);
     let described = &mut still.tags.described;
     if description.cicp.transfer != Cicp::UNSPECIFIED.transfer {
         return Ok(());

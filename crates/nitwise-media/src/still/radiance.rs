@@ -82,7 +82,7 @@ pub(super) fn claimed_size(start: &[u8]) -> Option<(usize, usize)> {
 pub(super) fn decode(bytes: &[u8], context: Context<'_>) -> Result<Still> {
     let header = Header::parse(bytes)?;
     let ((width, height), mut rest) = (header.size, header.pixels);
-    context.limit().check(width, height)?;
+    context.check_size(width, height)?;
     let primaries = match header.variable("FORMAT") {
         None | Some("32-BIT_RLE_RGBE") => header.primaries(),
         Some("32-BIT_RLE_XYZE") => Some(Primaries::XYZ),

@@ -6,8 +6,10 @@ use std::path::PathBuf;
 
 use super::{Context, Kind, Pattern, Still};
 use crate::input::{Bytes, Event, Facts, Source, Tagged};
-use crate::warnings::Warnings;
+use crate::limit::check_frame_size;
+use crate::warning::Warnings;
 use crate::{Error, ErrorKind, InputOptions, Presentation, Ratio, Result, Timing, Tracks};
+use crate::{Warning, WarningKind};
 
 /// How much of a file is read before the size that it claims is checked.
 const HEADER_BYTES: u64 = 4 << 20;
@@ -45,10 +47,10 @@ impl Reader {
                 "no file has this name, with or without a number in it",
             ));
         } else if let Some(gap) = numbers.windows(2).find(|pair| pair[1] - pair[0] > 1) {
-            warnings.add(format!(
-                "frame {} is missing; the frames that exist follow one another",
-                gap[0] + 1
-            ));
+            let missing = gap[0] + 1;
+            let message =
+                format!("frame {missing} is missing; the frames that exist follow one another");
+            warnings.add(Warning::new(WarningKind::Damage, message));
         }
         let paths: Vec<_> = numbers.into_iter().map(|number| pattern.path(number)).collect();
         Ok((Reader::of(paths.clone(), options, warnings), paths))
@@ -81,7 +83,7 @@ impl Reader {
         let mut all = Vec::new();
         bytes.by_ref().take(HEADER_BYTES).read_to_end(&mut all)?;
         if let Some((width, height)) = kind.claimed_size(&all) {
-            self.options.limit.check(width, height)?;
+            check_frame_size(self.options.limit, width, height)?;
         }
         bytes.read_to_end(&mut all)?;
         let still =

@@ -9,8 +9,9 @@ use nitwise_metadata::{Change, Description, Edit};
 use super::{Container, in_band, settings};
 use crate::ffmpeg::{self, EncoderSetup, Image, ImagePool, Packet, Track};
 use crate::picture::Planes;
-use crate::warnings::Warnings;
+use crate::warning::Warnings;
 use crate::{Error, ErrorKind, FieldOrder, OutputOptions, Picture, Presentation, Result};
+use crate::{Warning, WarningKind};
 
 pub(crate) struct Encoder {
     encoder: ffmpeg::Encoder,
@@ -39,13 +40,14 @@ impl Encoder {
         let size = coded_size(&kind.name(), presentation, format.pixels.subsampling());
         if size != presentation.size {
             let (width, height) = presentation.size;
-            warnings.add(format!(
+            let message = format!(
                 "{} cannot encode {width}x{height} in {}, so the edge is repeated to make {}x{}",
                 kind.name(),
                 format.pixels,
                 size.0,
                 size.1
-            ));
+            );
+            warnings.add(Warning::new(WarningKind::Resized, message));
         }
         let presentation = Presentation { size, ..*presentation };
         let description = Description::from(&format.signal);

@@ -9,6 +9,7 @@ use nitwise_metadata::{Description, Field};
 
 use crate::Result;
 use crate::ffmpeg::{Packet, Track};
+use crate::limit::check_frame_size;
 
 pub(super) fn syntax_of(track: &Track) -> Option<Syntax> {
     let codecs = [Codec::H264, Codec::Hevc, Codec::Av1, Codec::Vp9, Codec::ProRes];
@@ -64,7 +65,7 @@ impl InBand {
         };
         self.has_dolby_vision |= extras.contains(&Extra::DolbyVision);
         if let Some(picture) = picture {
-            self.limit.check(picture.width as usize, picture.height as usize)?;
+            check_frame_size(self.limit, picture.width as usize, picture.height as usize)?;
         }
         // Some encoders give static metadata only once, so it lasts as long as the code points do.
         let latest = self.coming.back().map_or(self.current, |(_, latest)| *latest);

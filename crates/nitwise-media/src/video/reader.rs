@@ -1,16 +1,19 @@
 //! Demuxes and decodes.
 
+use nitwise::Tags;
 use nitwise_metadata::Description;
 
 use super::clock::Clock;
 use super::in_band::InBand;
 use super::{TrackPacket, Tracks, truncation};
 use crate::ffmpeg::{Decoded, Decoder, Demuxer, Packet, Track, TrackKind};
-use crate::input::{Bytes, Event, Facts, Source, Tagged, tags_of};
+use crate::input::{Bytes, Event, Facts, Source, Tagged};
+use crate::limit::check_frame_size;
 use crate::picture::Planes;
-use crate::warnings::Warnings;
+use crate::warning::Warnings;
 use crate::{
-    Error, ErrorKind, FieldOrder, InputOptions, Orientation, Presentation, Ratio, Result, Timing,
+    Error, ErrorKind, FieldOrder, Hint, InputOptions, Orientation, Presentation, Ratio, Result,
+    Timing, Warning, WarningKind,
 };
 
 /// How far, in seconds, a muxer may have put audio from the video that it goes with.
@@ -63,7 +66,7 @@ impl Reader {
         // Studying the streams overwrites the container's word with the decoder's.
         let declared = demuxer.tracks()?;
         if let Some((width, height)) = main_video(&declared).map(Track::size) {
-            options.limit.check(width, height)?;
+            check_frame_size(options.limit, width, height)?;
         }
         demuxer.study(options.limit)?;
         let mut tracks = demuxer.tracks()?;
@@ -74,7 +77,7 @@ impl Reader {
         let video = tracks.swap_remove(
             index.ok_or_else(|| Error::new(ErrorKind::NoVideo, "it has no video track"))?,
         );
-        options.limit.check(video.size().0, video.size().1)?;
+        check_frame_size(options.limit, video.size().0, video.size().1)?;
         if let Some((profile, 0)) = video.dolby_vision() {
             return Err(dolby_vision_refusal(profile));
         }
@@ -167,7 +170,8 @@ impl Reader {
 
     fn tag(&mut self, decoded: Decoded) -> Result<Tagged> {
         if decoded.is_concealed && self.previous.is_none() {
-            self.warnings.add("its first picture is damaged or cut short");
+            let message = "its first picture is damaged or cut short";
+            self.warnings.add(Warning::new(WarningKind::Damage, message));
         } else if decoded.is_concealed {
             self.forgive::<()>(Err(Error::damaged("a picture is damaged or cut short")))?;
         }
@@ -189,7 +193,7 @@ impl Reader {
         let interlaced = self.field_order(&decoded) != FieldOrder::Progressive;
         Ok(Tagged {
             planes: Planes::Shared(decoded.image),
-            tags: tags_of(&description),
+            tags: Tags::from(&description),
             timing,
             interlaced,
             still: None,
@@ -288,9 +292,9 @@ fn main_video(tracks: &[Track]) -> Option<&Track> {
 
 fn put_up_with(error: Error, salvage: bool, warnings: &Warnings) -> Result<()> {
     if !salvage {
-        return Err(Error::damaged(format!("{error}; --salvage converts what can be read")));
+        return Err(error.with_hint(Hint::Salvage));
     }
-    warnings.add(error);
+    warnings.add(Warning::salvaged(&error));
     Ok(())
 }
 

@@ -4,7 +4,7 @@ use nitwise::{PixelFormat, Subsampling};
 
 use super::Container;
 use crate::ffmpeg::{Dictionary, EncoderKind};
-use crate::{Error, OutputOptions, Result};
+use crate::{Error, Hint, OutputOptions, Result};
 
 type Pairs = &'static [(&'static str, &'static str)];
 
@@ -32,7 +32,8 @@ pub(super) fn choose_encoder(
     }
     let usual = container.encoders[usize::from(bits > 8)];
     usual.iter().find_map(|name| EncoderKind::named(name)).ok_or_else(|| {
-        Error::unsupported(format!("the linked FFmpeg lacks {}; choose a --codec", usual[0]))
+        Error::unsupported(format!("the linked FFmpeg lacks {}", usual[0]))
+            .with_hint(Hint::ChooseEncoder)
     })
 }
 

@@ -1,8 +1,8 @@
 //! All in a video file that is not its pictures, on its way to another file.
 
-use crate::Timing;
 use crate::ffmpeg::{Chapter, Dictionary, Packet, Track, TrackKind};
-use crate::warnings::Warnings;
+use crate::warning::Warnings;
+use crate::{Loss, Timing};
 
 /// A file's audio, subtitles, attachments, chapters and metadata. The default is none.
 #[derive(Debug)]
@@ -43,15 +43,17 @@ impl Tracks {
 
     pub(crate) fn warn_of_loss(&self, is_lost: impl Fn(&Track) -> bool, warnings: &Warnings) {
         for track in self.others.iter().filter(|track| is_lost(track)) {
-            warnings.add(match track.kind() {
-                TrackKind::Video | TrackKind::CoverArt => {
-                    format!("{track} is left out: only one video track is converted")
-                }
-                TrackKind::Data => format!("{track} is left out: data tracks are not copied"),
-                _ => format!(
-                    "{track} is left out: this kind of file cannot hold it; try .mkv or .mov"
-                ),
-            });
+            let only_one = "only one video track is converted";
+            let no_place = "this kind of file cannot hold it; try .mkv or .mov";
+            let (loss, reason) = match track.kind() {
+                TrackKind::Video => (Loss::VideoTrack, only_one),
+                TrackKind::CoverArt => (Loss::CoverArt, only_one),
+                TrackKind::Data => (Loss::DataTrack, "data tracks are not copied"),
+                TrackKind::Audio => (Loss::AudioTrack, no_place),
+                TrackKind::Subtitle => (Loss::SubtitleTrack, no_place),
+                TrackKind::Attachment => (Loss::Attachment, no_place),
+            };
+            warnings.add_loss(loss, format_args!("{track} is left out: {reason}"));
         }
     }
 }

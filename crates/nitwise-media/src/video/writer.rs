@@ -6,8 +6,8 @@ use std::io::Seek;
 use super::{Container, Encoder, TrackPacket, Tracks};
 use crate::ffmpeg::{Dictionary, Muxer, Track, TrackKind};
 use crate::output::Sink;
-use crate::warnings::Warnings;
-use crate::{AtomicFile, Error, Picture, Result};
+use crate::warning::Warnings;
+use crate::{AtomicFile, Error, Loss, Picture, Result};
 
 const VIDEO: usize = 0;
 
@@ -53,7 +53,8 @@ impl Writer {
         if container.keeps_chapters() {
             tracks.chapters.iter().try_for_each(|chapter| muxer.add_chapter(chapter))?;
         } else if !tracks.chapters.is_empty() {
-            warnings.add("the chapters are left out: this kind of file cannot hold them");
+            let message = "the chapters are left out: this kind of file cannot hold them";
+            warnings.add_loss(Loss::Chapters, message);
         }
         // An MP4's edit list says when each track starts, and by default only to a millisecond.
         let (mut options, (_, ticks)) = (Dictionary::new(), video.unit.parts());

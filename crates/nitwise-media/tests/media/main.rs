@@ -9,4 +9,5 @@ mod png;
 mod radiance;
 mod scenes;
 mod support;
+mod warnings;
 mod y4m;

@@ -3,8 +3,8 @@
 use exr::meta::attribute::SampleType;
 use exr::meta::header::Header;
 
-use crate::warnings::Warnings;
-use crate::{Error, Result};
+use crate::warning::Warnings;
+use crate::{Error, Loss, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Model {
@@ -50,7 +50,8 @@ impl Channels {
             } else {
                 format!("{:?}", chosen.layer)
             };
-            warnings.add(format!("it has {count} layers, of which only {name} is read"));
+            let message = format!("it has {count} layers, of which only {name} is read");
+            warnings.add_loss(Loss::Layers, message);
         }
         Ok(chosen)
     }

@@ -17,7 +17,7 @@ pub(super) use self::encode::encode;
 use super::samples::{self, ALPHA_PLANE, RGB_PLANES, read_floats, write_floats};
 use super::{Context, Still, aspect_of};
 use crate::picture::Planes;
-use crate::{Error, Result};
+use crate::{Error, Hint, Result, Warning, WarningKind};
 
 /// A `whiteLuminance` in this range is a diffuse white. Any other is only a unit.
 const DIFFUSE_WHITES: std::ops::RangeInclusive<f32> = 48.0..=400.0;
@@ -36,7 +36,7 @@ pub(super) fn decode(bytes: &[u8], context: Context<'_>) -> Result<Still> {
     let header = &meta.headers[channels.part];
     let (data, display) = (header.data_window(), header.shared_attributes.display_window);
     for size in [data.size, display.size] {
-        context.limit().check(size.width(), size.height())?;
+        context.check_size(size.width(), size.height())?;
     }
 
     let mut primaries = primaries_of(header, context);
@@ -91,7 +91,9 @@ fn primaries_of(header: &Header, context: Context<'_>) -> Primaries {
     if primaries.is_valid() {
         return primaries;
     }
-    context.warnings.add("its chromaticities cannot be true, so BT.709 is assumed (override with --from primaries=...)");
+    let message = "its chromaticities cannot be true, so BT.709 is assumed";
+    let warning = Warning::new(WarningKind::Assumption, message);
+    context.warnings.add(warning.with_hint(Hint::OverrideSourceKey("primaries")));
     Primaries::BT709
 }
 

@@ -3,14 +3,13 @@
 
 mod items;
 
-use nitwise::{Frame, PixelFormat, Subsampling, Transfer};
+use nitwise::{Frame, PixelFormat, Subsampling, Tags, Transfer};
 use nitwise_metadata::{Carrier, Description};
 
 use self::items::{Fields, Items, Name};
 use super::{Context, Still, icc, samples};
-use crate::input::tags_of;
 use crate::picture::Planes;
-use crate::{Error, Orientation, Ratio, Result};
+use crate::{Error, Loss, Orientation, Ratio, Result, Warning, WarningKind};
 
 const ALPHA_TYPES: [&[u8]; 2] =
     [b"urn:mpeg:mpegB:cicp:systems:auxiliary:alpha", b"urn:mpeg:hevc:2015:auxid:1"];
@@ -59,21 +58,22 @@ pub(super) fn decode(bytes: &[u8], context: Context<'_>) -> Result<Still> {
         if ALPHA_TYPES.contains(&kind) && !coded.planes.view().pixel_format().has_alpha() {
             match with_alpha(&coded.planes.view(), &file.decode(helper)?.planes.view())? {
                 Some(frame) => coded.planes = Planes::Owned(frame),
-                None => context
-                    .warnings
-                    .add("its alpha is dropped: no pixel format holds it with this picture"),
+                None => context.warnings.add_loss(
+                    Loss::Alpha,
+                    "its alpha is dropped: no pixel format holds it with this picture",
+                ),
             }
         }
     }
     if has_gain_map {
-        context
-            .warnings
-            .add("its gain map is of a kind that is not supported, so the base picture is used");
+        context.warnings.add_loss(
+            Loss::GainMap,
+            "its gain map is of a kind that is not supported, so the base picture is used",
+        );
     }
     if !file.items.references(b"prem")?.is_empty() {
-        context
-            .warnings
-            .add("its colours are premultiplied by alpha, and are read as if they were not");
+        let message = "its colours are premultiplied by alpha, and are read as if they were not";
+        context.warnings.add(Warning::new(WarningKind::Quality, message));
     }
 
     // A grid may leave its colour to its tiles.
@@ -113,7 +113,7 @@ impl File<'_> {
         };
         let properties = self.items.properties(item)?;
         let size = stated_size(&properties);
-        size.map(|(width, height)| self.context.limit().check(width, height)).transpose()?;
+        size.map(|(width, height)| self.context.check_size(width, height)).transpose()?;
         let config = property(&properties, config).map_or(&[][..], |config| config.0);
         let decoded = self.context.decode_coded(codec, config, &self.items.data(item)?)?;
         let mut planes = Planes::Shared(decoded.image);
@@ -131,7 +131,7 @@ impl File<'_> {
         let (rows, columns) = (fields.number(1)? as usize + 1, fields.number(1)? as usize + 1);
         let (width, height) =
             (fields.number(side_bytes)? as usize, fields.number(side_bytes)? as usize);
-        self.context.limit().check(width, height)?;
+        self.context.check_size(width, height)?;
         let misfit = || Error::damaged("its tiles do not make up its picture");
         if tiles.len() != rows * columns {
             return Err(misfit());
@@ -182,7 +182,7 @@ fn interpret(
             _ => {}
         }
     }
-    let tags = tags_of(&declared.or(description));
+    let tags = Tags::from(&declared.or(description));
     let is_hdr =
         matches!(Transfer::from_code(tags.cicp.transfer), Ok(Some(Transfer::Pq | Transfer::Hlg)));
     let mut still = Still { planes, tags, orientation, pixel_aspect };

@@ -9,7 +9,7 @@ use super::segments::{APP1, APP2, Image};
 use crate::picture::Planes;
 use crate::still::samples::{self, RGB_PLANES, read_floats};
 use crate::still::{Context, Still};
-use crate::{Error, Result};
+use crate::{Error, Loss, Result};
 
 const XMP_NAME: &[u8] = b"http://ns.adobe.com/xap/1.0/\0";
 const NAMESPACE: &str = "http://ns.adobe.com/hdr-gain-map/1.0/";
@@ -29,7 +29,8 @@ pub(super) fn apply(primary: &Image<'_>, base: Still, context: Context<'_>) -> R
             "its gain map is dropped, and the SDR picture used; an HDR target gets the HDR picture"
                 .to_owned()
         } else if from.preset.is_some() || from.transfer.is_some() {
-            "its gain map is dropped, because --from gives the picture another curve".to_owned()
+            "its gain map is dropped, because the picture's transfer function is overridden"
+                .to_owned()
         } else {
             match brighten(&base, map, context) {
                 Ok(hdr) => return Ok(hdr),
@@ -46,7 +47,7 @@ pub(super) fn apply(primary: &Image<'_>, base: Still, context: Context<'_>) -> R
     } else {
         return Ok(base);
     };
-    context.warnings.add(reason);
+    context.warnings.add_loss(Loss::GainMap, reason);
     Ok(base)
 }
 

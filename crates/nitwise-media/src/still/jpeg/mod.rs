@@ -46,7 +46,7 @@ pub(super) fn decode(bytes: &[u8], context: Context<'_>) -> Result<Still> {
 
 fn decode_samples(image: &Image<'_>, context: Context<'_>) -> Result<Still> {
     let FrameHeader { size: (width, height), components, is_arithmetic } = image.frame;
-    context.limit().check(width, height)?;
+    context.check_size(width, height)?;
     if components == 4 {
         return Err(Error::unsupported("CMYK JPEG is not supported; export it as RGB"));
     } else if is_arithmetic {

@@ -8,7 +8,7 @@ use nitwise_metadata::bitstream::Codec;
 
 use super::CodedPicture;
 use crate::video::{self, Container};
-use crate::warnings::Warnings;
+use crate::warning::Warnings;
 use crate::{Error, OutputOptions, Picture, Presentation, Result};
 
 type Pairs = &'static [(&'static str, &'static str)];

@@ -1,0 +1,34 @@
+//! The result of a finished conversion or composition.
+
+use crate::Warning;
+use crate::warning::messages;
+
+/// What a finished conversion or composition did.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Summary {
+    /// How many pictures were written.
+    pub frames: u64,
+    /// The text of each warning about the input.
+    pub input_warnings: Vec<String>,
+    /// The text of each warning about the output.
+    pub output_warnings: Vec<String>,
+    warnings: Vec<Warning>,
+}
+
+impl Summary {
+    pub(crate) fn new(frames: u64, input: Vec<Warning>, output: Vec<Warning>) -> Summary {
+        Summary {
+            frames,
+            input_warnings: messages(&input),
+            output_warnings: messages(&output),
+            warnings: [input, output].concat(),
+        }
+    }
+
+    /// The warnings about the input, then those about the output. [`Warning::loss`] picks out the
+    /// losses.
+    pub fn typed_warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+}
