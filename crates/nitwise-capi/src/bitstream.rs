@@ -1,4 +1,4 @@
-//! The colour description in coded video.
+//! The C functions that read and rewrite colour metadata in coded video.
 
 use nitwise_metadata::bitstream::{Codec, Syntax};
 use nitwise_metadata::{Change, Description, Edit};
@@ -38,7 +38,7 @@ pub const NITWISE_EDIT_MASTERING: u32 = 2;
 pub const NITWISE_EDIT_CONTENT_LIGHT: u32 = 4;
 /// The preferred transfer.
 pub const NITWISE_EDIT_PREFERRED_TRANSFER: u32 = 8;
-/// The viewing environment.
+/// The ambient viewing environment.
 pub const NITWISE_EDIT_AMBIENT: u32 = 16;
 
 /// One access unit, or codec private data.
@@ -49,38 +49,39 @@ pub struct NitwiseBitstream {
     pub struct_size: u32,
     /// A `NitwiseCodec`.
     pub codec: u32,
-    /// The bytes in the length before each NAL unit, 1 to 4; 0 for start codes.
+    /// The size of the length prefix of each NAL unit, 1 to 4; 0 for Annex B start codes.
     pub length_bytes: u32,
-    /// 1 for codec private data, such as `hvcC`, which says for itself how it is framed.
+    /// 1 for codec private data, such as `hvcC`, which has its own framing.
     pub is_config: u32,
-    /// The bytes.
+    /// The coded data.
     pub data: *const u8,
-    /// How many there are.
+    /// The size of `data`, in bytes.
     pub size: usize,
 }
 
 impl NitwiseBitstream {
     unsafe fn open(&self) -> Result<(Syntax, &[u8])> {
         let found = CODECS.into_iter().find(|(code, _)| *code == self.codec);
-        let (_, codec) = found.ok_or_else(|| invalid(format!("{} is no codec", self.codec)))?;
+        let (_, codec) =
+            found.ok_or_else(|| invalid(format!("{} is not a known codec", self.codec)))?;
         let syntax = match self.length_bytes {
             0 => Syntax::new(codec),
             length => Syntax::length_prefixed(codec, length as usize)?,
         };
-        // SAFETY: the crate's contract.
+        // SAFETY: the pointer contract in lib.rs.
         Ok((syntax, unsafe { bytes(self.data, self.size, "bitstream->data") }?))
     }
 }
 
-/// Fills in what a bitstream declares.
+/// Reads the colour metadata that a bitstream declares.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn nitwise_bitstream_read(
     bitstream: *const NitwiseBitstream,
     description: *mut NitwiseDescription,
 ) -> NitwiseStatus {
-    // SAFETY: the crate's contract.
-    guard(|| unsafe {
-        let bitstream = sized(bitstream, "bitstream")?;
+    // SAFETY: the pointer contract in lib.rs.
+    ffi_call(|| unsafe {
+        let bitstream = sized_ref(bitstream, "bitstream")?;
         let (syntax, data) = bitstream.open()?;
         let report =
             if bitstream.is_config == 0 { syntax.read(data) } else { syntax.read_config(data) }?;
@@ -88,8 +89,9 @@ pub unsafe extern "C" fn nitwise_bitstream_read(
     })
 }
 
-/// Writes the bitstream with the `parts` of a description, a sum of `NITWISE_EDIT_*`. A part that the
-/// description lacks is removed, and all else passes untouched. The buffer may be the bitstream's own.
+/// Copies the bitstream, replacing the `parts` (an OR of `NITWISE_EDIT_*`) with those of a
+/// description. A part that the description lacks is removed, and everything else is unchanged.
+/// `buffer` may be the bitstream's own memory.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn nitwise_bitstream_rewrite(
     bitstream: *const NitwiseBitstream,
@@ -99,18 +101,18 @@ pub unsafe extern "C" fn nitwise_bitstream_rewrite(
     capacity: usize,
     size: *mut usize,
 ) -> NitwiseStatus {
-    // SAFETY: the crate's contract.
-    guard(|| unsafe {
-        let (bitstream, mut edited) = (sized(bitstream, "bitstream")?, Vec::new());
-        known_flags(parts, NITWISE_EDIT_AMBIENT, "parts")?;
-        let edit = edit_of(&sized(description, "description")?.get(), parts);
+    // SAFETY: the pointer contract in lib.rs.
+    ffi_call(|| unsafe {
+        let (bitstream, mut edited) = (sized_ref(bitstream, "bitstream")?, Vec::new());
+        check_flags(parts, NITWISE_EDIT_AMBIENT, "parts")?;
+        let edit = edit_of(&sized_ref(description, "description")?.get(), parts);
         let (syntax, data) = bitstream.open()?;
         if bitstream.is_config == 0 {
             syntax.rewrite(data, &edit, &mut edited)?;
         } else {
             edited = syntax.rewrite_config(data, &edit)?;
         }
-        give(&edited, buffer, capacity, size)
+        copy_to_caller(&edited, buffer, capacity, size)
     })
 }
 

@@ -1,4 +1,4 @@
-//! What every function does at the boundary: checks pointers, stops panics and reports errors.
+//! What every exported function shares: pointer checks, catching panics, and reporting errors.
 
 use std::cell::RefCell;
 use std::ffi::{CStr, CString, c_char};
@@ -6,13 +6,13 @@ use std::fmt::Display;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::str::FromStr;
 
-/// How a call went. Errors are negative, and leave a message for `nitwise_last_error`.
+/// The result of a call. Errors are negative, and leave a message for `nitwise_last_error`.
 #[repr(C)]
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum NitwiseStatus {
-    /// It is done.
+    /// Success.
     Ok = 0,
-    /// Nothing came in time. The stream goes on.
+    /// Nothing arrived in time. The stream continues.
     Timeout = 1,
     /// The stream is over.
     End = 2,
@@ -20,13 +20,13 @@ pub enum NitwiseStatus {
     Null = -1,
     /// An argument is not valid, or does not go with another.
     Invalid = -2,
-    /// Bytes are cut short, or break their format's rules.
+    /// The data is truncated, or breaks its format's rules.
     Malformed = -3,
     /// The buffer is too small.
     TooSmall = -4,
     /// The key file cannot be used, or the host has another key.
     Key = -5,
-    /// The host cannot be reached, turned us away, or is gone.
+    /// The host cannot be reached, refused the connection, or is gone.
     Connection = -6,
     /// A bug in Nitwise.
     Internal = -7,
@@ -51,12 +51,12 @@ pub extern "C" fn nitwise_version() -> *const c_char {
     concat!(env!("CARGO_PKG_VERSION"), "\0").as_ptr().cast()
 }
 
-/// Runs the body of an exported function.
-pub(crate) fn guard(body: impl FnOnce() -> Result<()>) -> NitwiseStatus {
+/// Runs the body of an exported function, and turns an error or a panic into a status.
+pub(crate) fn ffi_call(body: impl FnOnce() -> Result<()>) -> NitwiseStatus {
     let outcome = catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(|panic| {
-        let said = panic.downcast_ref::<String>().map(String::as_str);
-        let said = said.or(panic.downcast_ref::<&str>().copied()).unwrap_or("a panic");
-        Err(Failure(NitwiseStatus::Internal, format!("a bug in Nitwise: {said}")))
+        let message = panic.downcast_ref::<String>().map(String::as_str);
+        let message = message.or(panic.downcast_ref::<&str>().copied()).unwrap_or("a panic");
+        Err(Failure(NitwiseStatus::Internal, format!("a bug in Nitwise: {message}")))
     });
     let Err(Failure(status, message)) = outcome else { return NitwiseStatus::Ok };
     if (status as i32) < 0 {
@@ -78,15 +78,15 @@ pub(crate) fn non_null<T>(pointer: *const T, name: &str) -> Result<()> {
     }
 }
 
-/// A structure that begins with its `struct_size`. A larger one is from a later header, whose
-/// further fields are left alone.
-pub(crate) unsafe fn sized<'a, T>(pointer: *const T, name: &str) -> Result<&'a T> {
+/// Checks a struct's `struct_size`. A larger struct comes from a later header, and its extra fields
+/// are left alone.
+pub(crate) unsafe fn sized_ref<'a, T>(pointer: *const T, name: &str) -> Result<&'a T> {
     non_null(pointer, name)?;
-    // SAFETY: the crate's contract; no more than the size is read until it is known to be enough.
+    // SAFETY: the pointer contract in lib.rs; no more than the size is read until it is known to be enough.
     unsafe {
         match (pointer.cast::<u32>().read() as usize, size_of::<T>()) {
-            (given, least) if given < least => Err(invalid(format!(
-                "{name}->struct_size is {given}, and must be at least {least}"
+            (given, needed) if given < needed => Err(invalid(format!(
+                "{name}->struct_size is {given}, and must be at least {needed}"
             ))),
             _ => Ok(&*pointer),
         }
@@ -94,35 +94,35 @@ pub(crate) unsafe fn sized<'a, T>(pointer: *const T, name: &str) -> Result<&'a T
 }
 
 pub(crate) unsafe fn sized_mut<'a, T>(pointer: *mut T, name: &str) -> Result<&'a mut T> {
-    // SAFETY: the crate's contract.
-    unsafe { sized(pointer, name).map(drop).map(|()| &mut *pointer) }
+    // SAFETY: the pointer contract in lib.rs.
+    unsafe { sized_ref(pointer, name).map(drop).map(|()| &mut *pointer) }
 }
 
-pub(crate) unsafe fn shared<'a, T>(pointer: *const T, name: &str) -> Result<&'a T> {
-    // SAFETY: the crate's contract.
+pub(crate) unsafe fn handle_ref<'a, T>(pointer: *const T, name: &str) -> Result<&'a T> {
+    // SAFETY: the pointer contract in lib.rs.
     non_null(pointer, name).map(|()| unsafe { &*pointer })
 }
 
-pub(crate) unsafe fn exclusive<'a, T>(pointer: *mut T, name: &str) -> Result<&'a mut T> {
-    // SAFETY: the crate's contract.
+pub(crate) unsafe fn handle_mut<'a, T>(pointer: *mut T, name: &str) -> Result<&'a mut T> {
+    // SAFETY: the pointer contract in lib.rs.
     non_null(pointer, name).map(|()| unsafe { &mut *pointer })
 }
 
 pub(crate) unsafe fn free<T>(handle: *mut T, name: &str) -> NitwiseStatus {
-    // SAFETY: the crate's contract, by which a handle came from `Box::into_raw`.
-    guard(|| non_null(handle, name).map(|()| drop(unsafe { Box::from_raw(handle) })))
+    // SAFETY: the pointer contract in lib.rs, by which a handle came from `Box::into_raw`.
+    ffi_call(|| non_null(handle, name).map(|()| drop(unsafe { Box::from_raw(handle) })))
 }
 
 pub(crate) unsafe fn bytes<'a>(start: *const u8, length: usize, name: &str) -> Result<&'a [u8]> {
     non_null(start, name)?;
     isize::try_from(length).map_err(|_| invalid(format!("{name} cannot have {length} bytes")))?;
-    // SAFETY: the crate's contract.
+    // SAFETY: the pointer contract in lib.rs.
     Ok(unsafe { std::slice::from_raw_parts(start, length) })
 }
 
 pub(crate) unsafe fn text<'a>(string: *const c_char, name: &str) -> Result<&'a str> {
     non_null(string, name)?;
-    // SAFETY: the crate's contract.
+    // SAFETY: the pointer contract in lib.rs.
     unsafe { CStr::from_ptr(string) }.to_str().map_err(|_| invalid(format!("{name} is not UTF-8")))
 }
 
@@ -130,27 +130,27 @@ pub(crate) unsafe fn parsed<T: FromStr<Err: Display>>(
     string: *const c_char,
     name: &str,
 ) -> Result<T> {
-    // SAFETY: the crate's contract.
+    // SAFETY: the pointer contract in lib.rs.
     unsafe { text(string, name) }?.parse().map_err(|error| invalid(format!("{name}: {error}")))
 }
 
 /// For a field of a configuration, where null means the default.
-pub(crate) unsafe fn or_default<T: Default + FromStr<Err: Display>>(
+pub(crate) unsafe fn parsed_or_default<T: Default + FromStr<Err: Display>>(
     string: *const c_char,
     name: &str,
 ) -> Result<T> {
-    // SAFETY: the crate's contract.
+    // SAFETY: the pointer contract in lib.rs.
     if string.is_null() { Ok(T::default()) } else { unsafe { parsed(string, name) } }
 }
 
-pub(crate) unsafe fn give(
+pub(crate) unsafe fn copy_to_caller(
     bytes: &[u8],
     buffer: *mut u8,
     capacity: usize,
     size: *mut usize,
 ) -> Result<()> {
     non_null(buffer, "buffer").and(non_null(size, "size"))?;
-    // SAFETY: the crate's contract; `bytes` are ours, so they do not overlap the buffer.
+    // SAFETY: the pointer contract in lib.rs; `bytes` are ours, so they do not overlap the buffer.
     unsafe {
         size.write(bytes.len());
         if bytes.len() > capacity {
@@ -180,7 +180,7 @@ impl From<nitwise_metadata::Error> for Failure {
 }
 
 /// Refuses bits above the `last` flag, so that a later version can give them a meaning.
-pub(crate) fn known_flags(flags: u32, last: u32, name: &str) -> Result<()> {
+pub(crate) fn check_flags(flags: u32, last: u32, name: &str) -> Result<()> {
     (flags < 2 * last).then_some(()).ok_or_else(|| invalid(format!("{name} has an unknown flag")))
 }
 
@@ -190,7 +190,7 @@ mod tests {
 
     #[test]
     fn a_panic_becomes_an_error() {
-        assert_eq!(guard(|| panic!("out of {}", "range")), NitwiseStatus::Internal);
+        assert_eq!(ffi_call(|| panic!("out of {}", "range")), NitwiseStatus::Internal);
         LAST_ERROR.with_borrow(|message| assert_eq!(**message, *c"a bug in Nitwise: out of range"));
     }
 }

@@ -1,4 +1,4 @@
-//! A description in every platform's bytes.
+//! The C functions that convert a colour description to and from each platform's byte layout.
 
 use nitwise::HdrMetadata;
 use nitwise_metadata::platform::{DxgiOutput, FfmpegContentLight, FfmpegMastering};
@@ -8,7 +8,7 @@ use nitwise_metadata::{Carrier, Description};
 use crate::NitwiseDescription;
 use crate::boundary::*;
 
-/// A way to store part of a description.
+/// A byte layout that holds part of a colour description.
 #[repr(C)]
 #[derive(Clone, Copy, Debug)]
 pub enum NitwiseCarrier {
@@ -46,9 +46,9 @@ pub enum NitwiseCarrier {
     Punktfunk = 16,
     /// Options for x265, with no terminating zero.
     X265 = 17,
-    /// The same for x264.
+    /// Options for x264, with no terminating zero.
     X264 = 18,
-    /// The same for SVT-AV1.
+    /// Options for SVT-AV1, with no terminating zero.
     SvtAv1 = 19,
     /// `VkHdrMetadataEXT`, from `displayPrimaryRed` on.
     Vulkan = 20,
@@ -71,7 +71,7 @@ const DXGI_OUTPUT: u32 = NitwiseCarrier::DxgiOutput as u32;
 const WAYLAND: u32 = NitwiseCarrier::Wayland as u32;
 
 /// The carriers that have the same name in Rust.
-fn named(code: u32) -> Result<Carrier> {
+fn rust_carrier(code: u32) -> Result<Carrier> {
     macro_rules! pairs {
         ($($name:ident),*) => { [$((NitwiseCarrier::$name as u32, Carrier::$name)),*] };
     }
@@ -99,7 +99,7 @@ fn named(code: u32) -> Result<Carrier> {
     let found = pairs.into_iter().find(|(known, _)| *known == code);
     found
         .map(|(_, carrier)| carrier)
-        .ok_or_else(|| invalid(format!("{code} is no carrier for this")))
+        .ok_or_else(|| invalid(format!("{code} is not a carrier that this function supports")))
 }
 
 /// Writes a description as a `NitwiseCarrier`'s bytes, rounded to its units.
@@ -111,9 +111,9 @@ pub unsafe extern "C" fn nitwise_carrier_write(
     capacity: usize,
     size: *mut usize,
 ) -> NitwiseStatus {
-    // SAFETY: the crate's contract.
-    guard(|| unsafe {
-        let description = sized(description, "description")?.get();
+    // SAFETY: the pointer contract in lib.rs.
+    ffi_call(|| unsafe {
+        let description = sized_ref(description, "description")?.get();
         let hdr = description.hdr;
         let written = match carrier {
             VULKAN => VulkanHdrMetadata::from(hdr).to_bytes(),
@@ -122,14 +122,14 @@ pub unsafe extern "C" fn nitwise_carrier_write(
                 FfmpegContentLight::from(hdr.content_light.unwrap_or_default()).to_bytes()
             }
             WAYLAND => WaylandArguments::from(&description).to_bytes(),
-            code => named(code)?.write(&description),
+            code => rust_carrier(code)?.write(&description),
         };
-        give(&written, buffer, capacity, size)
+        copy_to_caller(&written, buffer, capacity, size)
     })
 }
 
-/// Lays what a `NitwiseCarrier`'s bytes say over a description, so that several carriers can be read
-/// into one. Start with `nitwise_describe("", ...)`.
+/// Reads a `NitwiseCarrier`'s bytes into a description. Fields that it lacks are kept, so several
+/// carriers can be merged. Start with `nitwise_describe("", ...)`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn nitwise_carrier_read(
     carrier: u32,
@@ -137,8 +137,8 @@ pub unsafe extern "C" fn nitwise_carrier_read(
     size: usize,
     description: *mut NitwiseDescription,
 ) -> NitwiseStatus {
-    // SAFETY: the crate's contract.
-    guard(|| unsafe {
+    // SAFETY: the pointer contract in lib.rs.
+    ffi_call(|| unsafe {
         let (data, out) = (bytes(data, size, "data")?, sized_mut(description, "description")?);
         let read: Description = match carrier {
             VULKAN => HdrMetadata::from(VulkanHdrMetadata::from_bytes(data)?).into(),
@@ -150,7 +150,7 @@ pub unsafe extern "C" fn nitwise_carrier_read(
             }
             DXGI_OUTPUT => DxgiOutput::from_bytes(data)?.into(),
             WAYLAND => WaylandArguments::from_bytes(data)?.into(),
-            code => named(code)?.read(data)?,
+            code => rust_carrier(code)?.read(data)?,
         };
         out.set(read.or(out.get()));
         Ok(())
@@ -193,8 +193,8 @@ impl From<WaylandArguments> for Description {
 }
 
 /// # Safety
-/// The type is `repr(C)` and 32-bit numbers alone, so it has no padding and any bytes are one.
-unsafe trait Plain: Copy {
+/// The type is `repr(C)` with only 32-bit numbers, so it has no padding and any bytes are valid.
+unsafe trait PlainData: Copy {
     fn to_bytes(self) -> Vec<u8> {
         // SAFETY: the trait's promise.
         unsafe { std::slice::from_raw_parts((&raw const self).cast(), size_of::<Self>()) }.to_vec()
@@ -212,12 +212,12 @@ unsafe trait Plain: Copy {
 }
 
 // SAFETY: all `f32`.
-unsafe impl Plain for VulkanHdrMetadata {}
+unsafe impl PlainData for VulkanHdrMetadata {}
 // SAFETY: all `f32`.
-unsafe impl Plain for DxgiOutput {}
+unsafe impl PlainData for DxgiOutput {}
 // SAFETY: all `i32`.
-unsafe impl Plain for FfmpegMastering {}
+unsafe impl PlainData for FfmpegMastering {}
 // SAFETY: all `u32`.
-unsafe impl Plain for FfmpegContentLight {}
+unsafe impl PlainData for FfmpegContentLight {}
 // SAFETY: all `u32` and `i32`.
-unsafe impl Plain for WaylandArguments {}
+unsafe impl PlainData for WaylandArguments {}

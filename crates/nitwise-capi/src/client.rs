@@ -1,4 +1,4 @@
-//! The streaming client.
+//! The C functions of the streaming client.
 
 use std::ffi::c_char;
 use std::sync::{Mutex, MutexGuard, TryLockError};
@@ -13,25 +13,25 @@ use nitwise_stream::{Client, Delivery, Display, ErrorKind, Key};
 use crate::boundary::*;
 use crate::{NitwiseDescription, NitwiseFrame};
 
-/// A client's capability: it wants 10 bits even in SDR.
+/// Client capability: send 10 bits even in SDR.
 pub const NITWISE_CAP_TEN_BIT: u32 = 1;
-/// It can show HDR10.
+/// Client capability: the display can show HDR10.
 pub const NITWISE_CAP_HDR10: u32 = 2;
-/// It can show HLG.
+/// Client capability: the display can show HLG.
 pub const NITWISE_CAP_HLG: u32 = 4;
-/// Its user wants SDR all the same.
+/// Client capability: the user wants SDR, whatever the display can show.
 pub const NITWISE_CAP_DECLINE_HDR: u32 = 8;
 
 /// A connection to a host. One thread may pull frames while another pulls metadata.
 #[derive(Debug)]
 pub struct NitwiseClient {
     client: Client,
-    /// The frame that is lent to the caller.
+    /// The frame whose planes the caller is reading.
     picture: Mutex<Option<Picture>>,
     delivery: Mutex<Option<(Delivery, i64)>>,
 }
 
-/// What a description does not say of a stream's last frame.
+/// Details of a stream's last frame that a `NitwiseDescription` does not hold.
 #[repr(C)]
 #[derive(Debug)]
 pub struct NitwiseColorInfo {
@@ -39,29 +39,29 @@ pub struct NitwiseColorInfo {
     pub struct_size: u32,
     /// 8 for "yuv420p", or 10 for "yuv420p10le".
     pub bit_depth: u32,
-    /// Its place among the source's frames. A gap means that the client was too slow for some.
+    /// The frame's index in the source. A gap means that frames were skipped for a slow client.
     pub number: u64,
-    /// When it is shown, in microseconds on the source's clock.
+    /// The presentation timestamp, in microseconds on the source's clock.
     pub time_us: i64,
     /// 1 for the first frame, and the first after each announced change.
     pub is_announced: u32,
     /// Zero. It leaves the struct without padding, so that a later field changes its size.
     pub reserved: u32,
-    /// Its signal with its light levels, for `NitwiseConverterConfig`'s `from`.
+    /// The frame's signal with its light levels, to use as `NitwiseConverterConfig`'s `from`.
     pub signal: [c_char; 192],
-    /// Why that is not the source's signal, or not what was asked for; or "".
+    /// Why the signal differs from the source's, or from what was asked for; or "".
     pub downgrade: [c_char; 128],
 }
 
-/// Gives the `NITWISE_CAP_*` of the display with this EDID.
+/// Gets the `NITWISE_CAP_*` flags of the display with this EDID.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn nitwise_edid_capabilities(
     edid: *const u8,
     size: usize,
     capabilities: *mut u32,
 ) -> NitwiseStatus {
-    // SAFETY: the crate's contract.
-    guard(|| unsafe {
+    // SAFETY: the pointer contract in lib.rs.
+    ffi_call(|| unsafe {
         non_null(capabilities, "capabilities")?;
         let Display { shows_pq, shows_hlg, .. } =
             Display::of_edid(&Edid::parse(bytes(edid, size, "edid")?)?);
@@ -72,8 +72,8 @@ pub unsafe extern "C" fn nitwise_edid_capabilities(
     })
 }
 
-/// Connects to "HOST:PORT" with a sum of `NITWISE_CAP_*`, within ten seconds. Free the client with
-/// `nitwise_client_free`.
+/// Connects to "HOST:PORT" within ten seconds. `capabilities` is an OR of `NITWISE_CAP_*`. Free the
+/// client with `nitwise_client_free`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn nitwise_client_connect(
     address: *const c_char,
@@ -81,8 +81,8 @@ pub unsafe extern "C" fn nitwise_client_connect(
     capabilities: u32,
     client: *mut *mut NitwiseClient,
 ) -> NitwiseStatus {
-    // SAFETY: the crate's contract.
-    guard(|| unsafe {
+    // SAFETY: the pointer contract in lib.rs.
+    ffi_call(|| unsafe {
         non_null(client, "client").map(|()| client.write(std::ptr::null_mut()))?;
         let (address, key) = (text(address, "address")?, Key::read(text(key_file, "key_file")?)?);
         let connected = Client::connect(address, &key, display_with(capabilities)?)?;
@@ -92,15 +92,15 @@ pub unsafe extern "C" fn nitwise_client_connect(
     })
 }
 
-/// Tells the host of another display. A new signal starts at an announced frame.
+/// Tells the host that the display has changed. A new signal starts at an announced frame.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn nitwise_client_set_capabilities(
     client: *const NitwiseClient,
     capabilities: u32,
 ) -> NitwiseStatus {
-    // SAFETY: the crate's contract.
-    guard(|| unsafe {
-        shared(client, "client")?.client.set_display(display_with(capabilities)?);
+    // SAFETY: the pointer contract in lib.rs.
+    ffi_call(|| unsafe {
+        handle_ref(client, "client")?.client.set_display(display_with(capabilities)?);
         Ok(())
     })
 }
@@ -113,9 +113,9 @@ pub unsafe extern "C" fn nitwise_client_color_info(
     info: *mut NitwiseColorInfo,
     description: *mut NitwiseDescription,
 ) -> NitwiseStatus {
-    // SAFETY: the crate's contract.
-    guard(|| unsafe {
-        let (own, info) = (shared(client, "client")?, sized_mut(info, "info")?);
+    // SAFETY: the pointer contract in lib.rs.
+    ffi_call(|| unsafe {
+        let (own, info) = (handle_ref(client, "client")?, sized_mut(info, "info")?);
         let (format, last) = (own.client.format(), *own.delivery.lock().map_err(invalid)?);
         sized_mut(description, "description")?.set((&format.signal).into());
         let downgrade = last.and_then(|(delivery, _)| delivery.downgrade);
@@ -126,28 +126,28 @@ pub unsafe extern "C" fn nitwise_client_color_info(
             time_us: last.map_or(0, |(_, time)| time),
             is_announced: last.is_some_and(|(delivery, _)| delivery.is_announced).into(),
             reserved: 0,
-            signal: terminated(&format.signal.to_string()),
-            downgrade: terminated(&downgrade.map(|reason| reason.to_string()).unwrap_or_default()),
+            signal: c_string(&format.signal.to_string()),
+            downgrade: c_string(&downgrade.map(|reason| reason.to_string()).unwrap_or_default()),
         };
         Ok(())
     })
 }
 
-/// Decodes the next frame. Its planes are the client's: only read them, and only until the next call
-/// of this function. Gives `NITWISE_STATUS_TIMEOUT` or `NITWISE_STATUS_END` if there is none.
+/// Decodes the next frame. The client owns its planes, which are read-only and valid until the next
+/// call. Returns `NITWISE_STATUS_TIMEOUT` or `NITWISE_STATUS_END` if there is no frame.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn nitwise_client_next_frame(
     client: *const NitwiseClient,
     timeout_ms: u32,
     frame: *mut NitwiseFrame,
 ) -> NitwiseStatus {
-    // SAFETY: the crate's contract.
-    guard(|| unsafe {
-        let (own, out) = (shared(client, "client")?, sized_mut(frame, "frame")?);
-        let mut lent = sole_puller(&own.picture)?;
+    // SAFETY: the pointer contract in lib.rs.
+    ffi_call(|| unsafe {
+        let (own, out) = (handle_ref(client, "client")?, sized_mut(frame, "frame")?);
+        let mut current = lock_sole_reader(&own.picture)?;
         let (picture, delivery) = own.client.next_picture(milliseconds(timeout_ms))?.ok_or(END)?;
         *own.delivery.lock().map_err(invalid)? = Some((delivery, picture.timing.start));
-        let frame = lent.insert(picture).frame();
+        let frame = current.insert(picture).frame();
         (out.width, out.height, out.is_interlaced) =
             (frame.width() as u32, frame.height() as u32, 0);
         let start = |plane| {
@@ -159,27 +159,27 @@ pub unsafe extern "C" fn nitwise_client_next_frame(
     })
 }
 
-/// Waits for HDR10 metadata that differs from the last given. Gives `NITWISE_STATUS_TIMEOUT` or
-/// `NITWISE_STATUS_END` if there is none, as in SDR and HLG.
+/// Waits for HDR10 metadata that differs from the last returned. Returns `NITWISE_STATUS_TIMEOUT`
+/// or `NITWISE_STATUS_END` if there is none, as in SDR and HLG.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn nitwise_client_next_hdr_metadata(
     client: *const NitwiseClient,
     timeout_ms: u32,
     description: *mut NitwiseDescription,
 ) -> NitwiseStatus {
-    // SAFETY: the crate's contract.
-    guard(|| unsafe {
-        let (own, out) = (shared(client, "client")?, sized_mut(description, "description")?);
+    // SAFETY: the pointer contract in lib.rs.
+    ffi_call(|| unsafe {
+        let (own, out) = (handle_ref(client, "client")?, sized_mut(description, "description")?);
         let hdr = own.client.next_metadata(milliseconds(timeout_ms))?.ok_or(END)?;
         out.set(Description::from(hdr).or(Signal::HDR10.cicp().into()));
         Ok(())
     })
 }
 
-/// Hangs up and frees a client, which no other thread may still be using.
+/// Disconnects and frees a client, which no other thread may still be using.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn nitwise_client_free(client: *mut NitwiseClient) -> NitwiseStatus {
-    // SAFETY: the crate's contract.
+    // SAFETY: the pointer contract in lib.rs.
     unsafe { free(client, "client") }
 }
 
@@ -190,7 +190,7 @@ fn milliseconds(count: u32) -> Duration {
 }
 
 fn display_with(capabilities: u32) -> Result<Display> {
-    known_flags(capabilities, NITWISE_CAP_DECLINE_HDR, "capabilities")?;
+    check_flags(capabilities, NITWISE_CAP_DECLINE_HDR, "capabilities")?;
     let (mut display, has) = (Display::default(), |capability: u32| capabilities & capability != 0);
     (display.shows_pq, display.shows_hlg) = (has(NITWISE_CAP_HDR10), has(NITWISE_CAP_HLG));
     (display.wants_ten_bits, display.declines_hdr) =
@@ -198,15 +198,15 @@ fn display_with(capabilities: u32) -> Result<Display> {
     Ok(display)
 }
 
-fn sole_puller<T>(lent: &Mutex<T>) -> Result<MutexGuard<'_, T>> {
-    match lent.try_lock() {
+fn lock_sole_reader<T>(current: &Mutex<T>) -> Result<MutexGuard<'_, T>> {
+    match current.try_lock() {
         Ok(guard) => Ok(guard),
         Err(TryLockError::Poisoned(guard)) => Ok(guard.into_inner()),
         Err(TryLockError::WouldBlock) => Err(invalid("another thread is pulling frames")),
     }
 }
 
-fn terminated<const N: usize>(text: &str) -> [c_char; N] {
+fn c_string<const N: usize>(text: &str) -> [c_char; N] {
     let mut bytes = text.bytes().take(N - 1);
     std::array::from_fn(|_| bytes.next().unwrap_or(0) as c_char)
 }

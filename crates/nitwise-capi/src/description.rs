@@ -1,4 +1,4 @@
-//! The one description that every carrier is written from and read into.
+//! `NitwiseDescription`, the C form of a colour description.
 
 use std::ffi::c_char;
 
@@ -8,7 +8,7 @@ use nitwise_metadata::{AmbientViewing, Description};
 
 use crate::boundary::*;
 
-/// What is declared about colour. Light is in nits, and colours are CIE x and y; 0 is unknown.
+/// Colour tags and HDR static metadata. Luminance is in nits, colours are CIE xy, and 0 is unknown.
 #[repr(C)]
 #[derive(Clone, Copy, Debug, Default)]
 pub struct NitwiseDescription {
@@ -26,27 +26,27 @@ pub struct NitwiseDescription {
     pub chroma: u8,
     /// The transfer to use in place of `transfer` (SEI 147); 0 for none.
     pub preferred_transfer: u8,
-    /// The mastering display's red.
+    /// The mastering display's red primary.
     pub red: [f64; 2],
-    /// Its green.
+    /// The mastering display's green primary.
     pub green: [f64; 2],
-    /// Its blue.
+    /// The mastering display's blue primary.
     pub blue: [f64; 2],
-    /// Its white.
+    /// The mastering display's white point.
     pub white: [f64; 2],
-    /// Its peak.
+    /// The mastering display's maximum luminance.
     pub max_nits: f64,
-    /// Its black.
+    /// The mastering display's minimum luminance.
     pub min_nits: f64,
     /// MaxCLL.
     pub max_cll: f64,
     /// MaxFALL.
     pub max_fall: f64,
-    /// The most that a display gives over its whole area.
+    /// A display's maximum full-frame luminance.
     pub full_frame_nits: f64,
-    /// The illuminance of the room that the content is meant for (SEI 148).
+    /// The ambient illuminance that the content is meant for (SEI 148).
     pub ambient_lux: f64,
-    /// The colour of that light.
+    /// The chromaticity of the ambient light.
     pub ambient_light: [f64; 2],
 }
 
@@ -103,8 +103,8 @@ impl NitwiseDescription {
         if let Some(light) = description.hdr.content_light {
             (self.max_cll, self.max_fall) = (level(light.max_cll), level(light.max_fall));
         }
-        if let Some(room) = description.ambient {
-            (self.ambient_lux, self.ambient_light) = (room.lux, xy(room.light));
+        if let Some(ambient) = description.ambient {
+            (self.ambient_lux, self.ambient_light) = (ambient.lux, xy(ambient.light));
         }
     }
 }
@@ -115,8 +115,8 @@ pub unsafe extern "C" fn nitwise_describe(
     signal: *const c_char,
     description: *mut NitwiseDescription,
 ) -> NitwiseStatus {
-    // SAFETY: the crate's contract.
-    guard(|| unsafe {
+    // SAFETY: the pointer contract in lib.rs.
+    ffi_call(|| unsafe {
         let described = match text(signal, "signal")? {
             "" => Description::default(),
             _ => Description::from(&parsed::<Signal>(signal, "signal")?),

@@ -1,4 +1,4 @@
-//! The caller's planes, lent to the engine without a copy.
+//! `NitwiseFrame`: the caller's planes, passed to the engine without a copy.
 
 use std::ops::Range;
 
@@ -20,11 +20,11 @@ pub struct NitwiseFrame {
     pub is_interlaced: u32,
     /// The first row of each plane, in FFmpeg's order.
     pub planes: [*mut u8; 4],
-    /// The bytes from each row to the next.
+    /// The stride of each plane, in bytes.
     pub strides: [usize; 4],
 }
 
-/// The addresses of each plane; empty for those that the format lacks.
+/// The address range of each plane; empty for those that the format lacks.
 pub(crate) type Extents = [Range<usize>; 4];
 
 impl NitwiseFrame {
@@ -48,7 +48,7 @@ impl NitwiseFrame {
         Ok(extents)
     }
 
-    pub(crate) fn lend<B: AsRef<[u8]>>(
+    pub(crate) fn as_frame<B: AsRef<[u8]>>(
         &self,
         pixels: PixelFormat,
         extents: &Extents,

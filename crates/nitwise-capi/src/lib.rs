@@ -1,9 +1,9 @@
 //! The C library of Nitwise. `include/nitwise.h` is generated from these declarations, which
-//! are no Rust interface.
+//! are not a Rust API.
 //!
 //! # Safety
-//! Every function takes its caller's word that a pointer which is not null leads to what its type
-//! says, and that a handle has not been freed. All else is checked.
+//! The pointer contract: a non-null pointer must point to a valid value of its type, and a handle
+//! must not have been freed. Everything else is checked.
 
 #![expect(unsafe_code, reason = "the FFI edge")]
 #![expect(clippy::missing_safety_doc, reason = "one contract, above, holds for every function")]

@@ -1,25 +1,26 @@
-//! The groups of options that commands share.
+//! The groups of options that several commands share.
 
-use std::fs::File;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use clap::builder::{OsStringValueParser, TypedValueParser};
 use clap::{Args, value_parser};
 use nitwise::{
-    Backend, ChromaFilter, Dither, Expand, Exposure, GamutMap, Lut, LutPlacement, Options,
-    PixelFormat, PixelLimit, SignalSpec, Simd, ToneMap,
+    Backend, ChromaFilter, Dither, Expand, Exposure, GamutMap, LutPlacement, Options, PixelFormat,
+    PixelLimit, SignalSpec, Simd, ToneMap,
 };
 use nitwise_media::{InputOptions, OutputOptions, Overwrite, Ratio};
+use nitwise_tools::read_lut;
 
-use crate::display::parse_signal;
+use crate::parse::{parse_pair, parse_signal, parse_size, parse_time};
 
-/// What the input is.
+/// The input's signal.
 #[derive(Clone, Debug, Args)]
 #[command(next_help_heading = "Signals")]
 pub(crate) struct SourceArgs {
-    /// What the input is, laid over its own tags: a preset, key=value overrides, or both
+    /// The input's signal, overriding its tags: a preset, key=value pairs, or both. Wrong values
+    /// give wrong colours
     ///
     /// Presets: sdr, bt601-525, bt601-625, srgb, display-p3, hdr10, hlg, scrgb, edr.
     /// Keys: primaries, transfer, matrix, range, chroma, white, peak, black, headroom, ambient.
@@ -33,11 +34,12 @@ impl SourceArgs {
     }
 }
 
-/// What the output is to be.
+/// The output's signal.
 #[derive(Clone, Debug, Args)]
 #[command(next_help_heading = "Signals")]
 pub(crate) struct TargetArgs {
-    /// What to make, such as hdr10, hlg,peak=600 or edid=FILE [default: sdr; srgb for PNG and JPEG; edr for EXR]
+    /// The output's signal, with the same presets and keys, or edid=FILE for one display: hdr10 or
+    /// hlg,peak=600, say [default: sdr; srgb for PNG and JPEG; edr for EXR]
     #[arg(long, value_name = "SIGNAL", value_parser = OsStringValueParser::new().try_map(parse_signal))]
     to: Option<SignalSpec>,
 }
@@ -48,27 +50,38 @@ impl TargetArgs {
     }
 }
 
-/// How light and colour are mapped.
+/// Tone mapping, gamut mapping and LUTs.
 #[derive(Clone, Debug, Args)]
 #[command(next_help_heading = "Look")]
 pub(crate) struct LookArgs {
-    /// How light that does not fit is brought down: auto, clip, bt2390, bt2390-luminance,
-    /// bt2390-rgb, bt2446a, bt2446c, reinhard, hable, soft-clip[,knee=N] or icam06
+    /// The tone mapper: auto, clip, bt2390, bt2390-luminance, bt2390-rgb, bt2446a, bt2446c,
+    /// reinhard, hable, soft-clip[,knee=N] or icam06
+    ///
+    /// auto measures each scene. The named curves are static, and depend on the metadata's peak.
+    /// clip loses highlight detail. icam06 is a local operator, for stills only.
     #[arg(long, value_name = "NAME", default_value = "auto")]
     tone_map: ToneMap,
-    /// How colours that do not fit are brought in: auto, clip, desaturate or warn
+    /// The gamut mapper: auto, clip, desaturate or warn
+    ///
+    /// auto compresses at nearly constant hue. clip shifts hues, desaturate keeps luminance but
+    /// loses saturation, and warn marks out-of-gamut pixels in magenta.
     #[arg(long, value_name = "NAME", default_value = "auto")]
     gamut_map: GamutMap,
-    /// How SDR is expanded to HDR: none, auto, bt2446a, mid-level or statistics
+    /// The inverse tone mapper, from SDR to HDR: none, auto, bt2446a, mid-level or statistics
+    ///
+    /// none maps SDR white to reference white, and auto raises only highlights. Any expansion
+    /// changes the original grade.
     #[arg(long, value_name = "NAME", default_value = "none")]
     expand: Expand,
-    /// A gain on the input's light, in stops, or auto
+    /// A gain on linear light, in stops, or auto for an 18 % grey average. Raising it compresses or
+    /// clips more highlights
     #[arg(long, value_name = "STOPS", default_value = "0", allow_negative_numbers = true)]
     exposure: Exposure,
-    /// A .cube look-up table
+    /// A 1D or 3D .cube LUT, applied to full-range R'G'B'. It must have been made for the signal at
+    /// --lut-placement
     #[arg(long, value_name = "FILE")]
     lut: Option<PathBuf>,
-    /// Where the table applies: before, after or instead (of the conversion)
+    /// Where the LUT applies: before, after or instead (of the conversion)
     #[arg(long, value_name = "PLACE", default_value = "after", requires = "lut")]
     lut_placement: LutPlacement,
 }
@@ -81,23 +94,27 @@ impl LookArgs {
         Ok(options.lut(read_lut(path)?, self.lut_placement))
     }
 
-    /// The files that it reads.
+    /// The files that these options read, which an output must not overwrite.
     pub(crate) fn files(&self) -> &[PathBuf] {
         self.lut.as_slice()
     }
 }
 
-/// What does the work.
+/// The back end and its resources.
 #[derive(Clone, Debug, Args)]
 #[command(next_help_heading = "Speed")]
 pub(crate) struct EngineArgs {
-    /// What converts the pixels: auto, cpu, gpu or reference
+    /// The back end: auto, cpu, gpu or reference
+    ///
+    /// gpu pays for uploading and downloading each frame. reference is exact, but very slow.
     #[arg(long, value_name = "NAME", default_value = "auto")]
     backend: Backend,
-    /// Threads for each of decoding, converting and encoding; 0 is one for each core
+    /// Threads for each of decoding, converting and encoding, up to 1024; 0 is one per core. More
+    /// threads use more memory
     #[arg(long, value_name = "N", default_value_t = 0, value_parser = value_parser!(u16).range(..=1024))]
     threads: u16,
-    /// The CPU's instruction set: auto, baseline, sse4.2, avx2 or avx512
+    /// The instruction set: auto (the best available), baseline, sse4.2, avx2 or avx512. Lower ones
+    /// are slower
     #[arg(long, value_name = "NAME", default_value = "auto")]
     simd: Simd,
 }
@@ -116,25 +133,26 @@ impl EngineArgs {
 #[derive(Clone, Debug, Args)]
 #[command(next_help_heading = "Input")]
 pub(crate) struct InputArgs {
-    /// Start this far in: seconds, or [HH:]MM:SS.mmm
+    /// Skip to this time: seconds, or [HH:]MM:SS.mmm
     #[arg(long, value_name = "TIME", value_parser = parse_time)]
     start: Option<Duration>,
-    /// Take no more than this many frames
+    /// Stop after this many frames, from 1
     #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..))]
     pub(crate) frames: Option<u64>,
-    /// The size of raw input
+    /// The frame size of raw input
     #[arg(long, value_name = "WxH", value_parser = parse_size, requires = "input_format")]
     size: Option<(usize, usize)>,
     /// The pixel format of raw input, such as yuv420p10le
     #[arg(long, value_name = "NAME", requires = "size")]
     input_format: Option<PixelFormat>,
-    /// The rate of raw input, numbered stills or a bare stream [default: its own, or 25]
+    /// The frame rate of raw input, an image sequence or an elementary stream, such as 30000/1001
+    /// [default: its own, or 25]
     #[arg(long, value_name = "RATE")]
     frame_rate: Option<Ratio>,
-    /// Take what can be read of a damaged or truncated video
+    /// Read what is intact of a damaged or truncated video; frames may be missing
     #[arg(long)]
     salvage: bool,
-    /// The most pixels that a frame may have
+    /// Refuse frames with more pixels than this. A higher limit lets a bad file take more memory
     #[arg(long, value_name = "N", default_value_t = PixelLimit::default().0)]
     max_pixels: u64,
 }
@@ -151,26 +169,33 @@ impl InputArgs {
     }
 }
 
-/// How pictures are stored.
+/// How the output is encoded.
 #[derive(Clone, Debug, Args)]
 #[command(next_help_heading = "Output")]
 pub(crate) struct OutputArgs {
-    /// The pixels to store, by FFmpeg's name [default: 8 bits for SDR and 10 for HDR]
+    /// The output's pixel format, by FFmpeg's name. HDR shows banding in 8 bits [default: 8 bits
+    /// for SDR and 10 for HDR]
     #[arg(long, value_name = "NAME")]
     pub(crate) pixel_format: Option<PixelFormat>,
-    /// Whether to dither: auto (where depth drops), none or ordered
+    /// Dithering: auto (when the bit depth drops), none or ordered. It hides banding, but adds a
+    /// fine pattern
     #[arg(long, value_name = "NAME", default_value = "auto")]
     pub(crate) dither: Dither,
-    /// How chroma reaches each pixel: auto (4:2:0 to 4:2:0 goes block by block) or linear
+    /// Chroma upsampling: auto or linear
+    ///
+    /// From 4:2:0 to 4:2:0, auto converts block by block without interpolating. linear gives
+    /// smoother luma on coloured edges, but is slower and blurs chroma.
     #[arg(long, value_name = "NAME", default_value = "auto")]
     pub(crate) chroma_filter: ChromaFilter,
-    /// An FFmpeg encoder [default: libx264 for 8 bits and libx265 for 10, where the container takes them]
+    /// An FFmpeg encoder, which the container must support [default: libx264 for 8 bits and libx265
+    /// for 10, where it does]
     #[arg(long, value_name = "NAME")]
     codec: Option<String>,
     /// An option for the encoder, such as preset=slow; may be repeated
     #[arg(long, value_name = "KEY=VALUE", value_parser = parse_pair)]
     codec_option: Vec<(String, String)>,
-    /// The encoder's constant quality; lower is better [default: 20 for libx264, 22 for libx265]
+    /// The encoder's constant rate factor, 0 to 51 for x264 and x265. Lower is better and larger
+    /// [default: 20 for libx264, 22 for libx265]
     #[arg(long, value_name = "N")]
     crf: Option<f64>,
     #[command(flatten)]
@@ -203,33 +228,4 @@ impl OverwriteArgs {
     pub(crate) fn policy(&self) -> Overwrite {
         Overwrite::new(self.is_allowed)
     }
-}
-
-pub(crate) fn read_lut(path: &Path) -> Result<Lut> {
-    let read = || anyhow::Ok(Lut::read_cube(File::open(path)?)?);
-    read().with_context(|| path.display().to_string())
-}
-
-pub(crate) fn parse_size(text: &str) -> Result<(usize, usize)> {
-    let side = |digits: &str| digits.trim().parse().ok().filter(|&pixels| pixels > 0);
-    let size =
-        text.split_once(['x', 'X', '×']).and_then(|(width, height)| side(width).zip(side(height)));
-    size.context("give a width and a height, such as 1920x1080")
-}
-
-pub(crate) fn parse_time(text: &str) -> Result<Duration> {
-    let add = |total: f64, part: &str| {
-        part.parse::<f64>()
-            .ok()
-            .filter(|part| part.is_sign_positive())
-            .map(|part| total * 60.0 + part)
-    };
-    let seconds = text.trim().trim_end_matches('s').splitn(3, ':').try_fold(0.0, add);
-    let time = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    time.context("give seconds, or [HH:]MM:SS, such as 90 or 1:30.5")
-}
-
-pub(crate) fn parse_pair(text: &str) -> Result<(String, String)> {
-    let (key, value) = text.split_once('=').context("give KEY=VALUE, such as preset=slow")?;
-    Ok((key.trim().to_owned(), value.to_owned()))
 }

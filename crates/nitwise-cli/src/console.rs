@@ -1,4 +1,4 @@
-//! All that the command says: results on standard output, and the rest on standard error.
+//! All of the command's output: results go to standard output, and messages to standard error.
 
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
@@ -6,6 +6,12 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use indicatif::{ProgressBar, ProgressFinish, ProgressState, ProgressStyle};
+use nitwise_tools::Progress;
+
+use crate::hints::WithHint;
+
+/// The exit status of any error.
+pub(crate) const FAILURE: u8 = 2;
 
 #[derive(Clone, Copy, Debug, clap::Args)]
 #[command(next_help_heading = "Messages", next_display_order = 900)]
@@ -13,16 +19,16 @@ pub(crate) struct Console {
     /// Print the result as JSON
     #[arg(long, global = true)]
     pub(crate) json: bool,
-    /// Print only results and errors
+    /// Print only results and errors; warnings are hidden too
     #[arg(short, long, global = true, overrides_with = "verbose")]
     quiet: bool,
-    /// Also print the plan
+    /// Also print details, such as the conversion plan
     #[arg(short, long, global = true, overrides_with = "quiet")]
     verbose: bool,
 }
 
 impl Console {
-    /// Prints a result. A reader that has gone, such as `head`, is no error.
+    /// Prints a result. A closed pipe, as after `head`, is not an error.
     pub(crate) fn print(self, text: impl Display) -> Result<()> {
         match writeln!(io::stdout(), "{}", text.to_string().trim_end()) {
             Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
@@ -30,47 +36,58 @@ impl Console {
         }
     }
 
-    /// Prints a result in the form that was asked for.
+    /// Prints a result, as JSON if `--json` was given.
     pub(crate) fn result(self, json: &serde_json::Value, text: impl Display) -> Result<()> {
         if self.json { self.print(format_args!("{json:#}")) } else { self.print(text) }
     }
 
+    /// Prints the result of a command that has no text to print, if `--json` was given.
+    pub(crate) fn json_result(self, json: &serde_json::Value) -> Result<()> {
+        if self.json { self.result(json, "") } else { Ok(()) }
+    }
+
     /// Refuses to send both a picture and JSON to standard output.
-    pub(crate) fn make_way_for(self, output: &Path) -> Result<()> {
+    pub(crate) fn check_stdout_is_free(self, output: &Path) -> Result<()> {
         ensure!(!self.json || output != Path::new("-"), "--json and - both need standard output");
         Ok(())
     }
 
     pub(crate) fn error(self, message: impl Display) {
-        say(format_args!("nitwise: error: {message}"));
+        print_to_stderr(format_args!("nitwise: error: {message}"));
     }
 
     pub(crate) fn warn(self, path: &Path, message: impl Display) {
         self.note(format_args!("nitwise: warning: {}: {message}", path.display()));
     }
 
-    /// Says what is happening, unless `-q`.
+    /// Prints a library's warnings about one file, each with its hint.
+    pub(crate) fn warn_all(self, path: &Path, warnings: &[impl WithHint]) {
+        warnings.iter().for_each(|warning| self.warn(path, warning.with_hint()));
+    }
+
+    /// Prints a status message, unless `-q` was given.
     pub(crate) fn note(self, message: impl Display) {
         if !self.quiet {
-            say(message);
+            print_to_stderr(message);
         }
     }
 
-    /// Says more, if `-v`.
+    /// Prints details, if `-v` was given.
     pub(crate) fn detail(self, lines: impl Display) {
         if self.verbose {
-            lines.to_string().lines().for_each(say);
+            lines.to_string().lines().for_each(print_to_stderr);
         }
     }
 
     /// Whether messages go to a terminal.
-    pub(crate) fn is_watched(self) -> bool {
+    pub(crate) fn is_interactive(self) -> bool {
         !self.quiet && io::stderr().is_terminal()
     }
 
-    /// A bar that counts frames. It shows only on a terminal, and goes when it is dropped.
+    /// A progress bar that counts frames. It appears only on a terminal, and is cleared when
+    /// dropped.
     pub(crate) fn progress(self, frames: Option<u64>) -> ProgressBar {
-        if !self.is_watched() {
+        if !self.is_interactive() {
             return ProgressBar::hidden();
         }
         let (bar, template) = match frames {
@@ -85,18 +102,43 @@ impl Console {
         let style = ProgressStyle::with_template(template).unwrap_or_else(|_| bar.style());
         bar.with_style(style.with_key("speed", speed)).with_finish(ProgressFinish::AndClear)
     }
-}
 
-/// One line, over any progress bar. Names and tags come from files, so their control characters are
-/// shown and not obeyed.
-fn say(message: impl Display) {
-    let mut line = String::from(if io::stderr().is_terminal() { "\r\x1b[K" } else { "" });
-    for character in message.to_string().chars() {
-        if character.is_control() {
-            line.extend(character.escape_default());
-        } else {
-            line.push(character);
+    /// A callback for `nitwise_tools` that drives a progress bar.
+    pub(crate) fn progress_callback(self) -> impl FnMut(Progress) + Send {
+        let mut bar = None;
+        move |done| {
+            bar.get_or_insert_with(|| self.progress(done.total_frames)).set_position(done.frames)
         }
     }
-    _ = writeln!(io::stderr(), "{line}");
+}
+
+/// Prints one line, over any progress bar.
+fn print_to_stderr(message: impl Display) {
+    let clear_line = if io::stderr().is_terminal() { "\r\x1b[K" } else { "" };
+    _ = writeln!(io::stderr(), "{clear_line}{}", escape_controls(&message.to_string()));
+}
+
+/// Names and tags come from files, so their control characters must not reach the terminal.
+fn escape_controls(text: &str) -> String {
+    let escape = |c: char| if c.is_control() { c.escape_default().to_string() } else { c.into() };
+    text.chars().map(escape).collect()
+}
+
+/// Formats rows in aligned columns.
+pub(crate) fn table(rows: &[Vec<String>]) -> String {
+    let width = |column: usize| {
+        let padded = rows.iter().filter(|row| column + 1 < row.len());
+        padded.map(|row| row[column].chars().count()).max().unwrap_or(0)
+    };
+    let line = |row: &Vec<String>| {
+        let cells =
+            row.iter().enumerate().map(|(column, cell)| format!("{cell:0$}  ", width(column)));
+        escape_controls(cells.collect::<String>().trim_end()) + "\n"
+    };
+    rows.iter().map(line).collect()
+}
+
+/// A count with its noun, such as "1 frame" or "2 frames".
+pub(crate) fn plural(count: u64, noun: impl Display) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

@@ -1,24 +1,25 @@
-//! Ctrl-C, and its relations.
+//! Handles Ctrl-C and other termination signals.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::console::Console;
 
-/// Whether the next signal ends the process, and does not merely ask.
+/// Whether the next signal ends the process, instead of requesting a graceful stop.
 static IS_FATAL: AtomicBool = AtomicBool::new(true);
 
-/// For a command with no end of its own: the first signal only sets this flag.
-pub(crate) fn stop_in_order() -> &'static AtomicBool {
+/// For a command that runs until stopped: the first signal only sets the returned flag.
+#[cfg(feature = "streaming")]
+pub(crate) fn graceful_stop_flag() -> &'static AtomicBool {
     IS_FATAL.store(false, Ordering::Relaxed);
     &IS_FATAL
 }
 
-/// Ends the process with one message and no partial file, even if it is blocked on a pipe.
+/// On a signal, removes partial outputs and exits with one message, even if blocked on a pipe.
 #[cfg(unix)]
 pub(crate) fn clean_up_on_signals(console: Console) {
     use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
 
-    // Once it is caught, SIGXFSZ leaves the write to fail with an error of its own.
+    // With SIGXFSZ caught, an oversized write fails with an ordinary error.
     let Ok(mut signals) = signal_hook::iterator::Signals::new([SIGINT, SIGTERM, SIGXFSZ]) else {
         return;
     };
@@ -30,10 +31,10 @@ pub(crate) fn clean_up_on_signals(console: Console) {
         let _stderr = std::io::stderr().lock();
         nitwise_media::AtomicFile::abandon_all();
         console.error("interrupted; the unfinished output was removed");
-        std::process::exit(crate::FAILURE.into());
+        std::process::exit(crate::console::FAILURE.into());
     });
 }
 
-/// The next attempt clears away the temporary file.
+/// Without signal handling, the next run removes the temporary file.
 #[cfg(not(unix))]
 pub(crate) fn clean_up_on_signals(_: Console) {}

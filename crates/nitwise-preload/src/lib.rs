@@ -1,8 +1,9 @@
-//! `libnitwise_preload.so`, which puts `nitwise-scanout` between a program and the kernel.
+//! `libnitwise_preload.so`: an `LD_PRELOAD` shim that passes a program's DRM ioctls to
+//! `nitwise-scanout`.
 //!
-//! It wraps libdrm's calls where they leave libdrm, at `ioctl`. There a request is in the kernel's
-//! stable layout and not in libdrm's private one, and it passes even if the program found libdrm
-//! by `dlopen`, as SDL does, or was linked with it statically.
+//! It intercepts `ioctl` instead of libdrm's functions. At that level requests have the kernel's
+//! stable layout, and they are seen even if libdrm is linked statically or loaded by `dlopen`, as
+//! SDL does.
 #![cfg(target_os = "linux")]
 #![expect(unsafe_code, reason = "it replaces two functions of the C library")]
 
@@ -20,8 +21,8 @@ type Close = unsafe extern "C-unwind" fn(c_int) -> c_int;
 static NEXT_IOCTL: AtomicPtr<c_void> = AtomicPtr::new(null_mut());
 static NEXT_CLOSE: AtomicPtr<c_void> = AtomicPtr::new(null_mut());
 
-/// Runs on loading, since `dlsym` is not safe in all the places that `close` is called from. A call
-/// that comes even earlier goes straight to the kernel.
+/// Looks up the real functions at load time, since `close` can be called where `dlsym` is unsafe.
+/// Any earlier call is made as a raw system call.
 #[used]
 #[unsafe(link_section = ".init_array")]
 static FIND_NEXT: extern "C" fn() = {
@@ -40,7 +41,7 @@ static FIND_NEXT: extern "C" fn() = {
 /// As for the C function.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn ioctl(fd: c_int, request: c_ulong, argument: *mut c_void) -> c_int {
-    // SAFETY: the symbol has this type, and the arguments are the caller's or stand for them.
+    // SAFETY: the symbol has this type, and the arguments are the caller's or valid copies.
     unsafe {
         let next = |argument: *mut c_void| match transmute::<*mut c_void, Option<Ioctl>>(
             NEXT_IOCTL.load(Relaxed),

@@ -1,5 +1,5 @@
-//! Times a commit on the tests' simulated driver. Each line has the bytes drawn between commits, and
-//! the microseconds bare and on the wrapper's hardware path.
+//! Times a commit on the tests' simulated driver. Each line has the bytes drawn between commits,
+//! and the microseconds without the wrapper and with its hardware path.
 #![expect(clippy::unwrap_used, dead_code, reason = "it borrows the tests' helpers")]
 
 #[cfg(target_os = "linux")]
@@ -34,7 +34,7 @@ fn main() {
     }
 
     let mut program = program::Program::new(HDR_EDID, "");
-    let framebuffer = program.flat("XR24", 0);
+    let framebuffer = program.solid_framebuffer("XR24", 0);
     program.modeset(framebuffer);
     // As a compositor does, it restates all three planes in every commit.
     let mut values = vec![(CRTC, "ACTIVE", 1), (CONNECTOR, "CRTC_ID", CRTC.into())];
@@ -48,13 +48,13 @@ fn main() {
     let original = &mut |_| driver.commit(&assignments, 0, 0);
 
     for drawn_bytes in [0, 1920 * 1080 * 4] {
-        let bare = time(drawn_bytes, || original(None).unwrap());
+        let unwrapped = time(drawn_bytes, || original(None).unwrap());
         let wrapped = time(drawn_bytes, || {
             let call = Call::Atomic { assignments: assignments.clone(), flags: 0, user_data: 0 };
             program.session.present(&call, original).unwrap();
         });
         assert_eq!(program.status().path, Path::Hardware);
-        println!("{drawn_bytes} {bare:.2} {wrapped:.2}");
+        println!("{drawn_bytes} {unwrapped:.2} {wrapped:.2}");
     }
 }
 

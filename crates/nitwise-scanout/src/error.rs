@@ -1,7 +1,8 @@
-//! What can go wrong at scanout.
+//! The error type of this crate.
 
 use std::fmt::Display;
 use std::io;
+use std::path::PathBuf;
 
 /// The result of this crate's fallible functions.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -16,15 +17,29 @@ pub enum Error {
     /// A setting, a message or a framebuffer cannot be used.
     #[error("{0}")]
     Invalid(String),
-    /// The system refuses something.
+    /// A system call failed.
     #[error("{what}: {cause}")]
     #[non_exhaustive]
     System {
         /// What was being done, or the file that it was done to.
         what: String,
-        /// The refusal.
+        /// The system's error.
         cause: io::Error,
     },
+    // The variants below come only from the hidden modules.
+    #[doc(hidden)]
+    #[error("{0}: nothing is listening")]
+    NotListening(PathBuf),
+    #[doc(hidden)]
+    #[error("{0}: another program is listening")]
+    SocketInUse(PathBuf),
+    #[doc(hidden)]
+    #[error("{0}: this folder is not private to you")]
+    SocketFolderNotPrivate(PathBuf),
+    /// Holds the executable's folder, where the library is looked for first.
+    #[doc(hidden)]
+    #[error("libnitwise_preload.so is missing")]
+    PreloadLibraryMissing(PathBuf),
 }
 
 pub(crate) trait Context<T> {

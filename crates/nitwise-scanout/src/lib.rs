@@ -1,7 +1,7 @@
 //! Colour management at scanout, on Linux.
 //!
-//! A [`Decision`] says what to send a display, and which KMS properties make that so. It needs no
-//! device.
+//! A [`Decision`] says which signal to send a display, and which KMS properties to set for it. It
+//! needs no device.
 //!
 //! ```
 //! use nitwise_scanout::{Change, Decision, Key, Output, Path, Property, Settings};
@@ -13,8 +13,8 @@
 //! # Ok::<(), nitwise_scanout::Error>(())
 //! ```
 //!
-//! The hidden modules are the insides of `nitwise scanout` and of its preloaded library. They are
-//! no part of this crate's interface.
+//! The hidden modules are shared with the command and the preloaded library, and may change in any
+//! release.
 #![cfg(target_os = "linux")]
 
 #[doc(hidden)]
@@ -24,8 +24,11 @@ mod error;
 pub mod kms;
 mod pixels;
 mod plan;
+#[doc(hidden)]
+pub mod preload;
 mod property;
 mod settings;
+mod sync;
 #[doc(hidden)]
 pub mod wrapper;
 
@@ -33,8 +36,3 @@ pub use error::{Error, Result};
 pub use plan::{Decision, Output, Path};
 pub use property::{Property, Value};
 pub use settings::{Change, Key, Settings};
-
-/// A panic under a lock is answered by failing open, which needs what the lock guards.
-fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
-}

@@ -15,17 +15,17 @@ pub(crate) const BT2020_COLORSPACE: &str = "BT2020_RGB";
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 #[non_exhaustive]
 pub enum Property {
-    /// The CRTC's curves before its matrix.
+    /// The CRTC's per-channel LUT before its matrix.
     DegammaLut,
-    /// The CRTC's matrix.
+    /// The CRTC's 3x3 colour transformation matrix.
     Ctm,
-    /// The CRTC's curves after its matrix.
+    /// The CRTC's per-channel LUT after its matrix.
     GammaLut,
-    /// The curve and the static metadata that the connector signals.
+    /// The transfer function and the static metadata that the connector signals.
     HdrOutputMetadata,
     /// The primaries that the connector signals.
     Colorspace,
-    /// The most bits a channel on the cable.
+    /// The maximum bits per channel on the link.
     MaxBpc,
 }
 
@@ -37,7 +37,7 @@ pub enum Value {
     None,
     /// The bytes of a blob.
     Blob(Arc<[u8]>),
-    /// A member of an enumeration. Its number is the driver's to give.
+    /// A member of an enumeration, by name, since the driver assigns the numbers.
     Name(Arc<str>),
     /// A number in a range.
     Number(u64),
@@ -49,7 +49,7 @@ impl Property {
     pub(crate) const SIGNALLING: [Property; 3] =
         [Property::HdrOutputMetadata, Property::Colorspace, Property::MaxBpc];
 
-    /// The kernel's name for it.
+    /// The property's name in the kernel.
     pub fn name(self) -> &'static str {
         match self {
             Property::DegammaLut => "DEGAMMA_LUT",
@@ -69,7 +69,7 @@ impl Property {
         Property::all().find(|property| property.name() == name)
     }
 
-    /// Its value for plain SDR. Any depth will do for that.
+    /// The value for plain SDR. `None` for `max bpc`, where any value will do.
     pub(crate) fn neutral(self) -> Option<Value> {
         match self {
             Property::Colorspace => Some(Value::Name(DEFAULT_COLORSPACE.into())),
@@ -78,8 +78,8 @@ impl Property {
         }
     }
 
-    /// Whether the kernel takes a blob of this length for it.
-    pub(crate) fn takes(self, length: usize) -> bool {
+    /// Whether the kernel accepts a blob of this length for the property.
+    pub(crate) fn accepts_blob_size(self, length: usize) -> bool {
         match self {
             Property::DegammaLut | Property::GammaLut => length.is_multiple_of(LUT_ENTRY_BYTES),
             Property::Ctm => length == 72,
@@ -88,8 +88,8 @@ impl Property {
         }
     }
 
-    /// Whether `value`, for one of the CRTC's three, changes an 8-bit colour. Programs that know
-    /// nothing of colour still load a straight ramp, often by shifting and not by scaling.
+    /// Whether a LUT or matrix changes any 8-bit colour. Programs with no colour management still
+    /// load an identity ramp, often made by shifting instead of scaling.
     pub(crate) fn alters_colour(self, value: &Value) -> bool {
         let Some(bytes) = value.bytes() else { return false };
         if self == Property::Ctm {
@@ -97,11 +97,11 @@ impl Property {
         }
         let entries = bytes.as_chunks::<LUT_ENTRY_BYTES>().0;
         entries.iter().enumerate().any(|(index, entry)| {
-            let straight = index * 0xFFFF / (entries.len() - 1).max(1);
+            let identity = index * 0xFFFF / (entries.len() - 1).max(1);
             let channels = entry.as_chunks().0[..3].iter();
             channels
                 .map(|&code| u16::from_ne_bytes(code))
-                .any(|code| straight.abs_diff(code.into()) > 0xFF)
+                .any(|code| identity.abs_diff(code.into()) > 0xFF)
         })
     }
 }
@@ -112,8 +112,8 @@ impl Value {
         if let Value::Blob(bytes) = self { Some(bytes) } else { None }
     }
 
-    /// Equality, without reading a table that both share.
-    pub(crate) fn is(&self, other: &Value) -> bool {
+    /// Equality, with a fast path for a shared blob.
+    pub(crate) fn equals(&self, other: &Value) -> bool {
         matches!((self, other), (Value::Blob(a), Value::Blob(b)) if Arc::ptr_eq(a, b))
             || self == other
     }

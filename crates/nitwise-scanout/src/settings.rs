@@ -1,4 +1,4 @@
-//! What the user asks for, for all planes and for each.
+//! The user's settings: common ones, and overrides for single planes.
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
@@ -15,38 +15,39 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Context, Error, Result};
 
-const MOST_PLANES: usize = 64;
-/// Takes away a table or metadata that was set before, or that is set for all planes.
+const MAX_PLANES: usize = 64;
+/// The value that removes a LUT or metadata that was set earlier, or set for all planes.
 const NONE: &str = "none";
 
-/// A setting. Each takes the text that the command's flag of the same name does.
+/// The name of a setting. Values are text, as the engine's option types parse it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Key {
-    /// What the program draws.
+    /// The signal that the program draws in. By default, what it signals itself, or else `srgb`.
     From,
-    /// What the display is sent.
+    /// The signal to send: a preset, or keys that override the display's best. One that cannot be
+    /// signalled falls back to SDR.
     To,
-    /// The content's mastering display.
+    /// The content's mastering display, such as `p3,1000,0.005`, or `none`.
     MasterDisplay,
-    /// The content's MaxCLL and MaxFALL.
+    /// The content's MaxCLL and MaxFALL, such as `1000,400`, or `none`.
     MaxCll,
-    /// The tone mapper.
+    /// A [`ToneMap`]. One that measures the scene needs the pixel path.
     ToneMap,
-    /// The gamut mapper.
+    /// A [`GamutMap`](nitwise::GamutMap). One that measures the scene needs the pixel path.
     GamutMap,
-    /// The inverse tone mapper.
+    /// An [`Expand`](nitwise::Expand) method, for SDR on an HDR display. It changes the SDR grade.
     Expand,
-    /// A gain on light.
+    /// A gain on linear light, in stops, or `auto`.
     Exposure,
-    /// The path of a .cube file.
+    /// The path of a `.cube` file, or `none`. A 3D LUT needs the pixel path.
     Lut,
-    /// Where that applies.
+    /// Where the LUT applies: `before`, `after` or `instead` of the conversion.
     LutPlacement,
-    /// What converts pixels.
+    /// The [`Backend`] of the pixel path.
     Backend,
-    /// `auto`, `pixels` to leave the CRTC's tables unused, or `off`.
+    /// `auto`; `pixels`, which never uses the CRTC's LUTs and adds latency; or `off`.
     Path,
 }
 
@@ -55,21 +56,21 @@ pub enum Key {
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Change {
-    /// The id of the plane that they are for; without it, they are for all.
+    /// The id of the plane to change. `None` changes the common settings.
     pub plane: Option<u32>,
-    /// Whether to forget first what was set for that plane, or for all.
+    /// Whether to clear that plane's settings, or the common ones, first.
     pub clear: bool,
-    /// The values.
+    /// The new values. Settings that are not listed keep theirs.
     pub values: BTreeMap<Key, String>,
 }
 
 impl Change {
-    /// A change of nothing, for all planes.
+    /// An empty change to the common settings.
     pub fn new() -> Change {
         Change::default()
     }
 
-    /// The same, with one more value.
+    /// Adds one value.
     #[must_use]
     pub fn with(mut self, key: Key, value: impl Into<String>) -> Change {
         self.values.insert(key, value.into());
@@ -77,12 +78,12 @@ impl Change {
     }
 }
 
-/// Every setting, checked and with its files read. A plane's own lie over those for all.
+/// All settings, validated and with their LUTs loaded. A plane's own override the common ones.
 #[derive(Clone, Debug, Default)]
 pub struct Settings {
     layers: BTreeMap<Option<u32>, Layer>,
-    for_all: Look,
-    for_planes: BTreeMap<u32, Look>,
+    for_all: PlaneSettings,
+    for_planes: BTreeMap<u32, PlaneSettings>,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -93,14 +94,14 @@ struct Layer {
 
 /// The settings of one plane.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Look {
+pub(crate) struct PlaneSettings {
     pub(crate) from: SignalSpec,
     pub(crate) to: SignalSpec,
     pub(crate) metadata: HdrMetadata,
     pub(crate) options: Options,
     pub(crate) backend: Backend,
     pub(crate) is_off: bool,
-    /// Why the CRTC's tables will not do, whatever a test of them would find.
+    /// Why the CRTC's LUTs cannot be used, whatever a simulation of them would show.
     pub(crate) needs_pixels: Option<&'static str>,
 }
 
@@ -110,7 +111,7 @@ impl Settings {
         Settings::default()
     }
 
-    /// These settings with all of `change`, or an error if any of it is wrong.
+    /// These settings with `change` applied, or an error if any part of it is invalid.
     pub fn changed(&self, change: &Change) -> Result<Settings> {
         let mut layers = self.layers.clone();
         let mut layer = layers.remove(&change.plane).filter(|_| !change.clear).unwrap_or_default();
@@ -125,15 +126,15 @@ impl Settings {
         let for_all = layers.get(&None).cloned().unwrap_or_default();
         let own = layers.iter().filter_map(|(plane, layer)| Some(((*plane)?, layer)));
         let for_planes: BTreeMap<_, _> = own
-            .map(|(plane, layer)| Ok((plane, layer.over(&for_all).look()?)))
+            .map(|(plane, layer)| Ok((plane, layer.over(&for_all).resolve()?)))
             .collect::<Result<_>>()?;
-        if for_planes.len() > MOST_PLANES {
-            return Err(Error::Invalid(format!("at most {MOST_PLANES} planes can have settings")));
+        if for_planes.len() > MAX_PLANES {
+            return Err(Error::Invalid(format!("at most {MAX_PLANES} planes can have settings")));
         }
-        Ok(Settings { for_all: for_all.look()?, for_planes, layers })
+        Ok(Settings { for_all: for_all.resolve()?, for_planes, layers })
     }
 
-    /// The changes that make these settings from the defaults.
+    /// The changes that reproduce these settings from the defaults.
     pub fn changes(&self) -> Vec<Change> {
         let change = |(&plane, layer): (_, &Layer)| Change {
             plane,
@@ -147,7 +148,7 @@ impl Settings {
         changes.iter().try_fold(Settings::new(), |settings, change| settings.changed(change))
     }
 
-    pub(crate) fn look(&self, plane: Option<u32>) -> &Look {
+    pub(crate) fn for_plane(&self, plane: Option<u32>) -> &PlaneSettings {
         plane.and_then(|plane| self.for_planes.get(&plane)).unwrap_or(&self.for_all)
     }
 }
@@ -164,7 +165,7 @@ impl Layer {
         self.values.get(&key).map_or_else(|| Ok(T::default()), |text| text.parse().map_err(invalid))
     }
 
-    fn look(&self) -> Result<Look> {
+    fn resolve(&self) -> Result<PlaneSettings> {
         let (from, to): (SignalSpec, SignalSpec) = (self.parsed(Key::From)?, self.parsed(Key::To)?);
         let given = |key| self.values.get(&key).map(String::as_str).filter(|text| *text != NONE);
         let metadata = HdrMetadata::new(
@@ -185,14 +186,14 @@ impl Layer {
             [from, to].map(|spec| Format::new(spec.over(Signal::SRGB), PixelFormat::RGB48));
         if target.signal.transfer.is_linear() {
             return Err(invalid(
-                "a display takes no linear light: give --to an SDR signal, hdr10 or hlg",
+                "a display takes no linear light: send it an SDR signal, hdr10 or hlg",
             ));
         }
         Plan::new(source, target, &options)?;
 
         let path = self.values.get(&Key::Path).map(|path| path.trim().to_ascii_lowercase());
         let needs_pixels = match path.as_deref() {
-            Some("pixels") => Some("--path pixels asks for it"),
+            Some("pixels") => Some("the path is set to pixels"),
             Some(other) if !["auto", "off"].contains(&other) => {
                 return Err(invalid(format!(
                     "unknown path {other:?}; choose from auto, pixels, off"
@@ -211,7 +212,7 @@ impl Layer {
             _ => None,
         };
         let (backend, is_off) = (self.parsed(Key::Backend)?, path.as_deref() == Some("off"));
-        Ok(Look { from, to, metadata, options, backend, is_off, needs_pixels })
+        Ok(PlaneSettings { from, to, metadata, options, backend, is_off, needs_pixels })
     }
 }
 
@@ -219,7 +220,7 @@ fn invalid(fault: impl Display) -> Error {
     Error::Invalid(fault.to_string())
 }
 
-/// The program reads it after the command has, so a pipe will not do.
+/// The file is read once by the launcher and again by the program, so it cannot be a pipe.
 fn read_lut(path: &str) -> Result<Arc<Lut>> {
     if !fs::metadata(path).context(path)?.is_file() {
         return Err(invalid(format!("{path}: a LUT must be an ordinary file")));

@@ -1,4 +1,4 @@
-//! The secret that a host shares with its clients.
+//! The key that a host shares with its clients, and its file format.
 
 use std::fmt;
 use std::fs::{File, OpenOptions};
@@ -10,17 +10,17 @@ use ring::rand::{SecureRandom, SystemRandom};
 use crate::{Error, ErrorKind, Result};
 
 const KEY_BYTES: usize = 32;
-/// Far more than any way of saving a key takes.
-const MOST_FILE_BYTES: u64 = 4096;
+/// Far larger than a key file in any text encoding.
+const MAX_FILE_BYTES: u64 = 4096;
 
 /// 32 secret bytes. Whoever holds them can watch the stream, or pose as its host.
 ///
-/// A key file holds them as 64 hex digits, or bare.
+/// A key file holds them as 64 hex digits, or as raw bytes.
 #[derive(Clone)]
 pub struct Key(pub(crate) [u8; KEY_BYTES]);
 
 impl Key {
-    /// A new one, from the system's randomness.
+    /// A new key, from the system's random number generator.
     pub fn generate() -> Result<Key> {
         let mut bytes = [0; KEY_BYTES];
         let filled = SystemRandom::new().fill(&mut bytes);
@@ -28,12 +28,13 @@ impl Key {
         Ok(Key(bytes))
     }
 
-    /// The key in a file's contents. White space, letter case, and the byte-order marks and UTF-16
-    /// of editors and shells make no difference.
+    /// Parses a key file's contents. White space, letter case, byte-order marks and UTF-16 are
+    /// tolerated.
     pub fn from_bytes(contents: &[u8]) -> Result<Key> {
         let marks: [&[u8]; _] = [b"\xEF\xBB\xBF", b"\xFF\xFE", b"\xFE\xFF"];
         let text = marks.iter().find_map(|mark| contents.strip_prefix(*mark)).unwrap_or(contents);
-        // Text of that length is half a key, or a password that could be guessed.
+        // 32 bytes of text are half a key or a guessable password, so only binary data is a raw
+        // key.
         if let Ok(bare) = contents.try_into()
             && str::from_utf8(text).is_err()
         {
@@ -53,36 +54,35 @@ impl Key {
     /// Reads a key file.
     pub fn read(path: impl AsRef<Path>) -> Result<Key> {
         let (path, mut contents) = (path.as_ref(), Vec::new());
-        match File::open(path)
-            .and_then(|file| file.take(MOST_FILE_BYTES).read_to_end(&mut contents))
+        match File::open(path).and_then(|file| file.take(MAX_FILE_BYTES).read_to_end(&mut contents))
         {
-            Ok(_) => Key::from_bytes(&contents).map_err(|error| about(path, error)),
+            Ok(_) => Key::from_bytes(&contents).map_err(|error| file_error(path, error)),
             Err(error) if error.kind() == io::ErrorKind::NotFound => {
-                Err(about(path, "no such file; copy the key file from the host"))
+                Err(file_error(path, "no such file; copy the key file from the host"))
             }
-            Err(error) => Err(about(path, error)),
+            Err(error) => Err(file_error(path, error)),
         }
     }
 
-    /// Reads a key file, or makes one that only its owner can read if there is none.
+    /// Reads a key file. If it is missing, creates one that only its owner can read.
     pub fn read_or_create(path: impl AsRef<Path>) -> Result<Key> {
         let (path, key, mut options) = (path.as_ref(), Key::generate()?, OpenOptions::new());
         #[cfg(unix)]
         std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
         let mut file = match options.write(true).create_new(true).open(path) {
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => return Key::read(path),
-            opened => opened.map_err(|error| about(path, error))?,
+            opened => opened.map_err(|error| file_error(path, error))?,
         };
         let line = key.0.map(|byte| format!("{byte:02x}")).concat() + "\n";
         if let Err(error) = file.write_all(line.as_bytes()).and_then(|()| file.sync_all()) {
             _ = std::fs::remove_file(path);
-            return Err(about(path, error));
+            return Err(file_error(path, error));
         }
         Ok(key)
     }
 }
 
-fn about(path: &Path, cause: impl fmt::Display) -> Error {
+fn file_error(path: &Path, cause: impl fmt::Display) -> Error {
     Error::new(ErrorKind::Key, format!("{}: {cause}", path.display()))
 }
 

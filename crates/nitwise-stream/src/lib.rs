@@ -1,9 +1,9 @@
 //! Streams video over QUIC with its colour description intact, and never sends HDR to a client that
 //! cannot show it.
 //!
-//! A [`Host`] converts and encodes its pictures once for each signal that is wanted. A [`Client`]
-//! says what its [`Display`] can show, and pulls packets or decoded pictures. Both hold the same
-//! [`Key`]. Each runs the network on a thread of its own, so neither needs an async runtime.
+//! A [`Host`] converts and encodes its pictures once for each signal in demand. A [`Client`] says
+//! what its [`Display`] can show, and reads packets or decoded pictures. Both hold the same
+//! [`Key`]. Each runs the network on its own thread, so neither needs an async runtime.
 //!
 //! ```no_run
 //! use std::time::Duration;
@@ -32,12 +32,18 @@ mod key;
 mod negotiation;
 pub mod protocol;
 #[cfg(feature = "quic")]
+mod source;
+#[cfg(feature = "quic")]
 mod tls;
 #[cfg(feature = "quic")]
 mod transport;
 
 pub use error::{Error, ErrorKind, Result};
 pub use negotiation::{Display, Downgrade, Offer};
+// Shared with the command, and may change in any release.
+#[cfg(feature = "quic")]
+#[doc(hidden)]
+pub use source::FileSource;
 
 #[cfg(feature = "quic")]
 pub use self::{

@@ -1,33 +1,42 @@
-//! Which signal a client gets, and why if that is not the source's.
+//! Chooses the signal for a client's display, with the reason if it is not the source's.
 
 use std::fmt;
 
 use nitwise_color::{Signal, Transfer};
 use nitwise_metadata::edid::Edid;
 
-use crate::protocol::VideoCaps;
+/// The video that a client supports, beyond 8-bit SDR.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct VideoCaps {
+    /// 10 bits. Alone, it means 10-bit SDR.
+    pub ten_bit: bool,
+    /// BT.2020 with PQ.
+    pub hdr: bool,
+}
 
 /// What a client can show, and what its user wants. The default is 8-bit SDR.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Display {
-    /// Whether it can show HDR10.
+    /// Whether the display can show HDR10.
     pub shows_pq: bool,
-    /// Whether it can show HLG.
+    /// Whether the display can show HLG.
     pub shows_hlg: bool,
-    /// Whether its user wants SDR all the same.
+    /// Whether the user wants SDR even so. The host then tone-maps.
     pub declines_hdr: bool,
-    /// Whether it asks for 10 bits even in SDR. A client that takes HDR always gets them.
+    /// Asks for 10 bits even in SDR, which bands less but needs a 10-bit decoder. A client that
+    /// accepts HDR always gets 10 bits.
     pub wants_ten_bits: bool,
 }
 
 impl Display {
-    /// A display or a surface that takes `signal`. Linear light with room above white shows both
-    /// kinds of HDR, since the client converts to it.
+    /// A display or a surface with this signal. Linear light with headroom counts as both PQ and
+    /// HLG, since the client converts to it.
     pub fn showing(signal: &Signal) -> Display {
         let white = signal.white.unwrap_or(nitwise_color::Nits::REFERENCE_WHITE);
         let headroom = signal.headroom.or(signal.peak.map(|peak| peak / white));
-        let shows_both = signal.transfer.is_linear() && headroom.is_none_or(|room| room > 1.0);
+        let shows_both =
+            signal.transfer.is_linear() && headroom.is_none_or(|headroom| headroom > 1.0);
         Display {
             shows_pq: shows_both || signal.transfer == Transfer::Pq,
             shows_hlg: shows_both || signal.transfer == Transfer::Hlg,
@@ -35,23 +44,23 @@ impl Display {
         }
     }
 
-    /// The display with this EDID. It needs BT.2020 as well as the curve.
+    /// The display with this EDID. HDR needs BT.2020 as well as the transfer function.
     pub fn of_edid(edid: &Edid) -> Display {
         let is_wide = edid.colorimetry.bt2020();
         let (shows_pq, shows_hlg) = (is_wide && edid.hdr.pq, is_wide && edid.hdr.hlg);
         Display { shows_pq, shows_hlg, ..Display::default() }
     }
 
-    /// What it advertises in its `Hello`. The HDR bit means PQ: there is none for HLG.
+    /// The capabilities to send in a `Hello`. The HDR bit means PQ: there is none for HLG.
     pub fn video_caps(self) -> VideoCaps {
         let hdr = self.shows_pq && !self.declines_hdr;
-        VideoCaps { ten_bit: self.wants_ten_bits || self.takes_hdr(), hdr }
+        VideoCaps { ten_bit: self.wants_ten_bits || self.accepts_hdr(), hdr }
     }
 
-    /// What a host sends it while the source has this transfer.
+    /// What a host sends this display while the source has this transfer function.
     pub fn negotiate(self, source: Transfer) -> Offer {
         let bits = if self.video_caps().ten_bit { 10 } else { 8 };
-        let (signal, downgrade) = match (source.is_hdr(), self.takes_hdr()) {
+        let (signal, downgrade) = match (source.is_hdr(), self.accepts_hdr()) {
             (false, false) => (Signal::SDR, None),
             (false, true) => (Signal::SDR, Some(Downgrade::SourceIsSdr)),
             (true, false) if self.declines_hdr => (Signal::SDR, Some(Downgrade::Declined)),
@@ -64,7 +73,7 @@ impl Display {
         Offer { signal, bits, downgrade }
     }
 
-    fn takes_hdr(self) -> bool {
+    fn accepts_hdr(self) -> bool {
         (self.shows_pq || self.shows_hlg) && !self.declines_hdr
     }
 }
@@ -82,9 +91,9 @@ impl From<VideoCaps> for Display {
 pub struct Offer {
     /// `sdr`, `hdr10` or `hlg`.
     pub signal: Signal,
-    /// The bits in a sample: 8 or 10.
+    /// The bit depth: 8 or 10.
     pub bits: u8,
-    /// Why it is not what the source has, or not what the client asked for.
+    /// Why the signal differs from the source's, or from what the client asked for.
     pub downgrade: Option<Downgrade>,
 }
 
@@ -92,7 +101,7 @@ pub struct Offer {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Downgrade {
-    /// The client asked for HDR, and there is none.
+    /// The client asked for HDR, but the source is SDR.
     SourceIsSdr,
     /// The client has not said that it can show HDR.
     DisplayIsSdr,

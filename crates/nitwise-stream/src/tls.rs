@@ -1,4 +1,4 @@
-//! TLS 1.3 in which each side proves that it holds the key.
+//! Configures TLS 1.3 so that each side proves that it holds the shared key.
 //!
 //! The key gives two Ed25519 pairs, one for each role. Each side presents its own as a raw public key
 //! (RFC 7250), and accepts only the other's. There is no certificate to expire, and no name to match.
@@ -31,38 +31,39 @@ const PKCS8_PREFIX: &[u8] = b"\x30\x2e\x02\x01\x00\x30\x05\x06\x03\x2b\x65\x70\x
 pub(crate) fn for_host(key: &Key) -> Result<Arc<QuicServerConfig>> {
     let mut config = rustls::ServerConfig::builder_with_provider(provider().into())
         .with_protocol_versions(&[&TLS13])
-        .map_err(unusable)?
-        .with_client_cert_verifier(Peer::new(key, CLIENT)?)
+        .map_err(setup_error)?
+        .with_client_cert_verifier(PeerVerifier::new(key, CLIENT)?)
         .with_cert_resolver(Arc::new(AlwaysResolvesServerRawPublicKeys::new(identity(key, HOST)?)));
     (config.alpn_protocols, config.send_tls13_tickets) = (vec![ALPN.to_vec()], 0);
-    config.try_into().map(Arc::new).map_err(unusable)
+    config.try_into().map(Arc::new).map_err(setup_error)
 }
 
 pub(crate) fn for_client(key: &Key) -> Result<Arc<QuicClientConfig>> {
-    client_config(identity(key, CLIENT)?, Peer::new(key, HOST)?)
+    client_config(identity(key, CLIENT)?, PeerVerifier::new(key, HOST)?)
 }
 
-fn client_config(own: Arc<CertifiedKey>, host: Arc<Peer>) -> Result<Arc<QuicClientConfig>> {
+fn client_config(own: Arc<CertifiedKey>, host: Arc<PeerVerifier>) -> Result<Arc<QuicClientConfig>> {
     let mut config = rustls::ClientConfig::builder_with_provider(provider().into())
         .with_protocol_versions(&[&TLS13])
-        .map_err(unusable)?
+        .map_err(setup_error)?
         .dangerous()
         .with_custom_certificate_verifier(host)
         .with_client_cert_resolver(Arc::new(AlwaysResolvesClientRawPublicKeys::new(own)));
     (config.alpn_protocols, config.resumption) = (vec![ALPN.to_vec()], Resumption::disabled());
     config.enable_sni = false;
-    config.try_into().map(Arc::new).map_err(unusable)
+    config.try_into().map(Arc::new).map_err(setup_error)
 }
 
-/// The pair whose seed is HKDF-SHA256 of the key, with the ALPN as salt and the role as info.
+/// The key pair whose seed is HKDF-SHA256 of the key, with the ALPN as salt and the role as info.
 fn identity(key: &Key, role: &[u8]) -> Result<Arc<CertifiedKey>> {
     let (secret, mut seed) = (hkdf::Salt::new(hkdf::HKDF_SHA256, ALPN).extract(&key.0), [0; 32]);
     secret
         .expand(&[role], hkdf::HKDF_SHA256)
         .and_then(|out| out.fill(&mut seed))
-        .map_err(unusable)?;
-    let private = sign::any_eddsa_type(&[PKCS8_PREFIX, &seed].concat().into()).map_err(unusable)?;
-    let public = private.public_key().ok_or_else(|| unusable("it has no public half"))?.to_vec();
+        .map_err(setup_error)?;
+    let private =
+        sign::any_eddsa_type(&[PKCS8_PREFIX, &seed].concat().into()).map_err(setup_error)?;
+    let public = private.public_key().ok_or_else(|| setup_error("it has no public half"))?.to_vec();
     Ok(Arc::new(CertifiedKey::new(vec![public.into()], private)))
 }
 
@@ -74,26 +75,29 @@ fn provider() -> CryptoProvider {
     rustls::crypto::ring::default_provider()
 }
 
-fn unusable(cause: impl std::fmt::Display) -> Error {
+fn setup_error(cause: impl std::fmt::Display) -> Error {
     Error::new(ErrorKind::Key, format!("TLS cannot be set up with the key ({cause})"))
 }
 
-/// The one public key that the other side may have.
+/// Accepts only the one public key that the other side must have.
 #[derive(Debug)]
-struct Peer {
+struct PeerVerifier {
     public: SubjectPublicKeyInfoDer<'static>,
     algorithms: WebPkiSupportedAlgorithms,
 }
 
-type Verdict<T> = Result<T, rustls::Error>;
+type TlsResult<T> = Result<T, rustls::Error>;
 
-impl Peer {
-    fn new(key: &Key, role: &[u8]) -> Result<Arc<Peer>> {
-        let public = identity(key, role)?.end_entity_cert().map_err(unusable)?.to_vec().into();
-        Ok(Arc::new(Peer { public, algorithms: provider().signature_verification_algorithms }))
+impl PeerVerifier {
+    fn new(key: &Key, role: &[u8]) -> Result<Arc<PeerVerifier>> {
+        let public = identity(key, role)?.end_entity_cert().map_err(setup_error)?.to_vec().into();
+        Ok(Arc::new(PeerVerifier {
+            public,
+            algorithms: provider().signature_verification_algorithms,
+        }))
     }
 
-    fn check(&self, presented: &CertificateDer) -> Verdict<()> {
+    fn check(&self, presented: &CertificateDer) -> TlsResult<()> {
         let is_expected = presented.as_ref() == self.public.as_ref();
         is_expected.then_some(()).ok_or(CertificateError::ApplicationVerificationFailure.into())
     }
@@ -107,7 +111,7 @@ macro_rules! signature_checks {
             _: &[u8],
             _: &CertificateDer,
             _: &DigitallySignedStruct,
-        ) -> Verdict<HandshakeSignatureValid> {
+        ) -> TlsResult<HandshakeSignatureValid> {
             Err(rustls::PeerIncompatible::Tls13RequiredForQuic.into())
         }
 
@@ -116,7 +120,7 @@ macro_rules! signature_checks {
             message: &[u8],
             _: &CertificateDer,
             signature: &DigitallySignedStruct,
-        ) -> Verdict<HandshakeSignatureValid> {
+        ) -> TlsResult<HandshakeSignatureValid> {
             verify_tls13_signature_with_raw_key(message, &self.public, signature, &self.algorithms)
         }
 
@@ -130,7 +134,7 @@ macro_rules! signature_checks {
     };
 }
 
-impl ServerCertVerifier for Peer {
+impl ServerCertVerifier for PeerVerifier {
     signature_checks!();
 
     fn verify_server_cert(
@@ -140,12 +144,12 @@ impl ServerCertVerifier for Peer {
         _: &ServerName,
         _: &[u8],
         _: UnixTime,
-    ) -> Verdict<ServerCertVerified> {
+    ) -> TlsResult<ServerCertVerified> {
         self.check(presented).map(|()| ServerCertVerified::assertion())
     }
 }
 
-impl ClientCertVerifier for Peer {
+impl ClientCertVerifier for PeerVerifier {
     signature_checks!();
 
     fn root_hint_subjects(&self) -> &[DistinguishedName] {
@@ -157,7 +161,7 @@ impl ClientCertVerifier for Peer {
         presented: &CertificateDer,
         _: &[CertificateDer],
         _: UnixTime,
-    ) -> Verdict<ClientCertVerified> {
+    ) -> TlsResult<ClientCertVerified> {
         self.check(presented).map(|()| ClientCertVerified::assertion())
     }
 }
@@ -170,7 +174,8 @@ mod tests {
     use super::*;
     use crate::{Client, Display, Host, HostOptions};
 
-    /// An honest client with the wrong key hangs up first, so only these reach the host's own check.
+    /// A real client with the wrong key disconnects first, so only these reach the host's own
+    /// check.
     #[test]
     fn a_client_that_accepts_the_host_still_needs_the_private_key() {
         let (key, other) = (Key([1; 32]), Key([2; 32]));
@@ -180,7 +185,7 @@ mod tests {
         let host =
             Host::listen("127.0.0.1:0", &key, format, presentation, options, |_, _| {}).unwrap();
         let connect = |own| {
-            let tls = client_config(own, Peer::new(&key, HOST).unwrap()).unwrap();
+            let tls = client_config(own, PeerVerifier::new(&key, HOST).unwrap()).unwrap();
             Client::connect_with(host.address(), tls, Display::default())
                 .map(drop)
                 .map_err(|e| e.kind())
@@ -197,7 +202,7 @@ mod tests {
     /// Key files outlive releases. The expected value is from OpenSSL's HKDF and Ed25519.
     #[test]
     fn a_key_always_gives_the_same_identity() {
-        let public = Peer::new(&Key([1; 32]), HOST).unwrap().public.to_vec();
+        let public = PeerVerifier::new(&Key([1; 32]), HOST).unwrap().public.to_vec();
         let hex: String = public.iter().map(|byte| format!("{byte:02x}")).collect();
         assert_eq!(
             hex,

@@ -1,4 +1,4 @@
-//! What the host and the client share of QUIC.
+//! The QUIC plumbing that host and client share: the network thread, framing and errors.
 
 use std::net::{SocketAddr, ToSocketAddrs, UdpSocket};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
@@ -13,15 +13,15 @@ use tokio::runtime::Runtime;
 use crate::protocol::framed;
 use crate::{Error, ErrorKind, Result};
 
-/// How long a handshake may take, and a peer be silent, unless the host says less.
+/// The default limit on a handshake, and on a peer's silence.
 pub(crate) const TIMEOUT: Duration = Duration::from_secs(10);
-/// The code with which a connection is closed in good order. With any other, the reason says why.
+/// The close code of a clean end. With any other code, the reason text says what failed.
 const DONE: VarInt = VarInt::from_u32(0);
 const FAILED: VarInt = VarInt::from_u32(1);
-/// How long the last packets get to leave.
+/// How long to wait for the last packets to be sent.
 const LINGER: Duration = Duration::from_millis(500);
 
-/// Limits that allow the peer nothing. Each side then allows what it needs.
+/// Transport limits that let the peer open no streams. Each side then allows those that it needs.
 pub(crate) fn limits(timeout: Duration) -> TransportConfig {
     let mut config = TransportConfig::default();
     config.max_idle_timeout(timeout.try_into().ok()).keep_alive_interval(Some(timeout / 8));
@@ -30,11 +30,13 @@ pub(crate) fn limits(timeout: Duration) -> TransportConfig {
     config
 }
 
-/// Where a name has both kinds of address, host and client both take IPv4's.
+/// Resolves an address. IPv4 is preferred, so that host and client choose the same family.
 pub(crate) fn resolve(address: impl ToSocketAddrs) -> Result<SocketAddr> {
     let found = address.to_socket_addrs().map(|all| all.min_by_key(SocketAddr::is_ipv6));
     let found = found.and_then(|found| found.ok_or(io::ErrorKind::NotFound.into()));
-    found.map_err(|error| lost(format!("the address is not a known HOST:PORT ({error})")))
+    found.map_err(|error| {
+        connection_error(format!("the address is not a known HOST:PORT ({error})"))
+    })
 }
 
 /// An endpoint, with the runtime that drives it.
@@ -52,7 +54,9 @@ impl Network {
                 Endpoint::new(<_>::default(), host, socket, Arc::new(quinn::TokioRuntime))?;
             Ok(Network { endpoint, runtime })
         };
-        bind().map_err(|error: io::Error| lost(format!("cannot listen on {address} ({error})")))
+        bind().map_err(|error: io::Error| {
+            connection_error(format!("cannot listen on {address} ({error})"))
+        })
     }
 }
 
@@ -70,7 +74,7 @@ impl NetworkThread {
         let (bound, outcome) = reply();
         let run = move || match Network::bind(address, host) {
             Ok(Network { endpoint, runtime }) => runtime.block_on(async move {
-                bound.send(endpoint.local_addr().map_err(lost));
+                bound.send(endpoint.local_addr().map_err(connection_error));
                 work(&endpoint).await;
                 endpoint.close(DONE, b"");
                 _ = tokio::time::timeout(LINGER, endpoint.wait_idle()).await;
@@ -78,7 +82,7 @@ impl NetworkThread {
             Err(error) => bound.send(Err(error)),
         };
         let thread = std::thread::Builder::new().name("nitwise-network".to_owned()).spawn(run);
-        let thread = NetworkThread(Some(thread.map_err(lost)?));
+        let thread = NetworkThread(Some(thread.map_err(connection_error)?));
         Ok((thread, outcome()?))
     }
 }
@@ -89,11 +93,11 @@ impl Drop for NetworkThread {
     }
 }
 
-/// One answer from the network's thread.
+/// A one-shot result from the network thread.
 pub(crate) struct Reply<T>(Arc<OnceLock<Result<T>>>);
 
-/// A reply, and the wait for it. A channel would leave the standard library's handle on a C program's
-/// main thread, which valgrind reports as lost.
+/// A reply, and a function that waits for it. A std channel would leave a thread handle on a C
+/// program's main thread, which valgrind reports as a leak.
 pub(crate) fn reply<T: Clone>() -> (Reply<T>, impl FnOnce() -> Result<T>) {
     let slot = Arc::new(OnceLock::new());
     (Reply(Arc::clone(&slot)), move || slot.wait().clone())
@@ -107,11 +111,11 @@ impl<T> Reply<T> {
 
 impl<T> Drop for Reply<T> {
     fn drop(&mut self) {
-        self.send(Err(lost("the network's thread has ended")));
+        self.send(Err(connection_error("the network's thread has ended")));
     }
 }
 
-/// Tells the peer how it ended.
+/// Closes the connection, telling the peer the error if there was one.
 pub(crate) fn close(connection: &quinn::Connection, outcome: &Result<()>) {
     match outcome {
         Ok(()) => connection.close(DONE, b""),
@@ -119,12 +123,12 @@ pub(crate) fn close(connection: &quinn::Connection, outcome: &Result<()>) {
     }
 }
 
-pub(crate) fn was_closed_in_order(connection: &quinn::Connection) -> bool {
+pub(crate) fn was_closed_cleanly(connection: &quinn::Connection) -> bool {
     let reason = connection.close_reason();
     matches!(reason, Some(ConnectionError::ApplicationClosed(close)) if close.error_code == DONE)
 }
 
-/// The next message, or `None` where the stream ends between two.
+/// The next message, or `None` if the stream ends cleanly before it.
 pub(crate) async fn read_message(stream: &mut RecvStream) -> Result<Option<Vec<u8>>> {
     let mut length = [0; 2];
     match stream.read_exact(&mut length).await {
@@ -153,7 +157,7 @@ fn read_failure(error: ReadExactError) -> Error {
 pub(crate) fn write_failure(error: WriteError) -> Error {
     match error {
         WriteError::ConnectionLost(error) => failure(error),
-        _ => lost("the peer has stopped reading"),
+        _ => connection_error("the peer has stopped reading"),
     }
 }
 
@@ -167,19 +171,21 @@ pub(crate) fn failure(error: ConnectionError) -> Error {
         ConnectionError::TransportError(error) if is_refusal(error.code) => wrong_key(),
         ConnectionError::ConnectionClosed(close) if is_refusal(close.error_code) => wrong_key(),
         ConnectionError::ApplicationClosed(close) if close.error_code == DONE => {
-            lost("the peer has closed the connection")
+            connection_error("the peer has closed the connection")
         }
-        ConnectionError::ApplicationClosed(close) => lost(String::from_utf8_lossy(&close.reason)),
-        ConnectionError::TimedOut => lost("the peer has stopped answering"),
-        other => lost(format!("the connection is lost ({other})")),
+        ConnectionError::ApplicationClosed(close) => {
+            connection_error(String::from_utf8_lossy(&close.reason))
+        }
+        ConnectionError::TimedOut => connection_error("the peer has stopped answering"),
+        other => connection_error(format!("the connection is lost ({other})")),
     }
 }
 
-pub(crate) fn lost(message: impl fmt::Display) -> Error {
+pub(crate) fn connection_error(message: impl fmt::Display) -> Error {
     Error::new(ErrorKind::Connection, message)
 }
 
-/// What these locks guard is whole between statements, so a panic elsewhere cannot spoil it.
+/// Ignores poisoning: the guarded data is consistent between statements.
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

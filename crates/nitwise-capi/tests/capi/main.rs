@@ -47,7 +47,7 @@ impl Program {
 }
 
 #[test]
-fn the_header_is_current() {
+fn the_header_is_up_to_date() {
     let (root, mut generated) = (Path::new(CRATE), Vec::new());
     let config = cbindgen::Config::from_file(root.join("cbindgen.toml")).unwrap();
     let builder = cbindgen::Builder::new().with_config(config).with_src(root.join("src/lib.rs"));
@@ -63,10 +63,13 @@ fn the_header_is_current() {
 fn the_conversion_example_links_statically() {
     let archive =
         "-Wl,--as-needed $(pkg-config --static --libs nitwise | sed s/-lnitwise/-l:libnitwise.a/)";
-    let said = Program::build("examples/convert.c", archive)
+    let printed = Program::build("examples/convert.c", archive)
         .run(&format!("rm lib/*.so* && {VALGRIND} ./a.out"));
     // 300 nits is code 609.
-    assert!(said.starts_with("white is 609 512 512\n") && said.contains("smpte2084"), "{said}");
+    assert!(
+        printed.starts_with("white is 609 512 512\n") && printed.contains("smpte2084"),
+        "{printed}"
+    );
 }
 
 #[test]
@@ -92,17 +95,17 @@ fn the_client_example_gets_frames_and_metadata() {
         "{VALGRIND} --suppressions=\"$CRATE/valgrind.supp\" ./a.out {} key 3",
         host.address()
     );
-    let said = thread::scope(|scope| {
+    let printed = thread::scope(|scope| {
         let picture =
             |index| Ok(Picture::new(grey.clone(), format, Timing::of_frame(index, rate))?);
         let (pictures, stop) = ((0..600).map(picture), &stop);
         scope.spawn(move || host.play::<nitwise_stream::Error>(pictures, stop).unwrap());
-        let said = scope.spawn(|| program.run(&line)).join();
+        let printed = scope.spawn(|| program.run(&line)).join();
         stop.store(true, Ordering::Relaxed);
-        said.unwrap()
+        printed.unwrap()
     });
     assert_eq!(
-        said,
+        printed,
         "64x64, 10-bit hdr10, transfer 16, first luma 512 \nmastered at 4000 nits, MaxCLL 1200\n"
     );
 }

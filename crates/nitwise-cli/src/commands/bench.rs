@@ -1,4 +1,4 @@
-//! `nitwise bench`.
+//! `nitwise bench`: times the conversion of one frame.
 
 use std::hint::black_box;
 use std::path::PathBuf;
@@ -10,11 +10,12 @@ use nitwise::Frame;
 use nitwise_media::Pool;
 use serde_json::json;
 
+use super::compose;
 use crate::console::Console;
-use crate::job::{JobArgs, describe, format_json};
+use crate::conversion::{ConversionArgs, describe, format_json};
 
 /// Without `--frames`, each measurement has at least this many runs and lasts at least this long.
-const LEAST: (u64, Duration) = (5, Duration::from_secs(1));
+const MIN_RUNS_AND_TIME: (u64, Duration) = (5, Duration::from_secs(1));
 
 #[derive(Debug, clap::Args)]
 #[command(
@@ -25,19 +26,19 @@ pub(crate) struct Args {
     #[arg(value_name = "IN")]
     input: PathBuf,
     #[command(flatten)]
-    job: JobArgs,
+    conversion: ConversionArgs,
 }
 
 pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
     if nitwise_media::is_scene(&args.input) {
         return time_scene(args, console);
     }
-    let mut conversion = args.job.rehearse(&args.input, None)?;
+    let mut conversion = args.conversion.dry_run(&args.input, None)?;
     let picture = conversion.read()?.context("there is no picture")?;
     let (format, size) = (picture.format(), picture.size());
     let (mut copy, source) = (Pool::new().picture(format, size, picture.timing)?, picture.frame());
 
-    let runs = args.job.input.frames;
+    let runs = args.conversion.input.frames;
     let (ms_per_frame, frames) =
         median_ms(runs, || Ok(conversion.convert(&picture).map(black_box).map(drop)?))?;
     let (copy_ms, _) = median_ms(runs, || {
@@ -78,16 +79,16 @@ pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
 }
 
 fn time_scene(args: &Args, console: Console) -> Result<ExitCode> {
-    let (mut composition, job) = super::compose::open(&args.input, &args.job)?;
-    let mut compositor =
-        composition.compositor(&args.job.usual_destination(&job, false)?, &job.engine)?;
+    let (mut composition, settings) = compose::open(&args.input, &args.conversion)?;
+    let mut compositor = composition
+        .compositor(&args.conversion.default_destination(&settings, false)?, &settings.engine)?;
     let (target, (width, height)) = (*compositor.output(), composition.presentation().size);
     let mut frame = Frame::new(target.pixels, width, height)?;
     let draw =
         || Ok(compositor.render(composition.scene_mut(), Duration::ZERO, black_box(&mut frame))?);
-    let (ms_per_frame, frames) = median_ms(args.job.input.frames, draw)?;
+    let (ms_per_frame, frames) = median_ms(args.conversion.input.frames, draw)?;
     let mut copy = frame.clone();
-    let (copy_ms, _) = median_ms(args.job.input.frames, || {
+    let (copy_ms, _) = median_ms(args.conversion.input.frames, || {
         black_box(&mut copy).copy_from(&frame);
         Ok(())
     })?;
@@ -108,12 +109,12 @@ fn time_scene(args: &Args, console: Console) -> Result<ExitCode> {
         .map(|()| ExitCode::SUCCESS)
 }
 
-/// The median time of `work`, after a run that touches its memory, and how many runs were timed.
+/// The median time of `work` after one warm-up run, and the number of runs timed.
 fn median_ms(runs: Option<u64>, mut work: impl FnMut() -> Result<()>) -> Result<(f64, usize)> {
     work()?;
-    let (least_runs, least_time) = runs.map_or(LEAST, |runs| (runs, Duration::ZERO));
+    let (min_runs, min_time) = runs.map_or(MIN_RUNS_AND_TIME, |runs| (runs, Duration::ZERO));
     let (began, mut times) = (Instant::now(), Vec::new());
-    while (times.len() as u64) < least_runs || began.elapsed() < least_time {
+    while (times.len() as u64) < min_runs || began.elapsed() < min_time {
         let started = Instant::now();
         work()?;
         times.push(started.elapsed());

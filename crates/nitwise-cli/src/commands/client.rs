@@ -1,4 +1,4 @@
-//! `nitwise client`.
+//! `nitwise client`: records or shows a host's stream.
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
@@ -14,15 +14,15 @@ use nitwise::{Format, Signal};
 use nitwise_media::live::Recorder;
 use nitwise_metadata::Description;
 use nitwise_stream::{Client, Delivery, Display, ErrorKind, Key};
+use nitwise_tools::{describe, read_edid};
 use serde_json::{Value, json};
 
-use super::host::parse_address;
 use crate::args::OverwriteArgs;
 use crate::console::Console;
-use crate::display::{parse_signal, read_edid};
-use crate::{interrupt, show};
+use crate::interrupt;
+use crate::parse::{parse_address, parse_signal};
 
-/// How often a wait for the next picture looks at whether to stop.
+/// How often the stop flag is checked while waiting for a picture.
 const POLL: Duration = Duration::from_millis(100);
 
 #[derive(Debug, clap::Args)]
@@ -33,19 +33,20 @@ pub(crate) struct Args {
     /// The video to record to, without re-encoding; Ctrl-C finishes it
     #[arg(value_name = "OUT", required_unless_present = "view", conflicts_with = "view")]
     output: Option<PathBuf>,
-    /// Show the stream in a window, in HDR where the display is
+    /// Show the stream in a window, in HDR if the display supports it
     #[arg(long)]
     view: bool,
     /// A copy of the host's key file
     #[arg(long, value_name = "FILE")]
     key_file: PathBuf,
-    /// What the display can show, such as hdr10, hlg or edid=FILE [default: the window's, or sdr]
+    /// The signal that the display supports, such as hdr10, hlg or edid=FILE [default: the
+    /// window's, or sdr]
     #[arg(long, value_name = "SIGNAL", value_parser = OsStringValueParser::new().try_map(parse_display))]
     display: Option<Display>,
     /// Ask for SDR even if the display can show HDR
     #[arg(long)]
     no_hdr: bool,
-    /// Ask for 10 bits even in SDR
+    /// Ask for 10 bits even in SDR: less banding, but not every player decodes it
     #[arg(long)]
     ten_bit: bool,
     /// Stop after this many frames
@@ -76,8 +77,9 @@ fn record(args: &Args, output: &Path, console: Console) -> Result<()> {
     let mut recorder =
         Recorder::create(output, &args.overwrite.policy().sparing([&args.key_file]))?;
     let (client, _) = args.connect()?;
-    let (stop, mut log, mut outcome) = (interrupt::stop_in_order(), Log::new(console), Ok(()));
-    // Whatever goes wrong, what was recorded cannot be had again, and is kept.
+    let (stop, mut log, mut outcome) =
+        (interrupt::graceful_stop_flag(), StreamLog::new(console), Ok(()));
+    // A live stream cannot be fetched again, so the recording is kept even after an error.
     while outcome.is_ok() && Some(log.frames) != args.frames && !stop.load(Ordering::Relaxed) {
         outcome = match client.next_packet(POLL) {
             Ok(Some((coded, delivery))) => match recorder.write(&coded) {
@@ -104,26 +106,26 @@ fn record(args: &Args, output: &Path, console: Console) -> Result<()> {
     recorder.finish()?;
     outcome.with_context(|| format!("{name} holds the {frames} frames before this"))?;
     console.note(format_args!("{name}: {frames} frames, {} skipped", log.skipped));
-    if console.json {
-        let output = output.to_string_lossy();
-        let report = json!({"output": output, "frames": frames, "skipped": log.skipped, "changes": log.changes});
-        console.result(&report, "")?;
-    }
-    Ok(())
+    console.json_result(&json!({
+        "output": output.to_string_lossy(),
+        "frames": frames,
+        "skipped": log.skipped,
+        "changes": log.changes,
+    }))
 }
 
-#[cfg(feature = "gpu")]
+#[cfg(feature = "viewer")]
 fn view(args: &Args, console: Console) -> Result<()> {
     use std::sync::Arc;
 
-    use crate::viewer::{Playback, Show};
+    use crate::viewer::{Playback, ViewerOptions};
 
     let (client, asked) = args.connect()?;
-    let (client, mut log, most) = (Arc::new(client), Log::new(console), args.frames);
+    let (client, mut log, max_frames) = (Arc::new(client), StreamLog::new(console), args.frames);
     // The reader outlives the window, and must not keep the connection open.
     let reader = Arc::downgrade(&client);
     let read = move || loop {
-        let Some(client) = reader.upgrade().filter(|_| Some(log.frames) != most) else {
+        let Some(client) = reader.upgrade().filter(|_| Some(log.frames) != max_frames) else {
             return Ok(None);
         };
         match client.next_picture(POLL) {
@@ -145,16 +147,16 @@ fn view(args: &Args, console: Console) -> Result<()> {
         client.set_display(display);
     });
     let (name, options) = (args.address.clone(), nitwise::Options::new());
-    Show { name, playback, pixel_aspect, options, on_display, console }.run()
+    ViewerOptions { name, playback, pixel_aspect, options, on_display, console }.run()
 }
 
-#[cfg(not(feature = "gpu"))]
+#[cfg(not(feature = "viewer"))]
 fn view(_: &Args, _: Console) -> Result<()> {
     anyhow::bail!("this build has no viewer; record to a file")
 }
 
-/// Counts pictures, and prints each change in what they are.
-struct Log {
+/// Counts frames, and prints each change of format.
+struct StreamLog {
     console: Console,
     last: Option<(Format, u64)>,
     frames: u64,
@@ -163,9 +165,9 @@ struct Log {
     changes: Vec<Value>,
 }
 
-impl Log {
-    fn new(console: Console) -> Log {
-        Log {
+impl StreamLog {
+    fn new(console: Console) -> StreamLog {
+        StreamLog {
             console,
             last: None,
             frames: 0,
@@ -190,12 +192,12 @@ impl Log {
             self.console.note(format_args!("nitwise: frame {number}: {reason}"));
         }
         if !self.console.json {
-            let tags = show::summary(&description);
+            let tags = describe::summary(&description);
             return self
                 .console
                 .print(format_args!("frame {number}: {bits}-bit {}; {tags}", format.signal));
         }
-        let mut change = show::description_json(&description);
+        let mut change = describe::description_json(&description);
         (change["frame"], change["bit_depth"]) = (number.into(), bits.into());
         change["downgrade"] = downgrade.map(|reason| reason.to_string()).into();
         self.changes.push(change);
@@ -203,7 +205,8 @@ impl Log {
     }
 }
 
-/// An EDID can offer both HDR10 and HLG, which no one signal can say.
+/// An EDID is read directly, because it can list both HDR10 and HLG, which one signal cannot
+/// express.
 fn parse_display(text: OsString) -> Result<Display> {
     match text.strip_prefix("edid=").map(Path::new).filter(|path| path.exists()) {
         Some(path) => Ok(Display::of_edid(&read_edid(path)?)),

@@ -1,22 +1,20 @@
-//! `nitwise completions`.
+//! `nitwise completions`: prints a shell's completion script.
 
 use std::process::ExitCode;
 
 use anyhow::Result;
-use clap::CommandFactory;
 use clap_complete::Shell;
 
-use crate::Cli;
 use crate::console::Console;
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
-    /// The shell
+    /// The shell to print the script for
     shell: Shell,
 }
 
-pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
+pub(crate) fn run(args: &Args, mut parser: clap::Command, console: Console) -> Result<ExitCode> {
     let mut script = Vec::new();
-    clap_complete::generate(args.shell, &mut Cli::command(), "nitwise", &mut script);
+    clap_complete::generate(args.shell, &mut parser, "nitwise", &mut script);
     console.print(String::from_utf8_lossy(&script)).map(|()| ExitCode::SUCCESS)
 }

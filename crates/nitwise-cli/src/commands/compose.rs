@@ -1,4 +1,4 @@
-//! `nitwise compose`, and `nitwise explain` for a scene.
+//! `nitwise compose`: renders a scene file. Also `nitwise explain` for a scene.
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -9,82 +9,85 @@ use nitwise::SignalSpec;
 use nitwise_media::{Composition, Destination, InputOptions};
 use serde_json::json;
 
-use crate::console::Console;
-use crate::job::{Job, JobArgs, format_json};
+use crate::console::{Console, plural};
+use crate::conversion::{ConversionArgs, ConversionSettings, format_json, print_warnings};
+use crate::hints::with_hints;
 
 #[derive(Debug, clap::Args)]
-#[command(after_help = "--to, --frames and --frame-rate lie over what the scene's [canvas] says.")]
+#[command(after_help = "--to, --frames and --frame-rate override the scene's [canvas].")]
 pub(crate) struct Args {
-    /// A [canvas] and its [[layer]]s, bottom first
+    /// A scene file: a [canvas] and its [[layer]]s, from the bottom up
     #[arg(value_name = "SCENE.toml")]
     scene: PathBuf,
-    /// A video, a still, numbered stills, or - for Y4M
+    /// A video, a still, an image sequence, or - for Y4M
     #[arg(value_name = "OUT")]
     output: PathBuf,
     #[command(flatten)]
-    job: JobArgs,
+    conversion: ConversionArgs,
 }
 
-pub(super) fn open_scene(scene: &Path, input: &InputOptions) -> Result<Composition> {
+pub(super) fn check_scene_options(input: &InputOptions) -> Result<()> {
     ensure!(
         input.from == SignalSpec::default() && input.raw.is_none() && input.start.is_zero(),
         "--from, --size and --start do not apply to a scene: each layer has its own `signal`"
     );
-    Ok(Composition::open(scene, input)?)
+    Ok(())
 }
 
-/// A scene, and the job with the scene's signal in it.
-pub(super) fn open(scene: &Path, args: &JobArgs) -> Result<(Composition, Job)> {
-    let mut job = args.resolve()?;
-    let composition = open_scene(scene, &job.input)?;
-    job.output = composition.output_options(&job.output);
-    Ok((composition, job))
+/// Opens a scene, and returns it with settings whose target defaults to its canvas's signal.
+pub(super) fn open(
+    scene: &Path,
+    args: &ConversionArgs,
+) -> Result<(Composition, ConversionSettings)> {
+    let mut settings = args.resolve()?;
+    check_scene_options(&settings.input)?;
+    let composition = Composition::open(scene, &settings.input)?;
+    settings.output = composition.output_options(&settings.output);
+    Ok((composition, settings))
 }
 
 pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
-    console.make_way_for(&args.output)?;
-    let (started, (composition, job)) = (Instant::now(), open(&args.scene, &args.job)?);
-    let destination = Destination::new(&args.output, &job.output)?;
+    console.check_stdout_is_free(&args.output)?;
+    let (started, (composition, settings)) = (Instant::now(), open(&args.scene, &args.conversion)?);
+    let destination = Destination::new(&args.output, &settings.output)?;
     let (name, target) = (
         destination.name().to_owned(),
-        *composition.compositor(&destination, &job.engine)?.output(),
+        *composition.compositor(&destination, &settings.engine)?.output(),
     );
     let bar = console.progress(composition.frame_count());
     let summary =
-        composition.run(destination, &job.engine, move |frames| bar.set_position(frames))?;
+        composition.run(destination, &settings.engine, move |frames| bar.set_position(frames))?;
 
-    summary.input_warnings.iter().for_each(|warning| console.warn(&args.scene, warning));
-    summary.output_warnings.iter().for_each(|warning| console.warn(&name, warning));
-    let (frames, seconds) = (summary.frames, started.elapsed().as_secs_f64());
-    let plural = if frames == 1 { "" } else { "s" };
-    console.note(format_args!(
-        "{}: {frames} frame{plural} of {target}, in {seconds:.1} s",
-        name.display()
-    ));
-    if console.json {
-        let warnings = [summary.input_warnings, summary.output_warnings].concat();
-        let report = json!({"output": name.to_string_lossy(), "target": format_json(&target), "frames": frames, "seconds": seconds, "warnings": warnings});
-        console.result(&report, "")?;
-    }
+    let warnings = print_warnings(&summary, &name, console);
+    let (frames, seconds) = (plural(summary.frames, "frame"), started.elapsed().as_secs_f64());
+    console.note(format_args!("{}: {frames} of {target}, in {seconds:.1} s", name.display()));
+    console.json_result(&json!({
+        "output": name.to_string_lossy(),
+        "target": format_json(&target),
+        "frames": summary.frames,
+        "seconds": seconds,
+        "warnings": warnings,
+    }))?;
     Ok(ExitCode::SUCCESS)
 }
 
-/// Draws the first frame, and prints each conversion that it took.
+/// Renders the first frame, and prints each conversion that was needed.
 pub(super) fn explain(
     scene: &Path,
     output: Option<&Path>,
-    args: &JobArgs,
+    args: &ConversionArgs,
     console: Console,
 ) -> Result<ExitCode> {
-    let (mut composition, job) = open(scene, args)?;
+    let (mut composition, settings) = open(scene, args)?;
     let destination = output.map_or_else(
-        || args.usual_destination(&job, false),
-        |path| Ok(Destination::new(path, &job.output)?),
+        || args.default_destination(&settings, false),
+        |path| Ok(Destination::new(path, &settings.output)?),
     )?;
-    let mut compositor = composition.compositor(&destination, &job.engine)?;
+    let mut compositor = composition.compositor(&destination, &settings.engine)?;
     composition.read(&mut compositor)?;
-    let (text, warnings) =
-        (compositor.explain(), [composition.warnings(), compositor.warnings().to_vec()].concat());
-    let json = json!({"target": format_json(compositor.output()), "steps": text.lines().collect::<Vec<_>>(), "warnings": warnings});
+    let text = compositor.explain();
+    let warnings = [&with_hints(&composition.typed_warnings()), compositor.warnings()].concat();
+    let (target, steps) = (format_json(compositor.output()), Vec::from_iter(text.lines()));
+    let json = json!({"target": target, "steps": steps, "warnings": warnings});
     console.result(&json, text + &warnings.join("\n")).map(|()| ExitCode::SUCCESS)
 }

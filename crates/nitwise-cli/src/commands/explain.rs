@@ -1,4 +1,4 @@
-//! `nitwise explain`.
+//! `nitwise explain`: prints the plan of a conversion without running it.
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -8,7 +8,8 @@ use nitwise::{Converter, Format, Matrix, PixelFormat, Signal};
 use serde_json::json;
 
 use crate::console::Console;
-use crate::job::{JobArgs, describe, describe_backend, format_json};
+use crate::conversion::{ConversionArgs, describe, describe_backend, format_json};
+use crate::hints::with_hints;
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
@@ -19,20 +20,20 @@ pub(crate) struct Args {
     #[arg(value_name = "OUT")]
     output: Option<PathBuf>,
     #[command(flatten)]
-    job: JobArgs,
+    conversion: ConversionArgs,
 }
 
 pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
     let Some(input) = &args.input else {
-        return explain(&without_input(&args.job)?, &[], &[], console);
+        return explain(&without_input(&args.conversion)?, &[], &[], console);
     };
     if nitwise_media::is_scene(input) {
-        return super::compose::explain(input, args.output.as_deref(), &args.job, console);
+        return super::compose::explain(input, args.output.as_deref(), &args.conversion, console);
     }
-    let conversion = args.job.rehearse(input, args.output.as_deref())?;
+    let conversion = args.conversion.dry_run(input, args.output.as_deref())?;
     let input = conversion.input();
-    let assumed: Vec<_> = input.info().assumptions.iter().map(ToString::to_string).collect();
-    explain(conversion.converter(), &assumed, &input.warnings(), console)
+    let assumed = with_hints(&input.info().assumptions);
+    explain(conversion.converter(), &assumed, &with_hints(&input.typed_warnings()), console)
 }
 
 fn explain(
@@ -49,7 +50,7 @@ fn explain(
     text += &format!("{}\n", describe_backend(converter));
     assumed.iter().chain(warnings).for_each(|line| text.extend([line, "\n"]));
     let json = json!({
-        "source": format_json(plan.source()),
+        "source": format_json(plan.effective_source()),
         "target": format_json(plan.target()),
         "steps": plan.steps(),
         "adaptive": plan.is_adaptive(),
@@ -60,10 +61,10 @@ fn explain(
     console.result(&json, text).map(|()| ExitCode::SUCCESS)
 }
 
-/// The plan for the pixels that usually carry the signal.
-fn without_input(args: &JobArgs) -> Result<Converter> {
-    let job = args.resolve()?;
-    let signal = job.input.from.over(Signal::HDR10);
+/// The converter for `--from`, in the pixel format that such a signal usually has.
+fn without_input(args: &ConversionArgs) -> Result<Converter> {
+    let settings = args.resolve()?;
+    let signal = settings.input.from.over(Signal::HDR10);
     let usual = match (signal.matrix, signal.transfer.is_hdr()) {
         _ if signal.transfer.is_linear() => PixelFormat::GBRP_F32,
         (Matrix::Rgb, false) => PixelFormat::RGB24,
@@ -71,8 +72,8 @@ fn without_input(args: &JobArgs) -> Result<Converter> {
         (_, false) => PixelFormat::YUV420P,
         (_, true) => PixelFormat::YUV420P10,
     };
-    let source = Format::new(signal, job.input.raw.map_or(usual, |(pixels, _)| pixels));
-    let is_rgb = job.output.to.over(Signal::SDR).matrix == Matrix::Rgb;
-    let target = args.usual_destination(&job, is_rgb)?.format_for(&source)?;
-    Ok(Converter::new(source, target, &job.engine)?)
+    let source = Format::new(signal, settings.input.raw.map_or(usual, |(pixels, _)| pixels));
+    let is_rgb = settings.output.to.over(Signal::SDR).matrix == Matrix::Rgb;
+    let target = args.default_destination(&settings, is_rgb)?.format_for(&source)?;
+    Ok(Converter::new(source, target, &settings.engine)?)
 }

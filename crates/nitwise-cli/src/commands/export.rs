@@ -1,4 +1,4 @@
-//! `nitwise export`.
+//! `nitwise export`: writes a conversion as a LUT or a shader.
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -14,13 +14,14 @@ use crate::console::Console;
 
 #[derive(Debug, clap::Args)]
 #[command(
-    after_help = "The table or shader takes and gives full-range R'G'B'. Without --from, the source is hdr10."
+    after_help = "The LUT or shader takes and returns full-range R'G'B'. Without --from, the source is hdr10."
 )]
 pub(crate) struct Args {
     /// The file to write: a .cube, .wgsl, .glsl, .hlsl, .metal or .spv
     #[arg(value_name = "OUT")]
     output: PathBuf,
-    /// The entries along each side of the cube, up to 129
+    /// The LUT's points per axis, 2 to 129. More are more accurate, but the file grows with the
+    /// cube of N
     #[arg(long, visible_alias = "size", value_name = "N", default_value_t = 65)]
     lut_size: usize,
     #[command(flatten)]
@@ -44,7 +45,7 @@ pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
         file.commit()
     };
     let extension = path.extension().unwrap_or_default().to_string_lossy();
-    #[cfg(feature = "gpu")]
+    #[cfg(feature = "gpu-backend")]
     if let Some(language) = nitwise::ShaderLanguage::from_extension(&extension) {
         save(&language.export(source.signal, target.signal, &args.look.options()?)?)?;
         let text =
@@ -54,8 +55,11 @@ pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
             .map(|()| ExitCode::SUCCESS);
     }
     if !extension.eq_ignore_ascii_case("cube") {
-        let shaders =
-            if cfg!(feature = "gpu") { ", .wgsl, .glsl, .hlsl, .metal or .spv" } else { "" };
+        let shaders = if cfg!(feature = "gpu-backend") {
+            ", .wgsl, .glsl, .hlsl, .metal or .spv"
+        } else {
+            ""
+        };
         bail!(
             "{}: this kind of file cannot be exported; end the name in .cube{shaders}",
             path.display()
@@ -70,7 +74,7 @@ pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
         "delta_e_itp": {"mean": error.mean, "percentile_99": error.percentile_99, "worst": error.worst},
     });
     let text = format!(
-        "{}: a cube of {size} a side\n\
+        "{}: a 3D LUT of {size} points per axis\n\
          error in ΔE ITP, where 1 is just noticeable: mean {:.2}, 99th percentile {:.2}, worst {:.2}",
         path.display(),
         error.mean,

@@ -1,13 +1,11 @@
-//! `nitwise man`.
+//! `nitwise man`: writes the manual pages.
 
 use std::fs;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Context, Result};
-use clap::CommandFactory;
 
-use crate::Cli;
 use crate::console::Console;
 
 #[derive(Debug, clap::Args)]
@@ -16,9 +14,13 @@ pub(crate) struct Args {
     folder: PathBuf,
 }
 
-pub(crate) fn run(Args { folder }: &Args, console: Console) -> Result<ExitCode> {
+pub(crate) fn run(
+    Args { folder }: &Args,
+    parser: clap::Command,
+    console: Console,
+) -> Result<ExitCode> {
     fs::create_dir_all(folder)
-        .and_then(|()| clap_mangen::generate_to(Cli::command(), folder))
+        .and_then(|()| clap_mangen::generate_to(parser, folder))
         .with_context(|| folder.display().to_string())?;
     console.note(format_args!("{}: wrote the manual pages", folder.display()));
     Ok(ExitCode::SUCCESS)

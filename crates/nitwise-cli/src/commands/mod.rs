@@ -1,7 +1,8 @@
-//! One thin module for each command.
+//! The command line's grammar, and one module for each subcommand.
 
 mod bench;
 mod check;
+#[cfg(feature = "streaming")]
 mod client;
 mod completions;
 mod compose;
@@ -9,53 +10,67 @@ mod convert;
 mod diagnose;
 mod explain;
 mod export;
+#[cfg(feature = "streaming")]
 mod host;
 mod man;
 mod pattern;
 mod probe;
-#[cfg(target_os = "linux")]
+#[cfg(all(feature = "scanout", target_os = "linux"))]
 mod scanout;
 mod tag;
-#[cfg(feature = "gpu")]
+#[cfg(feature = "viewer")]
 mod view;
 
 use std::process::ExitCode;
 
 use anyhow::Result;
+use clap::CommandFactory;
 
 use crate::console::Console;
 
+/// Converts and tone-maps HDR video and stills, and keeps their colour right.
+#[derive(Debug, clap::Parser)]
+#[command(name = "nitwise", version, max_term_width = 100)]
+pub(crate) struct Cli {
+    #[command(subcommand)]
+    pub(crate) command: Command,
+    #[command(flatten)]
+    pub(crate) console: Console,
+}
+
 #[derive(Debug, clap::Subcommand)]
 pub(crate) enum Command {
-    /// Convert a video, a still, a numbered sequence or a folder
+    /// Convert a video, a still, an image sequence or a folder
     Convert(convert::Args),
     /// Print the plan that `convert` would run, and what was assumed
     Explain(explain::Args),
-    /// Time the pixel work of `convert` on one frame, beside a plain copy of it
+    /// Time the conversion of one frame, against a plain copy of it
     Bench(bench::Args),
-    /// Print what a video, a still, a look-up table or an EDID declares
+    /// Print the colour metadata of a video, a still, a LUT or an EDID
     Probe(probe::Args),
     /// Rewrite colour metadata without re-encoding
     Tag(tag::Args),
-    /// Hold a file's declarations against each other and against its pixels
+    /// Check a file's colour metadata against itself and against the pixels
     Check(check::Args),
     /// Name the colour bug that turns one picture into another
     Diagnose(diagnose::Args),
     /// Draw a test pattern, in any signal, as a still or a clip
     Pattern(pattern::Args),
-    /// Write a conversion as a .cube look-up table or as a shader
+    /// Export a conversion as a .cube LUT or as a shader
     Export(export::Args),
-    /// Mix SDR and HDR layers, as a scene file describes them
+    /// Composite SDR and HDR layers, as a scene file describes them
     Compose(compose::Args),
-    /// Show a video or a still in a window, in HDR where the display is
-    #[cfg(feature = "gpu")]
+    /// Show a video or a still in a window, in HDR if the display supports it
+    #[cfg(feature = "viewer")]
     View(view::Args),
-    /// Stream a video or a scene to clients, each in the signal that it can show
+    /// Stream a video or a scene to clients, each in a signal that its display supports
+    #[cfg(feature = "streaming")]
     Host(host::Args),
     /// Record or show a host's stream
+    #[cfg(feature = "streaming")]
     Client(client::Args),
-    /// Manage the colour of any program that draws straight to KMS
-    #[cfg(target_os = "linux")]
+    /// Colour-manage any program that draws directly to KMS
+    #[cfg(all(feature = "scanout", target_os = "linux"))]
     Scanout(scanout::Args),
     /// Print the completion script for a shell
     Completions(completions::Args),
@@ -64,10 +79,10 @@ pub(crate) enum Command {
 }
 
 impl Command {
-    /// Whether signals are for a program that it runs, and not for itself.
+    /// Whether Unix signals are passed on to a child process, instead of handled here.
     pub(crate) fn forwards_signals(&self) -> bool {
         match self {
-            #[cfg(target_os = "linux")]
+            #[cfg(all(feature = "scanout", target_os = "linux"))]
             Command::Scanout(args) => args.runs_a_program(),
             _ => false,
         }
@@ -85,14 +100,16 @@ impl Command {
             Command::Pattern(args) => pattern::run(&args, console),
             Command::Compose(args) => compose::run(&args, console),
             Command::Export(args) => export::run(&args, console),
-            #[cfg(feature = "gpu")]
+            #[cfg(feature = "viewer")]
             Command::View(args) => view::run(&args, console),
+            #[cfg(feature = "streaming")]
             Command::Host(args) => host::run(&args, console),
+            #[cfg(feature = "streaming")]
             Command::Client(args) => client::run(&args, console),
-            #[cfg(target_os = "linux")]
+            #[cfg(all(feature = "scanout", target_os = "linux"))]
             Command::Scanout(args) => scanout::run(&args, console),
-            Command::Completions(args) => completions::run(&args, console),
-            Command::Man(args) => man::run(&args, console),
+            Command::Completions(args) => completions::run(&args, Cli::command(), console),
+            Command::Man(args) => man::run(&args, Cli::command(), console),
         }
     }
 }

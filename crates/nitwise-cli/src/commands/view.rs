@@ -1,4 +1,4 @@
-//! `nitwise view`.
+//! `nitwise view`: shows a file in a window.
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -8,12 +8,12 @@ use nitwise_media::Input;
 
 use crate::args::{InputArgs, LookArgs, SourceArgs};
 use crate::console::Console;
-use crate::viewer::{KEYS, Playback, Show};
+use crate::viewer::{KEYS, Playback, ViewerOptions};
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = KEYS)]
 pub(crate) struct Args {
-    /// A video, which plays without its sound, or a still
+    /// A video, which plays without audio, or a still
     #[arg(value_name = "FILE")]
     file: PathBuf,
     #[command(flatten)]
@@ -29,9 +29,9 @@ pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
     options.apply_gain_map = true;
     let mut input = Input::open(&args.file, &options)?;
     input.turn_upright();
-    input.info().assumptions.iter().for_each(|assumption| console.warn(&args.file, assumption));
-    input.warnings().iter().for_each(|warning| console.warn(&args.file, warning));
-    let show = Show {
+    console.warn_all(&args.file, &input.info().assumptions);
+    console.warn_all(&args.file, &input.typed_warnings());
+    let viewer = ViewerOptions {
         name: args.file.file_name().unwrap_or_default().to_string_lossy().into_owned(),
         pixel_aspect: input.info().presentation.pixel_aspect.to_f64(),
         playback: Playback::new(move || Ok(input.read()?), false)?,
@@ -39,5 +39,5 @@ pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
         on_display: Box::new(|_| {}),
         console,
     };
-    show.run().map(|()| ExitCode::SUCCESS)
+    viewer.run().map(|()| ExitCode::SUCCESS)
 }

@@ -1,4 +1,4 @@
-//! What the keys change, and what the pointer reads. None of it reaches a file.
+//! The viewer's keyboard toggles, and the luminance under the pointer.
 
 use std::fmt;
 
@@ -17,7 +17,7 @@ const TONE_MAPS: [ToneMap; 7] = [
 ];
 const HEADROOMS: [f64; 5] = [1.0, 2.0, 4.0, 8.0, 16.0];
 
-/// Each choice counts from one, and zero leaves things as they were given.
+/// Each index counts from 1. Zero keeps what the command line asked for.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(super) struct Controls {
     tone_map: usize,
@@ -51,8 +51,8 @@ impl Controls {
         }
     }
 
-    /// The display with the simulated headroom. On SDR, white is dimmed to make room for it; HDR
-    /// cannot be given more than it has.
+    /// The display's signal with the simulated headroom. On SDR, white is dimmed to make room. On
+    /// HDR, the real headroom is the limit.
     pub(super) fn display(self, mut signal: Signal) -> Signal {
         if let Some(headroom) = self.headroom().filter(|_| !self.false_colour) {
             let white = signal.white.unwrap_or(Nits::REFERENCE_WHITE);
@@ -72,8 +72,8 @@ impl fmt::Display for Controls {
     }
 }
 
-/// The source's luminance at a point, given as shares of its width and height.
-pub(super) fn light_at(picture: &Picture, (x, y): (f64, f64)) -> Result<Nits> {
+/// The source's luminance at a point, given as fractions of its width and height.
+pub(super) fn luminance_at(picture: &Picture, (x, y): (f64, f64)) -> Result<Nits> {
     let (source, (width, height)) = (picture.format(), picture.size());
     let along = |share: f64, size: usize| ((share * size as f64) as usize).min(size - 1);
     let mut pixel = Frame::new(source.pixels, 1, 1)?;

@@ -1,8 +1,8 @@
-//! A window that shows pictures, in HDR where the display is.
+//! The viewer: a window that plays pictures, in HDR if the display supports it.
 
 mod controls;
 mod playback;
-mod screen;
+mod surface;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -18,45 +18,45 @@ use winit::window::{Window, WindowId};
 
 use self::controls::Controls;
 pub(crate) use self::playback::Playback;
-use self::screen::Screen;
+use self::surface::WindowSurface;
 use crate::console::Console;
 
 pub(crate) const KEYS: &str = "Keys: space pauses, right or . steps, T changes the tone mapper, F shows false colour, \
                                H simulates a headroom, Q or escape quits. The title shows the nits under the pointer.";
 
-/// No event says that a display's headroom has changed, so it is asked this often.
+/// No event reports a change of the display's headroom, so it is polled at this interval.
 const DISPLAY_POLL: Duration = Duration::from_millis(250);
 
-/// What is shown, and how.
-pub(crate) struct Show {
+/// What the viewer plays, and how.
+pub(crate) struct ViewerOptions {
     pub(crate) name: String,
     pub(crate) playback: Playback,
     /// A pixel's width over its height.
     pub(crate) pixel_aspect: f64,
     pub(crate) options: Options,
-    /// Told what the window shows, at first and whenever that changes.
+    /// Called with the window's signal, at the start and whenever it changes.
     pub(crate) on_display: Box<dyn FnMut(Signal)>,
     pub(crate) console: Console,
 }
 
 struct Viewer {
-    show: Show,
+    settings: ViewerOptions,
     controls: Controls,
-    screen: Option<Screen>,
+    surface: Option<WindowSurface>,
     pointer: Option<(f64, f64)>,
     outcome: Result<()>,
 }
 
-impl Show {
+impl ViewerOptions {
     /// Runs until the window is closed.
     pub(crate) fn run(self) -> Result<()> {
         let events = EventLoop::new().map_err(|_| {
             anyhow!("there is no display to open a window on: set DISPLAY or WAYLAND_DISPLAY")
         })?;
         let mut viewer = Viewer {
-            show: self,
+            settings: self,
             controls: Controls::default(),
-            screen: None,
+            surface: None,
             pointer: None,
             outcome: Ok(()),
         };
@@ -67,34 +67,41 @@ impl Show {
 
 impl Viewer {
     /// The picture's size in square pixels.
-    fn shape(&self) -> (f64, f64) {
-        let (width, height) = self.show.playback.current().size();
-        (width as f64 * self.show.pixel_aspect, height as f64)
+    fn display_size(&self) -> (f64, f64) {
+        let (width, height) = self.settings.playback.current().size();
+        (width as f64 * self.settings.pixel_aspect, height as f64)
     }
 
     fn open(&mut self, events: &ActiveEventLoop) -> Result<()> {
-        let ((width, height), room) =
-            (self.shape(), events.primary_monitor().map(|monitor| monitor.size()));
-        let room = room.filter(|room| room.width > 0).unwrap_or(PhysicalSize::new(1920, 1080));
-        let scale = (f64::from(room.width) / width).min(f64::from(room.height) / height).min(1.0);
+        let ((width, height), monitor_size) =
+            (self.display_size(), events.primary_monitor().map(|monitor| monitor.size()));
+        let monitor_size = monitor_size
+            .filter(|monitor_size| monitor_size.width > 0)
+            .unwrap_or(PhysicalSize::new(1920, 1080));
+        let scale = (f64::from(monitor_size.width) / width)
+            .min(f64::from(monitor_size.height) / height)
+            .min(1.0);
         let size = PhysicalSize::new((width * scale).max(1.0), (height * scale).max(1.0));
         let window = events.create_window(
             Window::default_attributes().with_title("Nitwise").with_inner_size(size),
         )?;
-        self.screen = Some(Screen::new(Arc::new(window), events.owned_display_handle())?);
+        self.surface = Some(WindowSurface::new(Arc::new(window), events.owned_display_handle())?);
         Ok(())
     }
 
     fn handle(&mut self, events: &ActiveEventLoop, event: WindowEvent) -> Result<()> {
-        let shape = self.shape();
-        let Viewer { show, controls, screen: Some(screen), pointer, .. } = self else {
+        let display_size = self.display_size();
+        let Viewer { settings, controls, surface: Some(surface), pointer, .. } = self else {
             return Ok(());
         };
         match event {
             WindowEvent::CloseRequested => events.exit(),
-            WindowEvent::RedrawRequested => {
-                screen.draw(show.playback.current(), shape, controls, &show.options)?
-            }
+            WindowEvent::RedrawRequested => surface.draw(
+                settings.playback.current(),
+                display_size,
+                controls,
+                &settings.options,
+            )?,
             WindowEvent::CursorMoved { position, .. } => *pointer = Some(position.into()),
             WindowEvent::CursorLeft { .. } => *pointer = None,
             // A synthetic press only says that a key was down when the window got the focus.
@@ -102,14 +109,16 @@ impl Viewer {
                 if event.state.is_pressed() =>
             {
                 match event.logical_key.as_ref() {
-                    Key::Named(NamedKey::ArrowRight) | Key::Character(".") => show.playback.step(),
+                    Key::Named(NamedKey::ArrowRight) | Key::Character(".") => {
+                        settings.playback.step()
+                    }
                     _ if event.repeat => {}
                     Key::Named(NamedKey::Escape) | Key::Character("q" | "Q") => events.exit(),
-                    Key::Named(NamedKey::Space) => show.playback.toggle_pause(),
+                    Key::Named(NamedKey::Space) => settings.playback.toggle_pause(),
                     Key::Character(key) => controls.press(key),
                     _ => {}
                 }
-                screen.window.request_redraw();
+                surface.window.request_redraw();
             }
             _ => {}
         }
@@ -117,39 +126,41 @@ impl Viewer {
     }
 
     fn tick(&mut self, events: &ActiveEventLoop) -> Result<()> {
-        let shape = self.shape();
-        let Viewer { show, controls, screen: Some(screen), pointer, .. } = self else {
+        let display_size = self.display_size();
+        let Viewer { settings, controls, surface: Some(surface), pointer, .. } = self else {
             return Ok(());
         };
-        let has_new_picture = show.playback.advance(Instant::now())?;
-        let picture = show.playback.current();
-        let new_display = screen.follow_display()?;
+        let has_new_picture = settings.playback.advance(Instant::now())?;
+        let picture = settings.playback.current();
+        let new_display = surface.update_for_display()?;
         if let Some(signal) = new_display {
-            (show.on_display)(signal);
+            (settings.on_display)(signal);
         }
         if has_new_picture || new_display.is_some() {
-            screen.window.request_redraw();
+            surface.window.request_redraw();
         }
         let is_tone_mapped =
-            picture.format().signal.transfer.is_hdr() && !screen.signal().transfer.is_hdr();
+            picture.format().signal.transfer.is_hdr() && !surface.signal().transfer.is_hdr();
         if is_tone_mapped && new_display.is_some() {
-            show.console.note("this display takes no HDR, so the picture is tone-mapped to SDR");
+            settings
+                .console
+                .note("this display does not support HDR, so the picture is tone-mapped to SDR");
         }
 
         let mut title =
-            format!("{}: {} on {}", show.name, picture.format().signal, screen.signal());
+            format!("{}: {} on {}", settings.name, picture.format().signal, surface.signal());
         title.extend(is_tone_mapped.then_some(", tone-mapped"));
         title += &controls.to_string();
-        title.extend(show.playback.is_paused().then_some(", paused"));
+        title.extend(settings.playback.is_paused().then_some(", paused"));
         if let Some(position) =
-            pointer.and_then(|pointer| screen.position_in_picture(pointer, shape))
+            pointer.and_then(|pointer| surface.position_in_picture(pointer, display_size))
         {
-            title += &format!(", {}", controls::light_at(picture, position)?);
+            title += &format!(", {}", controls::luminance_at(picture, position)?);
         }
-        screen.set_title(title);
+        surface.set_title(title);
         let poll = Instant::now() + DISPLAY_POLL;
         events.set_control_flow(ControlFlow::WaitUntil(
-            show.playback.next_due().map_or(poll, |due| due.min(poll)),
+            settings.playback.next_due().map_or(poll, |due| due.min(poll)),
         ));
         Ok(())
     }
@@ -178,8 +189,8 @@ impl ApplicationHandler for Viewer {
         self.stop_on_error(events, result);
     }
 
-    // The surface must go before the connection to the display does.
+    // The surface must be dropped before the connection to the display server.
     fn exiting(&mut self, _: &ActiveEventLoop) {
-        self.screen = None;
+        self.surface = None;
     }
 }

@@ -1,4 +1,4 @@
-//! Which picture is due.
+//! Paces playback: decodes ahead on a thread, and says when each picture is due.
 
 use std::sync::mpsc::{self, Receiver, TryRecvError};
 use std::time::{Duration, Instant};
@@ -8,15 +8,15 @@ use nitwise_media::Picture;
 
 /// How soon to look again for a picture that has not been decoded.
 const RETRY: Duration = Duration::from_millis(4);
-/// A longer gap between two pictures is a break in the timestamps.
-const LONGEST_GAP: f64 = 10.0;
+/// A longer gap between two pictures is treated as a timestamp discontinuity.
+const MAX_GAP_SECONDS: f64 = 10.0;
 
 pub(crate) struct Playback {
     current: Picture,
     shown_at: Instant,
     next: Option<Picture>,
-    /// `None` once there are no more.
-    coming: Option<Receiver<Result<Picture>>>,
+    /// `None` after the last picture.
+    decoded: Option<Receiver<Result<Picture>>>,
     /// Live pictures are due as soon as they come.
     is_live: bool,
     is_paused: bool,
@@ -24,13 +24,14 @@ pub(crate) struct Playback {
 }
 
 impl Playback {
-    /// Plays what `read` gives, which is called on another thread.
+    /// Plays the pictures from `read`. Its thread is detached, unlike those of
+    /// `nitwise_media::pipeline`, so that closing the window never waits for a blocked read.
     pub(crate) fn new(
         mut read: impl FnMut() -> Result<Option<Picture>> + Send + 'static,
         is_live: bool,
     ) -> Result<Playback> {
         let current = read()?.context("there is no picture")?;
-        let (sender, coming) = mpsc::sync_channel(2);
+        let (sender, decoded) = mpsc::sync_channel(2);
         std::thread::spawn(move || {
             std::iter::from_fn(|| read().transpose())
                 .try_for_each(|picture| sender.send(picture).ok())
@@ -39,7 +40,7 @@ impl Playback {
             current,
             shown_at: Instant::now(),
             next: None,
-            coming: Some(coming),
+            decoded: Some(decoded),
             is_live,
             is_paused: false,
             steps: 0,
@@ -66,27 +67,27 @@ impl Playback {
     pub(super) fn next_due(&self) -> Option<Instant> {
         match &self.next {
             _ if self.is_paused && self.steps == 0 => None,
-            None => self.coming.as_ref().map(|_| Instant::now() + RETRY),
+            None => self.decoded.as_ref().map(|_| Instant::now() + RETRY),
             Some(_) if self.is_live || self.is_paused => Some(self.shown_at),
             Some(next) => {
                 let gap = next.timing.start_seconds() - self.current.timing.start_seconds();
-                Some(self.shown_at + Duration::from_secs_f64(gap.clamp(0.0, LONGEST_GAP)))
+                Some(self.shown_at + Duration::from_secs_f64(gap.clamp(0.0, MAX_GAP_SECONDS)))
             }
         }
     }
 
     /// Moves to the next picture if it is due, and says whether it did.
     pub(super) fn advance(&mut self, now: Instant) -> Result<bool> {
-        match self.coming.as_ref().filter(|_| self.next.is_none()).map(Receiver::try_recv) {
+        match self.decoded.as_ref().filter(|_| self.next.is_none()).map(Receiver::try_recv) {
             Some(Ok(picture)) => self.next = Some(picture?),
-            Some(Err(TryRecvError::Disconnected)) => self.coming = None,
+            Some(Err(TryRecvError::Disconnected)) => self.decoded = None,
             _ => {}
         }
         let due = self.next_due().filter(|due| *due <= now);
         let Some((due, next)) = due.and_then(|due| Some((due, self.next.take()?))) else {
             return Ok(false);
         };
-        // Keeping to the timetable stops small delays from adding up. A large one is not made up.
+        // Following the schedule stops small delays from accumulating. A long stall resets it.
         self.shown_at = if now - due < Duration::from_millis(100) { due } else { now };
         (self.current, self.steps) = (next, self.steps.saturating_sub(1));
         Ok(true)

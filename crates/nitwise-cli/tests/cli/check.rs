@@ -1,4 +1,4 @@
-//! `check`, on files that FFmpeg gets wrong and on those that `convert` writes.
+//! Tests `check`, on faulty files made with FFmpeg and on those that `convert` writes.
 
 use serde_json::Value;
 
@@ -9,13 +9,16 @@ const AS_SDR: &str =
 const P3: &str = "G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)";
 
 /// FFmpeg's options for two frames whose codes are given as expressions of `geq`.
-fn drawn(pixels: &str, luma: &str, chroma: &str) -> String {
+fn generated(pixels: &str, luma: &str, chroma: &str) -> String {
     format!("-f lavfi -i nullsrc=s=128x64:d=0.08,format={pixels},geq={luma}:{chroma}:{chroma}")
 }
 
 /// Grey HDR10: a quarter at 1000 nits and the rest at 100, which averages 325.
 fn two_greys(x264: &str) -> String {
-    format!("{} {AS_HDR10} -x264-params {x264}", drawn("yuv420p10le", "509+floor(X/96)*214", "512"))
+    format!(
+        "{} {AS_HDR10} -x264-params {x264}",
+        generated("yuv420p10le", "509+floor(X/96)*214", "512")
+    )
 }
 
 fn summary(found: &Value) -> Vec<String> {
@@ -24,40 +27,41 @@ fn summary(found: &Value) -> Vec<String> {
 }
 
 #[test]
-fn each_fault_is_found_and_its_command_mends_it() {
-    let ramp = |from: u32, to: u32| drawn("yuv420p", &format!("{from}+X*{}/127", to - from), "128");
+fn each_fault_is_found_and_its_command_fixes_it() {
+    let ramp =
+        |from: u32, to: u32| generated("yuv420p", &format!("{from}+X*{}/127", to - from), "128");
     let display = |text: &str| format!("mastering-display={text}");
-    let sound = display(&format!("{P3}L(10000000,50)"));
+    let valid = display(&format!("{P3}L(10000000,50)"));
     let permuted = "G(34000,16000)B(13250,34500)R(7500,3000)WP(15635,16450)L(10000000,50)";
     let grey = ramp(16, 235);
     let cases = [
         ("warning missing-tags", format!("{grey} -c:v libx264")),
         ("warning contradictory-tags", format!("{grey} {AS_SDR} -color_primaries bt2020")),
-        ("error 8-bit-pq", format!("{} -pix_fmt yuv420p", two_greys(&sound))),
-        ("error hdr-metadata-on-sdr", format!("{grey} {AS_SDR} -x264-params {sound}")),
+        ("error 8-bit-pq", format!("{} -pix_fmt yuv420p", two_greys(&valid))),
+        ("error hdr-metadata-on-sdr", format!("{grey} {AS_SDR} -x264-params {valid}")),
         ("error wrong-units", two_greys(&display(&format!("{P3}L(1000,50)")))),
         ("error permuted-primaries", two_greys(&display(permuted))),
-        ("error max-cll-mismatch", two_greys(&format!("{sound}:cll=600,325"))),
-        ("error max-fall-mismatch", two_greys(&format!("{sound}:cll=1000,200"))),
-        ("warning max-fall-mismatch", two_greys(&format!("{sound}:cll=1000,900"))),
+        ("error max-cll-mismatch", two_greys(&format!("{valid}:cll=600,325"))),
+        ("error max-fall-mismatch", two_greys(&format!("{valid}:cll=1000,200"))),
+        ("warning max-fall-mismatch", two_greys(&format!("{valid}:cll=1000,900"))),
         ("error full-range-tagged-limited", format!("{} {AS_SDR} -color_range tv", ramp(0, 255))),
         ("error limited-range-tagged-full", format!("{grey} {AS_SDR} -color_range pc")),
         (
             "error outside-mastering-gamut",
-            format!("{} {AS_HDR10} -x264-params {sound}", drawn("yuv420p10le", "400", "300")),
+            format!("{} {AS_HDR10} -x264-params {valid}", generated("yuv420p10le", "400", "300")),
         ),
         (
             "error sdr-scaled-to-hdr",
             format!(
-                "{} {AS_HDR10} -x264-params {sound}",
-                drawn("yuv420p10le", "540+X*183/127", "512")
+                "{} {AS_HDR10} -x264-params {valid}",
+                generated("yuv420p10le", "540+X*183/127", "512")
             ),
         ),
         (
             "error sdr-tagged-as-pq",
             format!(
-                "{} {AS_HDR10} -x264-params {sound}",
-                drawn("yuv420p10le", "64+X*876/127", "512")
+                "{} {AS_HDR10} -x264-params {valid}",
+                generated("yuv420p10le", "64+X*876/127", "512")
             ),
         ),
         (
@@ -75,16 +79,16 @@ fn each_fault_is_found_and_its_command_mends_it() {
             "{found:#}"
         );
         let command = found["faults"][0]["command"].as_str().unwrap();
-        let mended = folder.shell(&command.replacen("nitwise", "\"$0\"", 1));
-        assert!(mended.status.success(), "{command}: {mended:?}");
+        let fixed = folder.shell(&command.replacen("nitwise", "\"$0\"", 1));
+        assert!(fixed.status.success(), "{command}: {fixed:?}");
         assert_eq!(summary(&folder.json("check in-mended.mp4")), [""; 0], "{command}");
     }
 }
 
 #[test]
-fn hdr_that_cannot_be_tagged_is_mended_as_hdr() {
+fn hdr_that_cannot_be_retagged_is_converted_as_hdr() {
     let folder = Folder::new();
-    folder.ffmpeg(&format!("{} -f rawvideo in.yuv", drawn("yuv420p10le", "X*700/127", "512")));
+    folder.ffmpeg(&format!("{} -f rawvideo in.yuv", generated("yuv420p10le", "X*700/127", "512")));
     let (found, _) =
         folder.findings("check in.yuv --size 128x64 --input-format yuv420p10le --from hdr10");
     assert_eq!(ids(&found["faults"]), ["full-range-tagged-limited"]);
@@ -104,8 +108,8 @@ fn light_is_measured_and_missing_metadata_is_only_a_note() {
         assert!((found["measured"][name].as_f64().unwrap() - nits).abs() < 0.3, "{found:#}");
     }
 
-    let sound = format!("mastering-display={P3}L(10000000,50)");
-    folder.ffmpeg(&format!("{} with.h264", two_greys(&sound)));
+    let valid = format!("mastering-display={P3}L(10000000,50)");
+    folder.ffmpeg(&format!("{} with.h264", two_greys(&valid)));
     folder.ffmpeg(&format!("{} without.h264", two_greys("keyint=1")));
     folder.write("joined.h264", [folder.read("with.h264"), folder.read("without.h264")].concat());
     assert_eq!(
@@ -113,13 +117,13 @@ fn light_is_measured_and_missing_metadata_is_only_a_note() {
         ["error metadata-missing-at-random-access"]
     );
 
-    folder.ffmpeg(&format!("{} reversed.mp4", two_greys(&format!("{sound}:cll=326,1004"))));
+    folder.ffmpeg(&format!("{} reversed.mp4", two_greys(&format!("{valid}:cll=326,1004"))));
     assert!(
         ids(&folder.findings("check reversed.mp4").0["faults"])
             .contains(&"impossible-light-levels")
     );
     folder.write("cut.mp4", &folder.read("bare.mp4")[..600]);
-    folder.refuses("check cut.mp4", "cut.mp4");
+    folder.assert_refused("check cut.mp4", "cut.mp4");
 }
 
 #[test]
@@ -157,7 +161,7 @@ fn nothing_is_found_in_what_convert_writes() {
 #[test]
 fn any_name_stays_one_word_in_a_suggested_command() {
     let folder = Folder::new();
-    folder.ffmpeg(&format!("{} -c:v libx264 in.mp4", drawn("yuv420p", "100", "128")));
+    folder.ffmpeg(&format!("{} -c:v libx264 in.mp4", generated("yuv420p", "100", "128")));
     for stem in ["-it's $(touch hacked) `x` é", "two\nlines'"] {
         folder.write(&format!("{stem}.mp4"), folder.read("in.mp4"));
         let output = folder
@@ -182,7 +186,7 @@ fn any_name_stays_one_word_in_a_suggested_command() {
 
 #[test]
 #[ignore = "needs NITWISE_CORPUS"]
-fn the_oddities_of_the_corpus_are_found_and_sound_files_pass() {
+fn faults_in_the_corpus_are_found_and_valid_files_pass() {
     let files: [(_, &[&str]); 11] = [
         ("bear-sdr-pixels-tagged-pq-no-metadata.mp4", &["sdr-tagged-as-pq"]),
         ("tos-hdr10plus-no-cll.h265", &["sdr-tagged-as-pq"]),

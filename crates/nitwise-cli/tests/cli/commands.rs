@@ -1,4 +1,4 @@
-//! `explain`, `bench`, `export`, `completions` and `man`.
+//! Tests `explain`, `bench`, `export`, `completions` and `man`.
 
 use serde_json::json;
 
@@ -9,9 +9,9 @@ fn explain_gives_the_plan_that_convert_runs_and_writes_nothing() {
     let folder = Folder::with_hdr10();
     let plan = folder.nitwise("explain hdr.mp4 out.mp4 --to hlg");
     assert_eq!(folder.files("."), ["hdr.mp4"]);
-    let said = folder.nitwise("convert hdr.mp4 out.mp4 --to hlg -v");
+    let printed = folder.nitwise("convert hdr.mp4 out.mp4 --to hlg -v");
     let steps: Vec<_> = plan.lines().filter(|line| line.contains(". ")).collect();
-    assert!(steps.len() > 3 && steps.iter().all(|step| said.contains(step)), "{plan}{said}");
+    assert!(steps.len() > 3 && steps.iter().all(|step| printed.contains(step)), "{plan}{printed}");
 
     let bare = folder.json("explain --from sdr --to hdr10");
     assert_eq!(
@@ -48,8 +48,8 @@ fn an_exported_cube_gives_ffmpeg_our_picture() {
     let theirs = folder.ffmpeg("-i in.png -vf lut3d=look.cube -f rawvideo -");
     assert!(worst_difference(&theirs, &folder.read("ours.rgb")) <= 1);
     assert!(worst_difference(&theirs, &folder.read("looked.rgb")) <= 1);
-    folder.refuses("export look.cube", "already exists");
-    folder.refuses("export big.cube --lut-size 130", "129");
+    folder.assert_refused("export look.cube", "already exists");
+    folder.assert_refused("export big.cube --lut-size 130", "129");
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! `nitwise compose`.
+//! Tests `nitwise compose`.
 
 use crate::support::*;
 
@@ -17,7 +17,7 @@ size = [16, 16]
 "##;
 
 #[test]
-fn a_scene_keeps_its_length_its_sound_and_its_white() {
+fn a_scene_keeps_its_length_audio_and_reference_white() {
     let folder = Folder::with_hdr10();
     folder.write("scenes/show.toml", SCENE);
     folder.nitwise("compose scenes/show.toml out.mkv --codec ffv1");
@@ -44,8 +44,11 @@ fn a_scene_keeps_its_length_its_sound_and_its_white() {
             .nitwise("explain scenes/show.toml")
             .contains("the colour at line 10 draws srgb in rgba as EDR")
     );
-    folder.refuses("compose scenes/show.toml hdr.mp4 -y", "input");
-    folder.refuses("compose scenes/show.toml eight.mp4 --pixel-format yuv420p", "pq needs 10 bits");
+    folder.assert_refused("compose scenes/show.toml hdr.mp4 -y", "input");
+    folder.assert_refused(
+        "compose scenes/show.toml eight.mp4 --pixel-format yuv420p",
+        "pq needs 10 bits",
+    );
 }
 
 #[test]
@@ -82,7 +85,7 @@ fn nested_scenes_filters_and_transitions_come_from_the_file() {
 }
 
 #[test]
-fn a_cropped_layer_keeps_the_shape_of_its_pixels() {
+fn a_cropped_layer_keeps_its_pixel_aspect() {
     let folder = Folder::new();
     folder.ffmpeg("-f lavfi -i color=white:s=16x16:d=0.04,setsar=2 -c:v ffv1 wide.mkv");
     folder.write(
@@ -102,7 +105,7 @@ fn a_scene_reads_the_same_however_it_was_saved() {
         folder.read("out.y4m")
     };
     let clean = compose(SCENE.into());
-    let shouted = SCENE
+    let upper_case = SCENE
         .replace("size", "\tSIZE")
         .replace("layer", "Layer")
         .replace("ffffff", "FFFFFF")
@@ -110,7 +113,7 @@ fn a_scene_reads_the_same_however_it_was_saved() {
     for bytes in [
         format!("\u{FEFF}{}", SCENE.replace('\n', "\r\n")).into_bytes(),
         SCENE.trim_end().replace('\n', " # note\r\r").into_bytes(),
-        format!("\u{FEFF}{shouted}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        format!("\u{FEFF}{upper_case}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
         SCENE.chars().map(|letter| letter as u8).collect(),
     ] {
         assert!(compose(bytes) == clean);
@@ -128,18 +131,21 @@ fn a_scene_that_cannot_be_drawn_is_refused_with_the_cause() {
     };
     folder.write("a.toml", including("b.toml", 1));
     folder.write("b.toml", including("./a.toml", 1));
-    folder.refuses("compose a.toml out.png", "a scene cannot include itself");
-    folder.refuses("convert a.toml out.png", "this is a scene");
+    folder.assert_refused("compose a.toml out.png", "a scene cannot include itself");
+    folder.assert_refused("convert a.toml out.png", "this is a scene");
     folder.write("lit.toml", including("a.toml", 1) + "white = 300");
-    folder.refuses("compose lit.toml out.png", "a scene takes no `signal` or `white`");
+    folder.assert_refused("compose lit.toml out.png", "a scene takes no `signal` or `white`");
     folder.write("missing.toml", including("nowhere.mp4", 1));
-    folder.refuses("compose missing.toml out.png", "missing.toml: line 4: `source`: nowhere.mp4");
+    folder.assert_refused(
+        "compose missing.toml out.png",
+        "missing.toml: line 4: `source`: nowhere.mp4",
+    );
     folder.write("crowd.toml", including("a.png", 257));
-    folder.refuses("compose crowd.toml out.png", "the limit is 256 layers");
+    folder.assert_refused("compose crowd.toml out.png", "the limit is 256 layers");
     (0..17).for_each(|depth| {
         folder.write(&format!("{depth}.toml"), including(&format!("{}.toml", depth + 1), 1))
     });
-    folder.refuses("compose 0.toml out.png", "nested 16 deep");
+    folder.assert_refused("compose 0.toml out.png", "nested 16 deep");
     folder.write("huge.toml", "[canvas]\nsize = [100000, 100000]");
-    folder.refuses("compose huge.toml out.png", "over the limit");
+    folder.assert_refused("compose huge.toml out.png", "over the limit");
 }

@@ -1,4 +1,4 @@
-//! Files made by phones, cameras and grading tools.
+//! Tests on real files, made by phones, cameras and grading tools.
 
 use std::fs;
 
@@ -22,9 +22,9 @@ fn every_video_converts_or_is_refused_as_dolby_vision_5() {
     for name in names {
         let words = format!("convert {name} out.mp4 -y --frames 3");
         if name == "sparks-dv5-hevc.mp4" {
-            folder.refuses(&words, "Dolby Vision profile 5");
+            folder.assert_refused(&words, "Dolby Vision profile 5");
             folder.ffmpeg(&format!("-i {name} -c copy -frames 3 bare.hevc"));
-            folder.refuses("convert bare.hevc out.mp4 -y", "Dolby Vision profile 5");
+            folder.assert_refused("convert bare.hevc out.mp4 -y", "Dolby Vision profile 5");
             continue;
         }
         folder.nitwise(&words);
@@ -38,7 +38,7 @@ fn every_video_converts_or_is_refused_as_dolby_vision_5() {
 
 #[test]
 #[ignore = "needs NITWISE_CORPUS"]
-fn a_phone_clip_keeps_its_times_and_its_turn() {
+fn a_phone_clip_keeps_its_timestamps_and_rotation() {
     let ((folder, _), name) = (linked("video"), "iphone-hlg-dv84-rotated-rooftop.mp4");
     folder.nitwise(&format!("convert {name} out.mp4 --codec-option preset=ultrafast"));
     let shown: Vec<_> =

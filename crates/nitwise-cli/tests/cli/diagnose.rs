@@ -1,4 +1,4 @@
-//! `diagnose`, on faults that FFmpeg puts in.
+//! Tests `diagnose`, on faults injected with FFmpeg.
 
 use serde_json::{Value, json};
 
@@ -8,14 +8,14 @@ const RGB: &str = "format=gbrp16le";
 const SRGB_TO: &str = "zscale=tin=iec61966-2-1:pin=709:agamma=0";
 const AS_SDR: &str = "-color_primaries bt709 -color_trc bt709 -colorspace bt709 -color_range tv";
 
-/// One that holds a pattern as `in.png`.
+/// A folder with a pattern as `in.png`.
 fn with_pattern(name: &str) -> Folder {
     let folder = Folder::new();
     folder.nitwise(&format!("pattern {name} in.png --size 256x144"));
     folder
 }
 
-/// What is said of `in.png` after some filters and compression.
+/// The diagnosis of `in.png` after some filters and JPEG compression.
 fn diagnose_filtered(folder: &Folder, filters: &str) -> Value {
     folder.ffmpeg(&format!(
         "-y -i in.png -vf {RGB},{filters},format=rgb24,format=yuvj420p -q:v 3 out.jpg"
@@ -25,7 +25,7 @@ fn diagnose_filtered(folder: &Folder, filters: &str) -> Value {
     found
 }
 
-/// Writes Y'CbCr in one way, and after another filter reads it in another.
+/// Filters that encode Y'CbCr one way, apply `between`, and decode it another way.
 fn misread(written: &str, between: &str, read: &str) -> String {
     format!("zscale={written},format=yuv444p16le,{between},zscale={read}:m=gbr:r=pc,{RGB}")
 }
@@ -75,7 +75,7 @@ fn two_faults_are_named_the_larger_first_with_their_causes_and_fixes() {
     let found =
         diagnose_filtered(&folder, &format!("{matrix},{SRGB_TO}:p=709:t=linear,scale=192:108"));
     assert_eq!(ids(&found["faults"]), ["extra-srgb-decode", "bt709-read-as-bt601"]);
-    let [text, _] = folder.ending(1, "diagnose in.png out.jpg");
+    let [text, _] = folder.expect_status(1, "diagnose in.png out.jpg");
     for word in
         ["GL_SKIP_DECODE_EXT", "D3D", "Vulkan", "Metal", "% of the difference", "matrix=bt709"]
     {
@@ -99,12 +99,12 @@ fn noise_size_bars_and_a_caption_are_no_faults() {
 }
 
 #[test]
-fn it_says_what_it_cannot_name() {
+fn unexplained_unrelated_and_ambiguous_pairs_are_reported_as_such() {
     let folder = with_pattern("scene");
     let found = diagnose_filtered(&folder, "hue=h=50");
     assert_eq!((&found["verdict"], &found["faults"]), (&json!("unexplained"), &json!([])));
     folder.nitwise("pattern checker other.png --size 256x144");
-    assert!(folder.ending(1, "diagnose in.png other.png")[0].contains("unrelated"));
+    assert!(folder.expect_status(1, "diagnose in.png other.png")[0].contains("unrelated"));
 
     // Grey hides every fault of hue.
     folder.ffmpeg("-i in.png -vf format=gray,format=rgb24 grey.png");
@@ -113,13 +113,13 @@ fn it_says_what_it_cannot_name() {
     // One grey can be darkened in several ways.
     folder.ffmpeg("-f lavfi -i color=0x808080:s=16x16:d=0.04,format=rgb24 mid.png");
     folder.ffmpeg("-f lavfi -i color=0x606060:s=16x16:d=0.04,format=rgb24 dark.png");
-    let [text, _] = folder.ending(1, "diagnose mid.png dark.png");
+    let [text, _] = folder.expect_status(1, "diagnose mid.png dark.png");
     assert!(
         text.contains("cannot tell") && text.contains("white-level") && text.contains("gamma"),
         "{text}"
     );
 
-    folder.refuses("diagnose in.png absent.png", "absent.png");
+    folder.assert_refused("diagnose in.png absent.png", "absent.png");
 }
 
 #[test]

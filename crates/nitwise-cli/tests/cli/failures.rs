@@ -1,4 +1,4 @@
-//! Whatever goes wrong gives one message, a failing status, and no partial file.
+//! Tests that every failure gives one message, a failing status, and no partial file.
 
 use std::ffi::OsStr;
 use std::io::Write;
@@ -14,12 +14,12 @@ fn missing_empty_and_unknown_files_are_named() {
     let folder = Folder::with_hdr10();
     folder.write("empty.mp4", "");
     folder.write("notes.mp4", "These are not the frames you are looking for.\n");
-    folder.ffmpeg("-i hdr.mp4 -vn sound.m4a");
+    folder.ffmpeg("-i hdr.mp4 -vn audio.m4a");
     for (words, cause) in [
         ("none.mp4 out.mp4", "none.mp4: no such file"),
         ("empty.mp4 out.mp4", "empty.mp4: the file is empty"),
         ("notes.mp4 out.mp4", "notes.mp4: its format is unknown"),
-        ("sound.m4a out.mp4", "sound.m4a: it has no video track"),
+        ("audio.m4a out.mp4", "audio.m4a: it has no video track"),
         ("hdr.mp4 out.doc", "out.doc: this kind of file cannot be written"),
         ("hdr.mp4 none/out.mp4", "none/out.mp4: its folder does not exist"),
         ("hdr.mp4 out.webm --codec libx264", ".webm cannot hold h264"),
@@ -31,7 +31,7 @@ fn missing_empty_and_unknown_files_are_named() {
         ("hdr.mp4 out.mp4 --lut notes.mp4", "notes.mp4: line 1"),
         ("hdr.mp4 out.mp4 --max-pixels 6143", "over the limit of 6143 pixels"),
     ] {
-        folder.refuses(&format!("convert {words}"), cause);
+        folder.assert_refused(&format!("convert {words}"), cause);
     }
 }
 
@@ -45,7 +45,7 @@ fn a_truncated_video_is_refused_unless_it_is_to_be_salvaged() {
     for name in ["hdr.mp4", "fast.mp4", "parts.mp4", "a.mkv", "a.ts", "a.y4m", "a.ivf"] {
         let whole = folder.read(name);
         folder.write("cut", &whole[..(whole.len() * 4 / 5) | 1]);
-        folder.refuses("convert cut out.mp4", "truncated");
+        folder.assert_refused("convert cut out.mp4", "truncated");
         if name != "hdr.mp4" {
             let report = folder.json("convert cut saved.y4m -y --salvage");
             assert!((1..12).contains(&report["frames"].as_u64().unwrap()), "{name}: {report}");
@@ -55,19 +55,19 @@ fn a_truncated_video_is_refused_unless_it_is_to_be_salvaged() {
 }
 
 #[test]
-fn nothing_is_overwritten_unasked_and_the_input_never() {
+fn outputs_are_overwritten_only_on_request_and_inputs_never() {
     let folder = Folder::with_hdr10();
     let original = folder.read("hdr.mp4");
     folder.write("old.mp4", "precious");
     std::fs::hard_link(folder.path("hdr.mp4"), folder.path("hard.mp4")).unwrap();
     std::os::unix::fs::symlink("hdr.mp4", folder.path("soft.mp4")).unwrap();
-    folder.refuses("convert hdr.mp4 old.mp4", "old.mp4: the file already exists; -y");
+    folder.assert_refused("convert hdr.mp4 old.mp4", "old.mp4: the file already exists; -y");
     for name in ["hdr.mp4", "./hdr.mp4", "hard.mp4", "soft.mp4"] {
-        folder.refuses(&format!("convert hdr.mp4 {name} -y"), "this is the input");
+        folder.assert_refused(&format!("convert hdr.mp4 {name} -y"), "this is the input");
     }
     assert_one_error(&folder.shell("$0 convert - hdr.mp4 -y < hdr.mp4"), "hdr.mp4: ");
     folder.write("cut.y4m", "YUV4MPEG2 W2 H2\nFRAME\n123456FRAME\n123");
-    folder.refuses("convert cut.y4m old.mp4 -y", "truncated");
+    folder.assert_refused("convert cut.y4m old.mp4 -y", "truncated");
     assert!(folder.read("old.mp4") == b"precious" && folder.read("hdr.mp4") == original);
 }
 
@@ -77,8 +77,10 @@ fn a_full_disk_is_named() {
     let folder = Folder::with_hdr10();
     for extension in ["mkv", "mp4", "y4m", "png", "exr", "jpg", "hdr"] {
         std::os::unix::fs::symlink("/dev/full", folder.path(&format!("full.{extension}"))).unwrap();
-        folder
-            .refuses(&format!("convert hdr.mp4 full.{extension}"), "no space is left on the disk");
+        folder.assert_refused(
+            &format!("convert hdr.mp4 full.{extension}"),
+            "no space is left on the disk",
+        );
 
         // A limit on size makes an ordinary file fail part way.
         let before = folder.files(".");
@@ -116,10 +118,10 @@ fn an_interrupt_leaves_nothing() {
 }
 
 #[test]
-fn a_live_writer_is_left_alone_and_a_killed_one_is_cleared_away() {
+fn a_running_writers_partial_file_is_kept_and_a_killed_ones_removed() {
     let folder = Folder::with_hdr10();
     let mut child = stalled(&folder);
-    folder.refuses("convert hdr.mp4 out.mp4", "another process is writing this file");
+    folder.assert_refused("convert hdr.mp4 out.mp4", "another process is writing this file");
     child.kill().unwrap();
     child.wait().unwrap();
     assert!(!folder.path("out.mp4").exists());
@@ -166,28 +168,28 @@ fn neither_a_name_nor_a_playlist_reaches_a_host_or_another_file() {
         format!("#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\n{url}\n#EXT-X-ENDLIST\n"),
     );
     folder.write("script.mp4", "ffconcat version 1.0\nfile hdr.mp4\n");
-    folder.refuses(&format!("convert {url} out.mp4"), "no such file");
-    folder.refuses(&format!("convert hdr.mp4 {url}"), "its folder does not exist");
-    folder.refuses("convert list.mp4 out.mp4", "is not supported");
-    folder.refuses("convert script.mp4 out.mp4", "its format, concat");
+    folder.assert_refused(&format!("convert {url} out.mp4"), "no such file");
+    folder.assert_refused(&format!("convert hdr.mp4 {url}"), "its folder does not exist");
+    folder.assert_refused("convert list.mp4 out.mp4", "is not supported");
+    folder.assert_refused("convert script.mp4 out.mp4", "its format, concat");
     assert_eq!(listener.accept().unwrap_err().kind(), std::io::ErrorKind::WouldBlock);
 }
 
 #[test]
-fn a_huge_claim_is_refused_before_memory_is_taken() {
+fn a_huge_declared_size_is_refused_before_allocating() {
     let folder = Folder::new();
     folder.ffmpeg("-f lavfi -i testsrc=s=36x20:d=0.04 a.png a.jpg a.exr -c:v ffv1 a.avi");
-    let claim = |name: &str, old: &[u8], new: &[u8]| {
+    let patch = |name: &str, old: &[u8], new: &[u8]| {
         let mut bytes = folder.read(name);
         while let Some(at) = bytes.windows(old.len()).position(|window| window == old) {
             bytes[at..at + old.len()].copy_from_slice(new);
         }
         folder.write(name, bytes);
     };
-    claim("a.png", &[0, 0, 0, 36, 0, 0, 0, 20], &[0, 1, 0, 0, 0, 1, 0, 0]);
-    claim("a.jpg", &[8, 0, 20, 0, 36], &[8, 0xF0, 0, 0xF0, 0]);
-    claim("a.exr", &[35, 0, 0, 0, 19, 0, 0, 0], &[0, 0, 1, 0, 0, 0, 1, 0]);
-    claim("a.avi", &[36, 0, 0, 0, 20, 0, 0, 0], &[0, 0x50, 0, 0, 0, 0x50, 0, 0]);
+    patch("a.png", &[0, 0, 0, 36, 0, 0, 0, 20], &[0, 1, 0, 0, 0, 1, 0, 0]);
+    patch("a.jpg", &[8, 0, 20, 0, 36], &[8, 0xF0, 0, 0xF0, 0]);
+    patch("a.exr", &[35, 0, 0, 0, 19, 0, 0, 0], &[0, 0, 1, 0, 0, 0, 1, 0]);
+    patch("a.avi", &[36, 0, 0, 0, 20, 0, 0, 0], &[0, 0x50, 0, 0, 0, 0x50, 0, 0]);
     folder.write("a.hdr", "#?RADIANCE\n\n-Y 70000 +X 70000\n");
     folder.write("a.y4m", "YUV4MPEG2 W99999999999 H99999999999\nFRAME\n");
     for name in ["a.png", "a.jpg", "a.exr", "a.avi", "a.hdr", "a.y4m"] {

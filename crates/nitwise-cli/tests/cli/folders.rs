@@ -1,4 +1,4 @@
-//! `convert FOLDER FOLDER`.
+//! Tests `convert` on folder trees.
 
 use serde_json::{Value, json};
 
@@ -24,10 +24,10 @@ fn counts(report: &Value) -> Value {
 fn a_tree_is_mirrored_past_bad_files_and_resumed() {
     let folder = library();
     folder.write("in/2024/broken.mov", &folder.read("hdr.mp4")[..900]);
-    let [_, said] = folder.ending(2, "convert in out --crf 30");
+    let [_, printed] = folder.expect_status(2, "convert in out --crf 30");
     assert!(
-        said.lines().last().unwrap().starts_with("nitwise: error: in/2024/broken.mov: "),
-        "{said}"
+        printed.lines().last().unwrap().starts_with("nitwise: error: in/2024/broken.mov: "),
+        "{printed}"
     );
     assert_eq!(folder.files("out"), MIRROR);
     assert_eq!(folder.video("out/b.mp4", "color_transfer nb_read_packets"), "bt709 12");
@@ -38,17 +38,17 @@ fn a_tree_is_mirrored_past_bad_files_and_resumed() {
     assert_eq!(counts(&folder.json("convert in out -y")), json!([6, 0, 0]));
 
     folder.write("in/b.mp4", folder.read("hdr.mp4"));
-    let [_, said] = folder.ending(0, "convert in out");
-    assert!(said.contains("out/b.mp4: it may have been made from b.ts"), "{said}");
+    let [_, printed] = folder.expect_status(0, "convert in out");
+    assert!(printed.contains("out/b.mp4: it may have been made from b.ts"), "{printed}");
 }
 
 #[test]
-fn no_sound_and_no_picture_is_dropped_in_silence() {
+fn audio_is_kept_and_unreadable_stills_are_reported() {
     let folder = Folder::with_hdr10();
     folder.write("old/notes.txt", "");
     folder.ffmpeg("-i hdr.mp4 -c:v mjpeg -c:a pcm_s16le old/cam.avi -frames 1 old/scan.tif");
-    let [_, said] = folder.ending(2, "convert old out");
-    assert!(said.lines().last().unwrap().contains("old/scan.tif"), "{said}");
+    let [_, printed] = folder.expect_status(2, "convert old out");
+    assert!(printed.lines().last().unwrap().contains("old/scan.tif"), "{printed}");
     assert!(!folder.times("out/cam.mkv", "a").is_empty());
 }
 
@@ -62,7 +62,7 @@ fn shards_are_disjoint_and_cover_all_from_zero_or_one() {
         assert!(shares.iter().all(|share| share[0] != 6 && share[1] == 0), "{shares:?}");
         assert_eq!(folder.files(&format!("out{first}")), MIRROR);
     }
-    folder.ending(2, "convert in out --shard 4/3");
+    folder.expect_status(2, "convert in out --shard 4/3");
 }
 
 #[test]
@@ -73,5 +73,5 @@ fn an_output_inside_the_input_is_not_converted_again() {
     let expected =
         ["2024/trip/a.webm", "b.mkv.webm", "b.ts.webm", "c.exr.jpg", "c.png.jpg", "d.jpg"];
     assert_eq!(folder.files("in/sdr"), expected);
-    folder.refuses("convert in in/. -y", "this is the input");
+    folder.assert_refused("convert in in/. -y", "this is the input");
 }

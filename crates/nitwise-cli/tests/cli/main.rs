@@ -1,4 +1,4 @@
-//! Runs the real command.
+//! End-to-end tests, which run the real command.
 #![expect(clippy::unwrap_used, reason = "a helper that fails should fail its test")]
 
 mod check;
@@ -8,15 +8,21 @@ mod corpus;
 mod diagnose;
 mod failures;
 mod folders;
-#[cfg(feature = "gpu")]
+#[cfg(feature = "gpu-backend")]
 mod gpu;
+#[cfg(all(feature = "scanout", feature = "streaming", feature = "viewer", target_os = "linux"))]
 mod manual;
 mod metadata;
 mod patterns;
+#[cfg(all(feature = "scanout", feature = "streaming", feature = "viewer", target_os = "linux"))]
+mod reference;
 mod report;
-#[cfg(target_os = "linux")]
+#[cfg(all(feature = "scanout", target_os = "linux"))]
 mod scanout;
 mod stills;
+#[cfg(feature = "streaming")]
 mod streaming;
 mod support;
 mod video;
+#[cfg(feature = "viewer")]
+mod viewer;

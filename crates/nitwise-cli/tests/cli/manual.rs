@@ -28,7 +28,7 @@ const PRELUDE: &str = r#"
     PATH=${0%/*}:$PATH
     export XDG_RUNTIME_DIR=$PWD
     serve() {
-        exec {said}< <(exec timeout 120 "$0" "$@")
+        exec {printed}< <(exec timeout 120 "$0" "$@")
         trap "kill $!" EXIT
         read -r <&$said
     }

@@ -1,8 +1,8 @@
-//! `pattern`, as FFmpeg reads it.
+//! Tests `pattern`, by decoding its output with FFmpeg.
 
 use crate::support::{Folder, worst_difference};
 
-fn shorts(bytes: &[u8]) -> Vec<u16> {
+fn u16_samples(bytes: &[u8]) -> Vec<u16> {
     bytes.as_chunks().0.iter().map(|pair| u16::from_le_bytes(*pair)).collect()
 }
 
@@ -26,15 +26,15 @@ fn bars_have_the_published_codes() {
 
     // BT.2111 has white at 75 % in HLG.
     folder.nitwise("pattern bars hlg.y4m --size 64x48 --frames 1 --to hlg");
-    assert_eq!(shorts(&folder.decode("hlg.y4m", "yuv420p10le"))[2], 721);
+    assert_eq!(u16_samples(&folder.decode("hlg.y4m", "yuv420p10le"))[2], 721);
 }
 
 #[test]
-fn steps_are_at_their_nits_whatever_the_white() {
+fn steps_have_absolute_luminance_whatever_the_reference_white() {
     let folder = Folder::new();
     for to in ["hdr10", "hdr10,white=300"] {
         folder.nitwise(&format!("pattern steps pq.y4m -y --size 240x160 --frames 1 --to {to}"));
-        let luma = shorts(&folder.decode("pq.y4m", "yuv420p10le"));
+        let luma = u16_samples(&folder.decode("pq.y4m", "yuv420p10le"));
         let step = |index: usize| luma[(index / 6 * 40 + 16) * 240 + index % 6 * 40 + 20];
         // 0, 100, 203, 1000 and 10000 nits.
         assert_eq!([0, 13, 15, 20, 23].map(step), [64, 509, 573, 723, 940]);
@@ -68,7 +68,7 @@ fn the_scene_moves_and_has_highlights_and_shadows() {
         folder.video("clip.mp4", "pix_fmt color_transfer nb_read_packets r_frame_rate"),
         "yuv420p10le smpte2084 3 2/1"
     );
-    let frames = shorts(&folder.decode("clip.mp4", "yuv420p10le"));
+    let frames = u16_samples(&folder.decode("clip.mp4", "yuv420p10le"));
     let [first, last] = [0, 2].map(|frame| &frames[frame * 160 * 135..][..160 * 90]);
     assert!(first.iter().zip(last).filter(|(a, b)| a.abs_diff(**b) > 30).count() > 200);
     // Above 800 nits, and below 1.
@@ -82,7 +82,7 @@ fn every_pattern_takes_any_size_and_refuses_what_it_cannot_write() {
         folder.nitwise(&format!("pattern {name} dot.exr -y --size 1x1"));
         folder.nitwise(&format!("pattern {name} odd.y4m -y --size 3x17 --frames 2 --to hlg"));
     }
-    folder.refuses("pattern bars dot.exr --size 2x2", "already exists");
-    folder.refuses("pattern bars one.png --frames 2", "%04d");
-    folder.refuses("pattern bars vast.png --size 99999x99999", "--max-pixels");
+    folder.assert_refused("pattern bars dot.exr --size 2x2", "already exists");
+    folder.assert_refused("pattern bars one.png --frames 2", "%04d");
+    folder.assert_refused("pattern bars vast.png --size 99999x99999", "--max-pixels");
 }

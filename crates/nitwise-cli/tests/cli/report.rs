@@ -1,8 +1,8 @@
-//! `--report`, as headless Chromium shows it.
+//! Tests `--report`, by rendering it in headless Chromium.
 
 use crate::support::{Folder, NITWISE};
 
-/// It would add an element, if it were taken for HTML.
+/// A file name that would add an element if it were not escaped.
 const HOSTILE: &str = "<img src=x onerror=alert(1)>&amp;'\".mp4";
 const WIDTH: usize = 1200;
 
@@ -57,8 +57,8 @@ fn the_page_of_check_shows_its_figures_and_keeps_names_as_text() {
     assert!(count(&pixels, [220, 30, 30])[1] > 5000);
     assert!(count(&pixels, [0xf5, 0xa1, 0x42])[1] > 1000);
 
-    folder.refuses("check in.mp4 --report page.html", "already exists");
-    folder.refuses("check in.mp4 --report in.mp4 -y", "input");
+    folder.assert_refused("check in.mp4 --report page.html", "already exists");
+    folder.assert_refused("check in.mp4 --report in.mp4 -y", "input");
 }
 
 #[test]
@@ -66,7 +66,7 @@ fn the_page_of_diagnose_has_the_pictures_side_by_side() {
     let folder = Folder::new();
     folder.ffmpeg("-f lavfi -i color=0xc86432:s=64x36:d=0.04,format=rgb24,drawbox=0:0:16:36:0x208060:fill in.png");
     folder.ffmpeg("-i in.png -vf colorchannelmixer=rr=0:rb=1:bb=0:br=1 out.png");
-    folder.ending(1, "diagnose in.png out.png --report page.html");
+    folder.expect_status(1, "diagnose in.png out.png --report page.html");
 
     let (document, pixels) = open(&folder, "page.html");
     assert!(document.contains("red-blue-swapped") && document.matches("<figure").count() == 10);

@@ -1,18 +1,18 @@
-//! The stills that `convert` writes, as other programs read them, and sequences.
+//! Tests the stills and image sequences that `convert` writes, as other programs read them.
 
 use serde_json::Value;
 
 use crate::support::{Folder, worst_difference};
 
 impl Folder {
-    /// One that holds `in.png`, a soft sRGB picture.
+    /// A folder with `in.png`, a blurred sRGB picture.
     fn with_png() -> Folder {
         let folder = Folder::new();
         folder.ffmpeg("-f lavfi -i testsrc2=s=48x32:d=0.04 -vf gblur=3,format=rgb24 in.png");
         folder
     }
 
-    /// Tags as ExifTool gives them, with bars between.
+    /// Tags as ExifTool gives them, joined by `|`.
     fn exiftool(&self, name: &str, tags: &str) -> String {
         let found: Value =
             serde_json::from_slice(&self.run("exiftool", &format!("-j -n {name}")).stdout).unwrap();
@@ -55,7 +55,7 @@ fn exiftool_reads_back_the_tags() {
 }
 
 #[test]
-fn each_format_gives_back_the_picture() {
+fn each_still_format_round_trips() {
     let folder = Folder::with_png();
     let original = folder.decode("in.png", "rgb24");
     folder.nitwise("convert in.png same.png");
@@ -113,8 +113,9 @@ fn a_video_becomes_stills_and_they_become_a_video() {
     assert!(folder.read("one.png") == folder.read("shot/f007.png"));
     folder.nitwise("convert hdr.mp4 50%done.png");
     assert!(folder.path("50%done.png").exists());
-    folder.refuses("convert hdr.mp4 shot/f%03d.png", "shot/f001.png: the file already exists");
-    folder.refuses("convert shot/f%03d.png shot/f%03d.png -y", "this is the input");
+    folder
+        .assert_refused("convert hdr.mp4 shot/f%03d.png", "shot/f001.png: the file already exists");
+    folder.assert_refused("convert shot/f%03d.png shot/f%03d.png -y", "this is the input");
 
     folder.nitwise("convert shot/f%03d.png back.mkv --to hdr10 --codec ffv1 --pixel-format gbrp16le --frame-rate 23.976");
     assert_eq!(folder.video("back.mkv", "r_frame_rate color_transfer"), "24000/1001 smpte2084");
@@ -123,5 +124,5 @@ fn a_video_becomes_stills_and_they_become_a_video() {
     std::fs::remove_file(folder.path("shot/f005.png")).unwrap();
     assert!(folder.nitwise("convert shot/f%03d.png gap.y4m").contains("frame 5 is missing"));
     folder.write("shot/f009.png", &folder.read("one.png")[..200]);
-    folder.refuses("convert shot/f%03d.png bad.y4m", "shot/f009.png: the file is truncated");
+    folder.assert_refused("convert shot/f%03d.png bad.y4m", "shot/f009.png: the file is truncated");
 }

@@ -1,4 +1,4 @@
-//! `nitwise host` and `nitwise client`, with FFmpeg as the judge of what is recorded.
+//! Tests `nitwise host` and `nitwise client`, with FFmpeg reading the recordings.
 
 use std::io::{BufRead, BufReader, Read};
 use std::os::unix::fs::PermissionsExt;
@@ -9,7 +9,7 @@ use crate::support::*;
 struct Running(Child);
 
 impl Running {
-    /// Starts it, and waits for its first line.
+    /// Starts a command, and waits for its first line.
     fn start(mut command: Command) -> (Running, String) {
         let mut child =
             Running(command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap());
@@ -18,7 +18,7 @@ impl Running {
         (child, line.trim().to_owned())
     }
 
-    /// Its exit status and its messages.
+    /// Waits for the end, and returns the exit status and standard error.
     fn wait(mut self) -> (Option<i32>, String) {
         let mut messages = String::new();
         self.0.stderr.take().unwrap().read_to_string(&mut messages).unwrap();
@@ -69,10 +69,11 @@ fn recordings_have_the_tags_and_the_metadata_of_what_was_negotiated() {
     let folder = with_metadata();
     for (codec, extension) in [("hevc", "mkv"), ("h264", "ts"), ("av1", "mp4")] {
         let (host, client) = host(&folder, &format!("in.mp4 --loop --codec {codec}"));
-        let said = folder.nitwise(&format!("{client} pq.{extension} --display hdr10 --frames 3"));
+        let printed =
+            folder.nitwise(&format!("{client} pq.{extension} --display hdr10 --frames 3"));
         assert!(
-            said.contains("10-bit hdr10") && said.contains("MaxCLL 1200, MaxFALL 300"),
-            "{said}"
+            printed.contains("10-bit hdr10") && printed.contains("MaxCLL 1200, MaxFALL 300"),
+            "{printed}"
         );
         let hdr10 = format!("{codec} yuv420p10le bt2020 smpte2084 bt2020nc tv 3");
         assert_eq!(folder.video(&format!("pq.{extension}"), TAGS), hdr10);
@@ -82,8 +83,8 @@ fn recordings_have_the_tags_and_the_metadata_of_what_was_negotiated() {
             "{fields}"
         );
 
-        let said = folder.nitwise(&format!("{client} sdr.{extension} --frames 3"));
-        assert!(said.contains("8-bit sdr") && said.contains("no HDR display"), "{said}");
+        let printed = folder.nitwise(&format!("{client} sdr.{extension} --frames 3"));
+        assert!(printed.contains("8-bit sdr") && printed.contains("no HDR display"), "{printed}");
         let sdr = format!("{codec} yuv420p bt709 bt709 bt709 tv 3");
         assert_eq!(folder.video(&format!("sdr.{extension}"), TAGS), sdr);
         let all =
@@ -98,15 +99,15 @@ fn recordings_have_the_tags_and_the_metadata_of_what_was_negotiated() {
 }
 
 #[test]
-fn a_video_is_served_whole_and_only_to_its_key() {
+fn a_video_is_served_whole_and_only_to_clients_with_the_key() {
     let folder = Folder::with_hdr10();
     let (host, client) = host(&folder, "hdr.mp4");
     folder.write("other", "ab".repeat(32));
-    folder.refuses(
+    folder.assert_refused(
         &format!("{} out.mp4", client.replace("file key", "file other")),
         "different keys",
     );
-    folder.refuses(&format!("{client} out.png"), "extension of a video");
+    folder.assert_refused(&format!("{client} out.png"), "extension of a video");
 
     let report = folder.json(&format!("{client} out.mp4 --display hdr10 --no-hdr --ten-bit"));
     assert!(report["changes"][0]["downgrade"].as_str().unwrap().contains("turned HDR off"));
@@ -132,7 +133,7 @@ fn a_still_scene_is_served_until_ctrl_c_finishes_the_recording() {
     assert!(u16::from_le_bytes([luma[0], luma[1]]).abs_diff(609) <= 1);
 }
 
-#[cfg(feature = "gpu")]
+#[cfg(feature = "viewer")]
 #[test]
 fn a_window_on_an_sdr_screen_is_sent_sdr_and_shows_it() {
     let folder = Folder::new();

@@ -1,4 +1,4 @@
-//! What all of the command's tests share. FFmpeg makes their inputs, and reads their outputs.
+//! Helpers for the command's tests. FFmpeg makes their inputs, and reads their outputs.
 
 use std::fs;
 use std::path::PathBuf;
@@ -11,7 +11,7 @@ pub(crate) const NITWISE: &str = env!("CARGO_BIN_EXE_nitwise");
 pub(crate) const AS_HDR10: &str = "-pix_fmt yuv420p10le -c:v libx264 -qp 0 -preset ultrafast \
     -color_primaries bt2020 -color_trc smpte2084 -colorspace bt2020nc -color_range tv";
 
-/// A P3 panel that takes PQ, HLG and BT.2020, as a hex dump.
+/// The EDID of a P3 panel that supports PQ, HLG and BT.2020, as a hex dump.
 pub(crate) fn edid() -> String {
     let base = "00ffffffffffff00393401000000000001200104b5462778020f91ae5243b0260f5054";
     let extension = "02030f00e305c080e6060d018a6012";
@@ -37,7 +37,7 @@ impl Folder {
         Folder(tempfile::tempdir().unwrap())
     }
 
-    /// One that holds `hdr.mp4`: a second of HDR10 at 96x64, in twelve frames, with sound.
+    /// A folder with `hdr.mp4`: one second of HDR10 at 96x64, in twelve frames, with audio.
     pub(crate) fn with_hdr10() -> Folder {
         let folder = Folder::new();
         folder.ffmpeg(&format!(
@@ -90,7 +90,7 @@ impl Folder {
         self.command("sh", "-c").args([line, NITWISE]).output().unwrap()
     }
 
-    /// Gives its standard output.
+    /// Runs FFmpeg, and returns its standard output.
     pub(crate) fn ffmpeg(&self, words: &str) -> Vec<u8> {
         let output = self.run("ffmpeg", &format!("-nostdin -v error {words}"));
         assert!(output.status.success(), "{output:?}");
@@ -130,18 +130,18 @@ impl Folder {
     }
 
     /// Standard output and standard error, of a command that must end with `status`.
-    pub(crate) fn ending(&self, status: i32, words: &str) -> [String; 2] {
+    pub(crate) fn expect_status(&self, status: i32, words: &str) -> [String; 2] {
         let output = self.run(NITWISE, words);
         assert_eq!(output.status.code(), Some(status), "{words}: {output:?}");
         [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap())
     }
 
     pub(crate) fn nitwise(&self, words: &str) -> String {
-        self.ending(0, words).concat()
+        self.expect_status(0, words).concat()
     }
 
     pub(crate) fn json(&self, words: &str) -> Value {
-        serde_json::from_str(&self.ending(0, &format!("{words} --json"))[0]).unwrap()
+        serde_json::from_str(&self.expect_status(0, &format!("{words} --json"))[0]).unwrap()
     }
 
     /// The JSON of `check` or `diagnose`, and whether its exit status says that it found faults.
@@ -152,13 +152,13 @@ impl Folder {
     }
 
     /// Checks that a command fails with one line that says `cause`, and leaves no file behind.
-    pub(crate) fn refuses(&self, words: &str, cause: &str) {
+    pub(crate) fn assert_refused(&self, words: &str, cause: &str) {
         let before = self.files(".");
         assert_one_error(&self.run(NITWISE, words), cause);
         assert_eq!(self.files("."), before, "{words}");
     }
 
-    /// The most memory, in MB, that a line of `sh` took in the part of it after `$1`.
+    /// Runs a line of `sh`, and returns the peak memory in MB of the command after `$1`.
     pub(crate) fn peak_megabytes(&self, line: &str) -> (u64, Output) {
         let output = self
             .command("sh", "-c")

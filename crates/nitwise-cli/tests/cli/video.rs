@@ -1,4 +1,4 @@
-//! `convert` on video: what survives, and what is tagged.
+//! Tests `convert` on video: what is preserved, and how the output is tagged.
 
 use crate::support::{AS_HDR10, Folder, worst_difference};
 
@@ -14,15 +14,15 @@ fn assert_near(a: &[f64], b: &[f64], tolerance: f64) {
 }
 
 #[test]
-fn hdr10_becomes_tagged_sdr_with_no_flags_and_keeps_its_sound() {
+fn hdr10_becomes_tagged_sdr_with_no_flags_and_keeps_its_audio() {
     let folder = Folder::with_hdr10();
-    let said = folder.ending(0, "convert hdr.mp4 out.mp4");
-    assert!(said[0].is_empty() && said[1].contains("12 frames from hdr10"), "{said:?}");
+    let printed = folder.expect_status(0, "convert hdr.mp4 out.mp4");
+    assert!(printed[0].is_empty() && printed[1].contains("12 frames from hdr10"), "{printed:?}");
     assert_eq!(folder.video("out.mp4", TAGS), "yuv420p bt709 bt709 bt709 tv");
     assert_eq!(folder.video("out.mp4", "codec_name side_data_list"), "h264 null");
-    let sound = |name| folder.ffmpeg(&format!("-i {name} -map a -c copy -f framemd5 -"));
-    assert_eq!(sound("out.mp4"), sound("hdr.mp4"));
-    assert_eq!(folder.ending(0, "convert hdr.mp4 out.mp4 -y -q"), ["", ""]);
+    let audio = |name| folder.ffmpeg(&format!("-i {name} -map a -c copy -f framemd5 -"));
+    assert_eq!(audio("out.mp4"), audio("hdr.mp4"));
+    assert_eq!(folder.expect_status(0, "convert hdr.mp4 out.mp4 -y -q"), ["", ""]);
 }
 
 #[test]
@@ -110,17 +110,18 @@ fn uneven_timestamps_and_edit_lists_survive() {
 }
 
 #[test]
-fn a_turned_picture_is_turned_exactly_once() {
+fn a_rotated_video_is_rotated_exactly_once() {
     let folder = Folder::new();
     folder
         .ffmpeg(&format!("-f lavfi -i testsrc2=s=96x64:r=2:d=1 -vf gblur {AS_SDR} -qp 0 flat.mp4"));
     for degrees in [90, 180, 270] {
-        folder.ffmpeg(&format!("-y -i flat.mp4 -c copy -metadata:s:v rotate={degrees} turned.mp4"));
-        let expected = folder.decode("turned.mp4", "gray");
+        folder
+            .ffmpeg(&format!("-y -i flat.mp4 -c copy -metadata:s:v rotate={degrees} rotated.mp4"));
+        let expected = folder.decode("rotated.mp4", "gray");
         for (name, size) in
             [("out.mp4", "96 64"), ("out.mkv", if degrees == 180 { "96 64" } else { "64 96" })]
         {
-            folder.nitwise(&format!("convert turned.mp4 {name} -y {LOSSLESS}"));
+            folder.nitwise(&format!("convert rotated.mp4 {name} -y {LOSSLESS}"));
             assert_eq!(folder.video(name, "width height"), size);
             assert_eq!(
                 worst_difference(&folder.decode(name, "gray"), &expected),
@@ -154,11 +155,11 @@ fn aspect_fields_chapters_and_subtitles_survive_or_are_named() {
         folder.read("words.srt").trim_ascii()
     );
 
-    let said = folder.nitwise("convert all.mkv out.webm");
+    let printed = folder.nitwise("convert all.mkv out.webm");
     assert!(
-        said.contains("audio track 1 (flac) is left out")
-            && said.contains("subtitle track 2 (subrip) is left out"),
-        "{said}"
+        printed.contains("audio track 1 (flac) is left out")
+            && printed.contains("subtitle track 2 (subrip) is left out"),
+        "{printed}"
     );
     folder.nitwise("convert all.mkv late.mp4 --start 0.6");
     let late = folder.ffprobe("-show_chapters late.mp4");
@@ -169,7 +170,7 @@ fn aspect_fields_chapters_and_subtitles_survive_or_are_named() {
 }
 
 #[test]
-fn a_part_is_cut_at_its_frames_with_its_sound() {
+fn an_excerpt_is_frame_accurate_and_keeps_its_audio() {
     let folder = Folder::new();
     folder.ffmpeg(&format!(
         "-f lavfi -i testsrc2=s=64x64:r=10:d=12 -f lavfi -i sine=d=12 {AS_SDR} -g 15 long.mp4"
@@ -183,11 +184,11 @@ fn a_part_is_cut_at_its_frames_with_its_sound() {
         assert!(folder.decode("out.mkv", "yuv420p") == all[97 * frame..102 * frame], "{name}");
         assert_near(&folder.times("out.mkv", "v:0"), &[0.0, 0.1, 0.2, 0.3, 0.4], 1e-3);
         if name != "long.y4m" {
-            let sound = folder.times("out.mkv", "a:0");
-            assert_near(&[sound[0], sound[sound.len() - 1]], &[0.012, 0.488], 0.013);
+            let audio = folder.times("out.mkv", "a:0");
+            assert_near(&[audio[0], audio[audio.len() - 1]], &[0.012, 0.488], 0.013);
         }
     }
-    folder.refuses("convert long.mp4 none.mp4 --start 60", "no picture starts at 60 s");
+    folder.assert_refused("convert long.mp4 none.mp4 --start 60", "no picture starts at 60 s");
 }
 
 #[test]
@@ -199,8 +200,8 @@ fn a_stream_that_changes_signal_depth_and_size_is_followed() {
     ));
     folder.ffmpeg(&format!("-f lavfi -i color=s=96x48:r=10:d=0.5 -vf {pq_white} {AS_HDR10} pq.ts"));
     folder.write("joined.ts", [folder.read("sdr.ts"), folder.read("pq.ts")].concat());
-    let said = folder.nitwise("convert joined.ts out.mkv --to hdr10 --codec ffv1");
-    assert!(said.contains("frames of 96x48 are scaled to 64x64"), "{said}");
+    let printed = folder.nitwise("convert joined.ts out.mkv --to hdr10 --codec ffv1");
+    assert!(printed.contains("frames of 96x48 are scaled to 64x64"), "{printed}");
     let expected: Vec<_> = (0..10).map(|frame| f64::from(frame) / 10.0).collect();
     assert_near(&folder.times("out.mkv", "v:0"), &expected, 1e-3);
     for frame in folder.decode("out.mkv", "yuv420p10le").chunks(64 * 64 * 3) {
@@ -230,7 +231,7 @@ fn y4m_carries_its_signal_through_a_pipe() {
 }
 
 #[test]
-fn raw_frames_are_read_and_what_is_assumed_is_said() {
+fn raw_frames_are_read_and_assumptions_are_printed() {
     let folder = Folder::with_hdr10();
     folder.write("frames.bin", folder.decode("hdr.mp4", "p010le"));
     let raw = "convert frames.bin out.yuv -y --size 96x64 --input-format p010le";
@@ -238,7 +239,7 @@ fn raw_frames_are_read_and_what_is_assumed_is_said() {
     assert!(!folder.nitwise(&format!("{raw} --from hdr10")).contains("assumed"));
     folder.nitwise("convert hdr.mp4 direct.yuv");
     assert!(folder.read("out.yuv") == folder.read("direct.yuv"));
-    folder.refuses(
+    folder.assert_refused(
         "convert frames.bin b.yuv --size 97x64 --input-format p010le",
         "not a whole number",
     );

@@ -1,4 +1,4 @@
-//! The messages, and how they cross a socket.
+//! The control messages, and the channel that carries them.
 
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::os::unix::net::UnixStream;
@@ -11,15 +11,15 @@ use serde::{Deserialize, Serialize};
 use crate::error::{Context, Error, Result};
 use crate::{Change, Path};
 
-/// In bytes, with its newline.
-pub const LARGEST_MESSAGE: usize = 64 << 10;
+/// Including the newline.
+pub const MAX_MESSAGE_BYTES: usize = 64 << 10;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(tag = "request", rename_all = "snake_case")]
 pub enum Request {
     Status,
     Set(Change),
-    /// From a wrapper.
+    /// Sent by a wrapper, which then receives all later requests.
     Attach,
 }
 
@@ -41,14 +41,14 @@ pub struct OutputStatus {
     pub crtc: u32,
     pub display: Option<String>,
     pub path: Path,
-    /// Why the path is not the hardware.
+    /// Why the hardware path is not used.
     pub reason: Option<String>,
     pub signal: Option<String>,
     /// The fallbacks and faults, as they were logged.
     pub notes: Vec<String>,
-    /// On this path.
+    /// The number of frames since the path last changed.
     pub frames: u64,
-    /// What a frame costs of late, before the kernel gets it.
+    /// The recent mean time that the wrapper adds to a frame.
     pub microseconds: f64,
     pub planes: Vec<PlaneStatus>,
 }
@@ -60,11 +60,11 @@ pub struct PlaneStatus {
     /// `primary`, `overlay` or `cursor`.
     pub role: String,
     pub source: Option<String>,
-    /// The shadow's four-character code.
+    /// The fourcc of the shadow framebuffer.
     pub shadow: Option<String>,
     /// `cpu` or `gpu`, where there is a shadow.
     pub backend: Option<String>,
-    /// Why that is not the GPU.
+    /// Why the GPU is not used.
     pub reason: Option<String>,
 }
 
@@ -80,8 +80,8 @@ impl Request {
 }
 
 impl Reply {
-    pub(super) fn refusing(error: &Error) -> Reply {
-        // It may quote a value as long as a whole message.
+    pub(crate) fn from_error(error: &Error) -> Reply {
+        // The error may quote a value as long as a whole message, so it is truncated.
         Reply { error: Some(error.to_string().chars().take(2048).collect()), ..Reply::default() }
     }
 }
@@ -96,7 +96,7 @@ fn unreadable(error: serde_json::Error) -> Error {
 
 fn read<T: DeserializeOwned>(input: &mut impl BufRead) -> Result<Option<T>> {
     let mut line = Vec::new();
-    let read = input.take(LARGEST_MESSAGE as u64).read_until(b'\n', &mut line);
+    let read = input.take(MAX_MESSAGE_BYTES as u64).read_until(b'\n', &mut line);
     let late = |error: io::Error| {
         if error.kind() == io::ErrorKind::WouldBlock {
             io::ErrorKind::TimedOut.into()
@@ -106,7 +106,7 @@ fn read<T: DeserializeOwned>(input: &mut impl BufRead) -> Result<Option<T>> {
     };
     match read.map_err(late).context("reading a control message")? {
         0 => Ok(None),
-        LARGEST_MESSAGE if !line.ends_with(b"\n") => Err(too_large()),
+        MAX_MESSAGE_BYTES if !line.ends_with(b"\n") => Err(too_large()),
         _ => serde_json::from_slice(&line).map(Some).map_err(unreadable),
     }
 }
@@ -114,19 +114,19 @@ fn read<T: DeserializeOwned>(input: &mut impl BufRead) -> Result<Option<T>> {
 pub(super) fn to_line(message: &impl Serialize) -> Result<Vec<u8>> {
     let mut line = serde_json::to_vec(message).map_err(unreadable)?;
     line.push(b'\n');
-    if line.len() > LARGEST_MESSAGE { Err(too_large()) } else { Ok(line) }
+    if line.len() > MAX_MESSAGE_BYTES { Err(too_large()) } else { Ok(line) }
 }
 
 /// A connection to another process of the same user.
 #[derive(Debug)]
-pub(super) struct Channel {
+pub(crate) struct Channel {
     stream: BufReader<UnixStream>,
-    /// The replies that are yet to come. One that came too late must not be taken for the next.
-    owed: usize,
+    /// A reply that arrives after its timeout must not be taken for the next request's.
+    pending_replies: usize,
 }
 
 impl Channel {
-    pub(super) fn new(stream: UnixStream, patience: Duration) -> io::Result<Channel> {
+    pub(super) fn new(stream: UnixStream, timeout: Duration) -> io::Result<Channel> {
         let (peer, user) =
             (rustix::net::sockopt::socket_peercred(&stream)?.uid, rustix::process::geteuid());
         if peer != user {
@@ -135,9 +135,9 @@ impl Channel {
                 "it belongs to another user",
             ));
         }
-        stream.set_read_timeout(Some(patience))?;
-        stream.set_write_timeout(Some(patience))?;
-        Ok(Channel { stream: BufReader::new(stream), owed: 0 })
+        stream.set_read_timeout(Some(timeout))?;
+        stream.set_write_timeout(Some(timeout))?;
+        Ok(Channel { stream: BufReader::new(stream), pending_replies: 0 })
     }
 
     pub(super) fn is_open(&self) -> bool {
@@ -145,26 +145,26 @@ impl Channel {
         poll(&mut ends, Some(&Timespec::default())) == Ok(0)
     }
 
-    pub(super) fn wait_for_ever(&self) -> Result<()> {
+    pub(crate) fn disable_timeout(&self) -> Result<()> {
         self.stream.get_ref().set_read_timeout(None).context("the control socket")
     }
 
-    pub(super) fn send(&mut self, message: &impl Serialize) -> Result<()> {
+    pub(crate) fn send(&mut self, message: &impl Serialize) -> Result<()> {
         self.stream.get_ref().write_all(&to_line(message)?).context("sending a control message")
     }
 
-    pub(super) fn receive(&mut self) -> Result<Option<Request>> {
+    pub(crate) fn receive(&mut self) -> Result<Option<Request>> {
         Request::read(&mut self.stream)
     }
 
-    pub(super) fn ask(&mut self, request: &Request) -> Result<Reply> {
+    pub(crate) fn ask(&mut self, request: &Request) -> Result<Reply> {
         self.send(request)?;
-        self.owed += 1;
+        self.pending_replies += 1;
         loop {
             let reply: Option<Reply> = read(&mut self.stream)?;
             let reply = reply.ok_or(io::ErrorKind::UnexpectedEof).context("waiting for a reply")?;
-            self.owed -= 1;
-            if self.owed == 0 {
+            self.pending_replies -= 1;
+            if self.pending_replies == 0 {
                 return reply.error.clone().map_or(Ok(reply), |error| Err(Error::Invalid(error)));
             }
         }

@@ -1,4 +1,4 @@
-//! The end of the socket that listens, and keeps the settings for whichever program draws next.
+//! The control server: keeps the settings, and forwards changes to the attached programs.
 
 use std::fs::{self, Permissions};
 use std::io;
@@ -8,20 +8,21 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::thread;
 
-use super::message::to_line;
-use super::{Channel, LARGEST_MESSAGE, PATIENCE, Reply, Request};
+use super::message::{Channel, MAX_MESSAGE_BYTES, Reply, Request, to_line};
+use super::socket::TIMEOUT;
+use crate::Settings;
 use crate::error::{Context, Error, Result};
-use crate::{Settings, lock};
+use crate::sync::lock;
 
 /// Answers on a thread of its own, and removes the socket when it is dropped.
 #[derive(Debug)]
 pub struct Server {
     socket: PathBuf,
-    hub: Arc<Mutex<Hub>>,
+    state: Arc<Mutex<ServerState>>,
 }
 
 #[derive(Debug)]
-struct Hub {
+struct ServerState {
     settings: Settings,
     programs: Vec<Channel>,
     has_had_program: bool,
@@ -31,23 +32,23 @@ impl Server {
     pub fn listen(socket: &Path, settings: Settings) -> Result<Server> {
         if fs::symlink_metadata(socket).is_ok_and(|found| found.file_type().is_socket()) {
             if UnixStream::connect(socket).is_ok() {
-                return Err(Error::Invalid(format!(
-                    "{}: another program is listening; give this one its own --socket",
-                    socket.display()
-                )));
+                return Err(Error::SocketInUse(socket.to_owned()));
             }
             _ = fs::remove_file(socket);
         }
         let listener = UnixListener::bind(socket).context(socket.display())?;
-        let hub =
-            Arc::new(Mutex::new(Hub { settings, programs: Vec::new(), has_had_program: false }));
-        let server = Server { socket: socket.to_owned(), hub: hub.clone() };
-        // Whoever connects before this is turned away by their credentials.
+        let state = Arc::new(Mutex::new(ServerState {
+            settings,
+            programs: Vec::new(),
+            has_had_program: false,
+        }));
+        let server = Server { socket: socket.to_owned(), state: state.clone() };
+        // Another user who connects before this is refused by the credential check.
         fs::set_permissions(socket, Permissions::from_mode(0o600)).context(socket.display())?;
         thread::spawn(move || {
-            for channel in listener.incoming().flat_map(|stream| Channel::new(stream?, PATIENCE)) {
-                let hub = hub.clone();
-                _ = thread::Builder::new().spawn(move || converse(channel, &hub));
+            for channel in listener.incoming().flat_map(|stream| Channel::new(stream?, TIMEOUT)) {
+                let state = state.clone();
+                _ = thread::Builder::new().spawn(move || serve_connection(channel, &state));
             }
         });
         Ok(server)
@@ -55,7 +56,7 @@ impl Server {
 
     /// Whether the wrapper has ever attached, as it does on a program's first frame.
     pub fn has_had_program(&self) -> bool {
-        lock(&self.hub).has_had_program
+        lock(&self.state).has_had_program
     }
 }
 
@@ -65,28 +66,28 @@ impl Drop for Server {
     }
 }
 
-fn converse(mut channel: Channel, hub: &Mutex<Hub>) -> Result<()> {
+fn serve_connection(mut channel: Channel, state: &Mutex<ServerState>) -> Result<()> {
     loop {
         let request = match channel.receive() {
             Ok(Some(request)) => request,
             Ok(None) => return Ok(()),
-            Err(error) => return channel.send(&Reply::refusing(&error)),
+            Err(error) => return channel.send(&Reply::from_error(&error)),
         };
-        let mut hub = lock(hub);
-        let reply = hub.answer(&request).unwrap_or_else(|error| Reply::refusing(&error));
+        let mut state = lock(state);
+        let reply = state.answer(&request).unwrap_or_else(|error| Reply::from_error(&error));
         if request == Request::Attach {
-            // Under the lock, so that it misses no change.
+            // Done under the lock, so that the program misses no change.
             channel.send(&reply)?;
-            hub.programs.push(channel);
-            hub.has_had_program = true;
+            state.programs.push(channel);
+            state.has_had_program = true;
             return Ok(());
         }
-        drop(hub);
+        drop(state);
         channel.send(&reply)?;
     }
 }
 
-impl Hub {
+impl ServerState {
     /// A change is answered only once every program has it, and so will use it for its next frame.
     fn answer(&mut self, request: &Request) -> Result<Reply> {
         let settings = match request {
@@ -94,7 +95,7 @@ impl Hub {
             _ => self.settings.clone(),
         };
         let mut reply = Reply { settings: settings.changes(), ..Reply::default() };
-        if to_line(&reply).ok().is_none_or(|line| line.len() > LARGEST_MESSAGE / 2) {
+        if to_line(&reply).ok().is_none_or(|line| line.len() > MAX_MESSAGE_BYTES / 2) {
             return Err(Error::Invalid("the settings may be at most 32 KiB in all".to_owned()));
         }
 
@@ -105,7 +106,7 @@ impl Hub {
             }
             match program.ask(request) {
                 Ok(theirs) => reply.outputs.extend(theirs.outputs),
-                // One that is stopped reads the request when it goes on.
+                // A stopped program is kept: it reads the request when it resumes.
                 Err(Error::System { cause, .. }) => return cause.kind() == io::ErrorKind::TimedOut,
                 Err(error) => refusal = Some(error),
             }

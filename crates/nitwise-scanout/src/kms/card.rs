@@ -1,4 +1,4 @@
-//! The real device. A [`Card`] may share its open file with a program, so it leaves no trace on it.
+//! `Device` for a real DRM card. The file may be the program's own, so no state is left on it.
 
 use std::fs::File;
 use std::io;
@@ -8,10 +8,11 @@ use std::sync::Mutex;
 use drm_ffi::{self as ffi, gem, mode};
 use rustix::ioctl::{Updater, ioctl};
 
-use super::{
-    Assignments, Device, Field, Id, Kind, LINEAR, Memory, MemoryPlane, Object, Shape, code,
+use super::device::{
+    Assignments, Device, Field, FramebufferFormat, Id, Kind, LINEAR, Memory, MemoryPlane, Object,
 };
-use crate::lock;
+use super::opcode;
+use crate::sync::lock;
 
 const ATOMIC: u64 = ffi::DRM_CLIENT_CAP_ATOMIC as u64;
 
@@ -22,7 +23,7 @@ pub struct Card<F> {
     capabilities: Mutex<Vec<(u64, bool)>>,
 }
 
-/// As libdrm does for every call.
+/// Retries after `EINTR` and `EAGAIN`, as libdrm does.
 fn retry<T>(mut call: impl FnMut() -> io::Result<T>) -> io::Result<T> {
     use io::ErrorKind::{Interrupted, WouldBlock};
     loop {
@@ -33,7 +34,7 @@ fn retry<T>(mut call: impl FnMut() -> io::Result<T>) -> io::Result<T> {
     }
 }
 
-/// A handle that the kernel has made for us.
+/// A GEM handle, closed on drop.
 struct Handle<'a>(BorrowedFd<'a>, u32);
 
 impl Drop for Handle<'_> {
@@ -57,7 +58,7 @@ impl<F: AsFd> Card<F> {
         capabilities.push((capability, is_on));
     }
 
-    /// Lends `work` a handle to a framebuffer's memory.
+    /// Calls `work` with a GEM handle to a framebuffer's memory.
     pub(crate) fn with_handle<T>(
         &self,
         framebuffer: Id,
@@ -71,8 +72,8 @@ impl<F: AsFd> Card<F> {
         Ok(retry(|| mode::get_crtc(self.fd(), crtc))?.gamma_size)
     }
 
-    /// Runs `work` as an atomic client. A legacy program gets its own capabilities back, since they
-    /// change what the kernel shows it.
+    /// Runs `work` with the atomic capability set. A legacy program's capabilities are then
+    /// restored, since they change what the kernel exposes to it.
     fn as_atomic<T>(&self, work: impl FnOnce() -> io::Result<T>) -> io::Result<T> {
         let (fd, capabilities) = (self.fd(), lock(&self.capabilities));
         // An inherited file may be atomic already.
@@ -107,7 +108,7 @@ impl<F: AsFd> Card<F> {
         retry(|| {
             // SAFETY: the arrays outlive the call and are as long as the counts say. A value that is
             // a pointer, as for an out-fence, is the program's, passed on during the program's call.
-            Ok(unsafe { ioctl(self.fd(), Updater::<{ code::ATOMIC }, _>::new(&mut request)) }?)
+            Ok(unsafe { ioctl(self.fd(), Updater::<{ opcode::ATOMIC }, _>::new(&mut request)) }?)
         })
     }
 
@@ -150,8 +151,8 @@ impl<F: AsFd> Card<F> {
         Ok(Object { id, kind, formats, possible_crtcs, fields })
     }
 
-    fn add_framebuffer(&self, shape: Shape, handle: u32, pitch: u32) -> io::Result<Id> {
-        let Shape { width, height, fourcc } = shape;
+    fn add_framebuffer(&self, shape: FramebufferFormat, handle: u32, pitch: u32) -> io::Result<Id> {
+        let FramebufferFormat { width, height, fourcc } = shape;
         let (handles, pitches) = ([handle, 0, 0, 0], [pitch, 0, 0, 0]);
         let added = retry(|| {
             mode::add_fb2(self.fd(), width, height, fourcc, &handles, &pitches, &[0; 4], &[0; 4], 0)
@@ -205,7 +206,7 @@ impl<F: AsFd + Send + Sync> Device for Card<F> {
         _ = mode::destroy_property_blob(self.fd(), id);
     }
 
-    #[expect(unsafe_code, reason = "the kernel gives a bare descriptor")]
+    #[expect(unsafe_code, reason = "the kernel gives a raw file descriptor")]
     fn export(&self, framebuffer: Id) -> io::Result<Memory> {
         let found = mode::get_framebuffer2(self.fd(), framebuffer)?;
         // Planes in one buffer share a handle, which must be closed once.
@@ -231,7 +232,11 @@ impl<F: AsFd + Send + Sync> Device for Card<F> {
         };
         let has_modifier = found.flags & ffi::DRM_MODE_FB_MODIFIERS != 0;
         Ok(Memory {
-            shape: Shape { width: found.width, height: found.height, fourcc: found.pixel_format },
+            shape: FramebufferFormat {
+                width: found.width,
+                height: found.height,
+                fourcc: found.pixel_format,
+            },
             modifier: if has_modifier { found.modifier[0] } else { LINEAR },
             planes: (0..4)
                 .take_while(|&index| found.handles[index] != 0)
@@ -240,12 +245,12 @@ impl<F: AsFd + Send + Sync> Device for Card<F> {
         })
     }
 
-    fn create_framebuffer(&self, shape: Shape, bytes_a_pixel: u32) -> io::Result<Id> {
+    fn create_framebuffer(&self, shape: FramebufferFormat, bytes_per_pixel: u32) -> io::Result<Id> {
         let made = retry(|| {
-            mode::dumbbuffer::create(self.fd(), shape.width, shape.height, bytes_a_pixel * 8, 0)
+            mode::dumbbuffer::create(self.fd(), shape.width, shape.height, bytes_per_pixel * 8, 0)
         })?;
         let (handle, pitch) = (Handle(self.fd(), made.handle), u64::from(made.pitch));
-        if pitch < u64::from(shape.width) * u64::from(bytes_a_pixel)
+        if pitch < u64::from(shape.width) * u64::from(bytes_per_pixel)
             || made.size < pitch * u64::from(shape.height)
         {
             return Err(io::Error::other(format!(
@@ -256,7 +261,7 @@ impl<F: AsFd + Send + Sync> Device for Card<F> {
         self.add_framebuffer(shape, handle.1, made.pitch)
     }
 
-    fn wrap_cursor(&self, handle: u32, shape: Shape) -> io::Result<Id> {
+    fn wrap_cursor(&self, handle: u32, shape: FramebufferFormat) -> io::Result<Id> {
         self.add_framebuffer(shape, handle, shape.width.saturating_mul(4))
     }
 
@@ -267,7 +272,8 @@ impl<F: AsFd + Send + Sync> Device for Card<F> {
     #[expect(unsafe_code, reason = "drm-ffi lacks this call")]
     fn close_framebuffer(&self, id: Id) {
         // SAFETY: `struct drm_mode_closefb` is an id and a word of padding.
-        if unsafe { ioctl(self.fd(), Updater::<{ code::CLOSEFB }, _>::new(&mut [id, 0])) }.is_err()
+        if unsafe { ioctl(self.fd(), Updater::<{ opcode::CLOSEFB }, _>::new(&mut [id, 0])) }
+            .is_err()
         {
             self.remove_framebuffer(id);
         }

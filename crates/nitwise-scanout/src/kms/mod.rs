@@ -1,133 +1,13 @@
-//! A KMS device, as far as colour needs one.
+//! The parts of the kernel's KMS interface that colour management needs.
 
 mod card;
-pub(crate) mod code;
+mod device;
+pub(crate) mod opcode;
 mod snapshot;
 pub(crate) mod state;
 
-use std::collections::BTreeMap;
-use std::fs::File;
-use std::io;
-
 pub use self::card::Card;
+pub use self::device::{
+    Assignments, Device, Field, FramebufferFormat, Id, Kind, LINEAR, Memory, MemoryPlane, Object,
+};
 pub use self::snapshot::Snapshot;
-
-/// The id of an object, a property, a blob or a framebuffer. Zero is none.
-pub type Id = u32;
-/// The values of an atomic commit, by object and property.
-pub type Assignments = BTreeMap<(Id, Id), u64>;
-/// `DRM_FORMAT_MOD_LINEAR`.
-pub const LINEAR: u64 = 0;
-
-/// The calls that scanout makes of the kernel. Tests stand a simulated driver behind them.
-pub trait Device: Send + Sync {
-    /// The device's file.
-    fn name(&self) -> String;
-    /// Every CRTC, in the kernel's order, and every connector and plane.
-    fn objects(&self) -> io::Result<Vec<Object>>;
-    /// One property's value now.
-    fn value(&self, object: Id, property: Id) -> io::Result<u64>;
-    fn commit(&self, assignments: &Assignments, flags: u32, user_data: u64) -> io::Result<()>;
-
-    fn blob(&self, id: Id) -> io::Result<Vec<u8>>;
-    fn create_blob(&self, bytes: &[u8]) -> io::Result<Id>;
-    /// The kernel keeps it, under its id, for as long as a property holds it.
-    fn destroy_blob(&self, id: Id);
-
-    /// A framebuffer's memory, as DMA-BUFs.
-    fn export(&self, framebuffer: Id) -> io::Result<Memory>;
-    /// A linear framebuffer of one plane.
-    fn create_framebuffer(&self, shape: Shape, bytes_a_pixel: u32) -> io::Result<Id>;
-    /// A framebuffer over the buffer that a program gives the legacy cursor.
-    fn wrap_cursor(&self, handle: u32, shape: Shape) -> io::Result<Id>;
-    /// This turns off any plane that shows it.
-    fn remove_framebuffer(&self, id: Id);
-    /// This leaves it on show.
-    fn close_framebuffer(&self, id: Id);
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
-    Crtc,
-    Connector,
-    Plane,
-}
-
-#[derive(Clone, Debug)]
-pub struct Object {
-    pub id: Id,
-    pub kind: Kind,
-    /// A plane's formats, as four-character codes.
-    pub formats: Vec<u32>,
-    /// A bit for each CRTC that a plane can be on.
-    pub possible_crtcs: u32,
-    pub fields: Vec<Field>,
-}
-
-/// A property of one object.
-#[derive(Clone, Debug, Default)]
-pub struct Field {
-    pub id: Id,
-    pub name: String,
-    pub value: u64,
-    /// An enumeration's members.
-    pub members: Vec<(u64, String)>,
-    /// The least and the most of a range.
-    pub range: Option<[u64; 2]>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Shape {
-    pub width: u32,
-    pub height: u32,
-    pub fourcc: u32,
-}
-
-/// Where a framebuffer's pixels are.
-#[derive(Debug)]
-pub struct Memory {
-    pub shape: Shape,
-    pub modifier: u64,
-    pub planes: Vec<MemoryPlane>,
-}
-
-#[derive(Debug)]
-pub struct MemoryPlane {
-    pub file: File,
-    pub offset: u32,
-    pub pitch: u32,
-}
-
-impl Object {
-    pub fn field(&self, name: &str) -> Option<&Field> {
-        self.fields.iter().find(|field| field.name == name)
-    }
-
-    pub fn field_by_id(&self, id: Id) -> Option<&Field> {
-        self.fields.iter().find(|field| field.id == id)
-    }
-
-    pub(crate) fn value(&self, name: &str) -> Option<u64> {
-        self.field(name).map(|field| field.value)
-    }
-
-    /// The name of an enumeration's present value.
-    pub(crate) fn member(&self, name: &str) -> Option<&str> {
-        self.field(name).and_then(|field| field.name_of(field.value))
-    }
-}
-
-impl Field {
-    /// `value`, brought inside the range if there is one.
-    pub(crate) fn nearest(&self, value: u64) -> u64 {
-        self.range.map_or(value, |[least, most]| value.max(least).min(most))
-    }
-
-    pub fn name_of(&self, value: u64) -> Option<&str> {
-        self.members.iter().find(|member| member.0 == value).map(|member| member.1.as_str())
-    }
-
-    pub fn value_of(&self, name: &str) -> Option<u64> {
-        self.members.iter().find(|member| member.1 == name).map(|member| member.0)
-    }
-}

@@ -1,4 +1,4 @@
-//! Every card's colour state, kept outside the program so that it survives it.
+//! Saves and restores every card's colour state, outside the program so that it survives a crash.
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
@@ -6,8 +6,9 @@ use std::io::{self, Write};
 use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 
+use super::card::Card;
+use super::device::{Assignments, Device, Id};
 use super::state::{self, State};
-use super::{Assignments, Card, Device, Id};
 use crate::error::{Context, Error, Result};
 use crate::{Property, Value};
 
@@ -25,7 +26,7 @@ fn read(card: &Card<File>) -> io::Result<State> {
 }
 
 impl Snapshot {
-    /// The files of this machine's cards.
+    /// The device paths of this machine's cards.
     pub fn cards() -> Vec<PathBuf> {
         let entries = fs::read_dir("/dev/dri").into_iter().flatten().flatten();
         let cards =
@@ -43,13 +44,13 @@ impl Snapshot {
         Snapshot(Snapshot::cards().into_iter().filter_map(taken).collect())
     }
 
-    /// The cards that it knows.
+    /// The cards in the snapshot.
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
         self.0.keys().map(PathBuf::as_path)
     }
 
-    /// Puts a card back as it was or, if it is not in the snapshot, to plain SDR. Gives how many
-    /// properties that changed.
+    /// Restores a card, or sets plain SDR if it is not in the snapshot. Returns the number of
+    /// properties changed.
     pub fn restore(&self, path: &Path) -> Result<usize> {
         let card = open(path).context(path.display())?;
         let restore = || {

@@ -1,9 +1,10 @@
-//! Colour state by its content, which unlike a blob's id outlives the file that set it.
+//! Reads and writes colour properties by value, since a blob's id dies with the file that created
+//! it.
 
 use std::collections::BTreeMap;
 use std::io;
 
-use super::{Assignments, Device, Field, Id, Object};
+use super::device::{Assignments, Device, Field, Id, Object};
 use crate::{Property, Value};
 
 /// Values by object and property.
@@ -18,7 +19,8 @@ pub(crate) fn read<'a>(
     for object in objects {
         for property in Property::all() {
             if let Some(field) = object.field(property.name()) {
-                // A driver may start `max bpc` at zero, which nobody can set it back to.
+                // A driver may start `max bpc` at zero, which is out of range and cannot be
+                // restored.
                 let raw = field.nearest(field.value);
                 state.insert((object.id, property), decode(device, property, field, raw)?);
             }
@@ -27,7 +29,7 @@ pub(crate) fn read<'a>(
     Ok(state)
 }
 
-/// What the number `raw` stands for, or an error where the kernel would give one.
+/// The value that `raw` refers to, or an error if the kernel would refuse it.
 pub(crate) fn decode(
     device: &dyn Device,
     property: Property,
@@ -40,13 +42,13 @@ pub(crate) fn decode(
         _ if raw == 0 => Some(Value::None),
         _ => {
             let bytes = device.blob(raw.try_into().map_err(io::Error::other)?)?;
-            property.takes(bytes.len()).then(|| Value::Blob(bytes.into()))
+            property.accepts_blob_size(bytes.len()).then(|| Value::Blob(bytes.into()))
         }
     };
     value.ok_or_else(|| io::Error::other(format!("{property} cannot be {raw}")))
 }
 
-/// Colour state as numbers for one commit. Its blobs last as long as it does.
+/// Colour state as the raw values of one commit. Its blobs are destroyed on drop.
 pub(crate) struct Encoded<'a> {
     pub(crate) assignments: Assignments,
     device: &'a dyn Device,
@@ -54,7 +56,7 @@ pub(crate) struct Encoded<'a> {
 }
 
 impl<'a> Encoded<'a> {
-    /// Objects and properties that have gone are passed over.
+    /// Objects and properties that no longer exist are skipped.
     pub(crate) fn new(
         device: &'a dyn Device,
         objects: &[Object],
@@ -90,7 +92,7 @@ impl Drop for Encoded<'_> {
     }
 }
 
-/// Brings a device to `wanted` in one commit, along with `others`. Gives how many values differed.
+/// Sets `wanted` and `others` in one commit. Returns the number of colour values that differed.
 pub(crate) fn restore(
     device: &dyn Device,
     wanted: &State,

@@ -1,6 +1,6 @@
-//! A framebuffer's memory, checked, and mapped when the CPU first needs it.
+//! A framebuffer's DMA-BUFs: validated, and mapped when the CPU first needs them.
 
-#![expect(unsafe_code, reason = "a DMA-BUF is mapped, and told when it is used")]
+#![expect(unsafe_code, reason = "maps DMA-BUFs, and makes their sync ioctl")]
 
 use std::io::{self, Seek, SeekFrom};
 use std::os::fd::{AsFd, BorrowedFd};
@@ -16,8 +16,8 @@ use super::formats;
 use crate::error::{Context, Error, Result};
 use crate::kms::{LINEAR, Memory, MemoryPlane};
 
-/// A frame that takes longer to draw than this is not waited for.
-const PATIENCE: Duration = Duration::from_secs(2);
+/// The longest wait for a frame's fence.
+const TIMEOUT: Duration = Duration::from_secs(2);
 /// `linux/dma-buf.h`.
 const SYNC: Opcode = opcode::write::<u64>(b'b', 0);
 const SYNC_READ: u64 = 1;
@@ -27,7 +27,7 @@ const SYNC_END: u64 = 4;
 #[derive(Debug)]
 pub(super) struct Buffer {
     pub(super) memory: Memory,
-    /// How the engine reads it. RGB565 is seen as 16-bit grey, until it is widened.
+    /// The engine's pixel format. RGB565 is mapped as 16-bit grey, and expanded before converting.
     pub(super) pixels: PixelFormat,
     /// The inode and the size of each plane's file.
     files: Vec<(u64, usize)>,
@@ -74,20 +74,20 @@ impl Buffer {
         (self.memory.shape.width as usize, self.memory.shape.height as usize)
     }
 
-    /// Whether both are the same pixels. Framebuffer ids are reused, so those cannot tell.
-    pub(super) fn is(&self, other: &Buffer) -> bool {
+    /// Framebuffer ids are reused, so the files and the layout are compared instead.
+    pub(super) fn is_same_memory(&self, other: &Buffer) -> bool {
         let (ours, theirs) = (&self.memory, &other.memory);
         let place = |plane: &MemoryPlane| (plane.offset, plane.pitch);
         (ours.shape, ours.modifier, &self.files) == (theirs.shape, theirs.modifier, &other.files)
             && ours.planes.iter().map(place).eq(theirs.planes.iter().map(place))
     }
 
-    /// Waits for the GPU work that writes it.
+    /// Waits for the GPU work that writes the buffer.
     pub(super) fn wait(&self) -> Result<()> {
         self.memory.planes.iter().try_for_each(|plane| wait_for(plane.file.as_fd()))
     }
 
-    /// Lends its pixels, through a mapping that cannot write them.
+    /// Calls `work` with the pixels, through a read-only mapping.
     pub(super) fn read<T>(&mut self, work: impl FnOnce(&Frame<&[u8]>) -> Result<T>) -> Result<T> {
         if self.for_reading.is_empty() {
             self.require_linear()?;
@@ -108,7 +108,7 @@ impl Buffer {
         with_access(&self.memory, SYNC_READ, || work(&frame))
     }
 
-    /// Lends a shadow's pixels.
+    /// Calls `work` with a shadow framebuffer's pixels, to write them.
     pub(super) fn write<T>(
         &mut self,
         work: impl FnOnce(&mut Frame<&mut [u8]>) -> Result<T>,
@@ -138,7 +138,8 @@ impl Buffer {
     }
 }
 
-/// Keeps the CPU's caches in step with the device's view. Memory that needs none refuses the call.
+/// Wraps `work` in `DMA_BUF_IOCTL_SYNC`, for cache coherence. Memory that needs none refuses the
+/// call.
 fn with_access<T>(memory: &Memory, access: u64, work: impl FnOnce() -> T) -> T {
     let sync = |flags: u64| {
         for plane in &memory.planes {
@@ -158,12 +159,12 @@ fn with_access<T>(memory: &Memory, access: u64, work: impl FnOnce() -> T) -> T {
 pub(crate) fn wait_for(fence: BorrowedFd<'_>) -> Result<()> {
     let (start, mut fences) = (Instant::now(), [PollFd::new(&fence, PollFlags::IN)]);
     let wait = || {
-        let left = Timespec::try_from(PATIENCE.saturating_sub(start.elapsed())).unwrap_or_default();
+        let left = Timespec::try_from(TIMEOUT.saturating_sub(start.elapsed())).unwrap_or_default();
         poll(&mut fences, Some(&left))
     };
     rustix::io::retry_on_intr(wait).context("waiting for a fence")?;
     let is_signalled = fences[0].revents().contains(PollFlags::IN);
     is_signalled.then_some(()).ok_or_else(|| {
-        Error::Invalid(format!("the frame's fence did not signal within {PATIENCE:?}"))
+        Error::Invalid(format!("the frame's fence did not signal within {TIMEOUT:?}"))
     })
 }

@@ -1,4 +1,4 @@
-//! DRM's pixel formats, and which to use for a shadow.
+//! Maps DRM fourccs to pixel formats, and chooses the format of a shadow framebuffer.
 
 use nitwise::PixelFormat;
 
@@ -10,7 +10,7 @@ const fn fourcc(name: &[u8; 4]) -> u32 {
 }
 
 pub(crate) const ARGB8888: u32 = fourcc(b"AR24");
-/// The engine has no such format, so it is widened first.
+/// The engine has no such format, so it is expanded to 8 bits first.
 pub(super) const RGB565: u32 = fourcc(b"RG16");
 
 /// DRM names the bits of a little-endian word from the top, and FFmpeg the bytes in order.
@@ -44,11 +44,11 @@ const FORMATS: &[(&[&[u8; 4]], &str)] = &[
     (&[b"YU24", b"YV24"], "yuv444p"),
 ];
 
-const DEEP: [&[u8; 4]; 4] = [b"XR30", b"XB30", b"XR48", b"XB48"];
-const SHALLOW: [&[u8; 4]; 2] = [b"XR24", b"XB24"];
-/// Two bits of alpha would spoil an edge more than eight of PQ spoil a colour.
-const DEEP_WITH_ALPHA: [&[u8; 4]; 2] = [b"AR48", b"AB48"];
-const SHALLOW_WITH_ALPHA: [&[u8; 4]; 2] = [b"AR24", b"AB24"];
+const HIGH_DEPTH: [&[u8; 4]; 4] = [b"XR30", b"XB30", b"XR48", b"XB48"];
+const EIGHT_BIT: [&[u8; 4]; 2] = [b"XR24", b"XB24"];
+/// AR30 is left out: 2-bit alpha harms edges more than 8-bit PQ harms colour.
+const HIGH_DEPTH_WITH_ALPHA: [&[u8; 4]; 2] = [b"AR48", b"AB48"];
+const EIGHT_BIT_WITH_ALPHA: [&[u8; 4]; 2] = [b"AR24", b"AB24"];
 
 pub(super) fn name(code: u32) -> String {
     code.to_le_bytes().escape_ascii().to_string()
@@ -70,17 +70,17 @@ pub(super) fn has_swapped_chroma(code: u32) -> bool {
     code.to_le_bytes().starts_with(b"YV")
 }
 
-pub(crate) fn has_deep(offered: &[u32]) -> bool {
-    DEEP.iter().any(|name| offered.contains(&fourcc(name)))
+pub(crate) fn has_10_bit(offered: &[u32]) -> bool {
+    HIGH_DEPTH.iter().any(|name| offered.contains(&fourcc(name)))
 }
 
 /// The best of a plane's formats for a shadow.
 pub(super) fn for_shadow(offered: &[u32], is_hdr: bool, needs_alpha: bool) -> Result<u32> {
     let tiers: &[&[&[u8; 4]]] = match (is_hdr, needs_alpha) {
-        (true, true) => &[&DEEP_WITH_ALPHA, &SHALLOW_WITH_ALPHA],
-        (true, false) => &[&DEEP, &SHALLOW, &SHALLOW_WITH_ALPHA],
-        (false, true) => &[&SHALLOW_WITH_ALPHA],
-        (false, false) => &[&SHALLOW, &SHALLOW_WITH_ALPHA],
+        (true, true) => &[&HIGH_DEPTH_WITH_ALPHA, &EIGHT_BIT_WITH_ALPHA],
+        (true, false) => &[&HIGH_DEPTH, &EIGHT_BIT, &EIGHT_BIT_WITH_ALPHA],
+        (false, true) => &[&EIGHT_BIT_WITH_ALPHA],
+        (false, false) => &[&EIGHT_BIT, &EIGHT_BIT_WITH_ALPHA],
     };
     let best = tiers
         .iter()

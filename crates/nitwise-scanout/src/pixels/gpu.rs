@@ -1,4 +1,4 @@
-//! From one DMA-BUF to another on the GPU, with no copy.
+//! Converts from one DMA-BUF to another on the GPU, with no copy.
 
 use std::os::fd::AsFd;
 use std::sync::OnceLock;
@@ -10,32 +10,32 @@ use nitwise::{Format, Options};
 use super::buffer::Buffer;
 use crate::{Error, Result};
 
-const PATIENCE: Duration = Duration::from_secs(60);
+const TIMEOUT: Duration = Duration::from_secs(60);
 
 #[derive(Debug)]
-pub(super) struct GpuEngine {
+pub(super) struct DmaBufConverter {
     gpu: &'static Gpu,
     converter: GpuConverter,
 }
 
-impl GpuEngine {
+impl DmaBufConverter {
     pub(super) fn new(
         source: Format,
         target: Format,
         options: &Options,
-        takes_software: bool,
-    ) -> Result<GpuEngine> {
+        allows_software: bool,
+    ) -> Result<DmaBufConverter> {
         // Never dropped: by the time that the program exits, the driver may have unloaded itself.
         static OPENED: [OnceLock<Result<Gpu, String>>; 2] = [const { OnceLock::new() }; 2];
-        let opened = OPENED[usize::from(takes_software)].get_or_init(|| open(takes_software));
+        let opened = OPENED[usize::from(allows_software)].get_or_init(|| open(allows_software));
         let gpu = opened.as_ref().map_err(|reason| Error::Invalid(reason.clone()))?;
-        Ok(GpuEngine { gpu, converter: GpuConverter::new(gpu, source, target, options)? })
+        Ok(DmaBufConverter { gpu, converter: GpuConverter::new(gpu, source, target, options)? })
     }
 
     pub(super) fn convert(&mut self, source: &mut Buffer, target: &mut Buffer) -> Result<()> {
         let (source, target) = (self.import(source)?, self.import(target)?);
         self.converter.convert(source, target)?;
-        let wait = wgpu::PollType::Wait { submission_index: None, timeout: Some(PATIENCE) };
+        let wait = wgpu::PollType::Wait { submission_index: None, timeout: Some(TIMEOUT) };
         let finished = self.gpu.device().poll(wait);
         finished
             .map(drop)
@@ -66,11 +66,11 @@ impl GpuEngine {
     }
 }
 
-/// Vulkan alone: asking GL for its adapters would take the program's context from its thread.
-fn open(takes_software: bool) -> Result<Gpu, String> {
+/// Uses only Vulkan, because enumerating GL adapters would unbind the program's GL context.
+fn open(allows_software: bool) -> Result<Gpu, String> {
     let is_render_node =
         |entry: std::fs::DirEntry| entry.file_name().as_encoded_bytes().starts_with(b"renderD");
-    if !takes_software
+    if !allows_software
         && !std::fs::read_dir("/dev/dri").is_ok_and(|nodes| nodes.flatten().any(is_render_node))
     {
         return Err("there is no GPU".to_owned());
@@ -85,7 +85,7 @@ fn open(takes_software: bool) -> Result<Gpu, String> {
         |adapter: &&wgpu::Adapter| adapter.get_info().device_type == wgpu::DeviceType::Cpu;
     let best = adapters
         .iter()
-        .filter(|adapter| takes_software || !is_software(adapter))
+        .filter(|adapter| allows_software || !is_software(adapter))
         .min_by_key(is_software);
     Gpu::from_adapter(best.ok_or("there is no Vulkan driver for a GPU")?)
         .map_err(|error| error.to_string())

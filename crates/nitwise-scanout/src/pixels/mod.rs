@@ -1,7 +1,7 @@
-//! The pixel path: a plane's framebuffers, converted into shadows that are shown in their place.
+//! The pixel path: converts a plane's framebuffers into shadow framebuffers, shown in their place.
 
 mod buffer;
-mod engine;
+mod converter;
 pub(crate) mod formats;
 #[cfg(feature = "gpu")]
 mod gpu;
@@ -14,20 +14,20 @@ use nitwise::{Format, Matrix, PixelFormat, Range};
 
 use self::buffer::Buffer;
 pub(crate) use self::buffer::wait_for;
-use self::engine::{Engine, Job};
+use self::converter::{ConverterConfig, PlaneConverter};
 use crate::error::{Context, Result};
-use crate::kms::{Device, Id, Shape};
+use crate::kms::{Device, FramebufferFormat, Id};
 use crate::plan::Conversion;
 
 /// More than any swapchain has.
-const KEPT_IMPORTS: usize = 8;
-/// The kernel takes a commit only once the one before it is on screen. So the last shadow may be
-/// waiting and the one before on show, but an older one is free.
+const MAX_CACHED_IMPORTS: usize = 8;
+/// The kernel accepts a commit only once the previous one is on screen. So the newest shadow may be
+/// pending and the one before it on screen, but any older one is free.
 const BUSY_SHADOWS: usize = 2;
 
 /// How a plane's pixels are to be read and converted.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Recipe {
+pub(crate) struct PlaneConversion {
     pub(crate) conversion: Arc<Conversion>,
     pub(crate) blend: Blend,
     /// The plane's `COLOR_ENCODING` and `COLOR_RANGE`, for Y'CbCr.
@@ -49,111 +49,112 @@ struct Shadow {
     buffer: Buffer,
 }
 
-/// One plane's shadows.
-pub(crate) struct Painter {
+/// One plane's shadow framebuffers, and the converter that fills them.
+pub(crate) struct ShadowPlane {
     device: Arc<dyn Device>,
-    engine: Option<Engine>,
+    converter: Option<PlaneConverter>,
     /// The program's framebuffers, the most recently used first.
     imports: VecDeque<(Id, Buffer)>,
     /// The most recently committed first.
     busy: VecDeque<Shadow>,
     spare: Option<Shadow>,
-    /// What the most recently committed was made by.
-    shown: Option<Recipe>,
+    /// The conversion of the most recently committed shadow.
+    shown: Option<PlaneConversion>,
 }
 
-impl Painter {
-    pub(crate) fn new(device: Arc<dyn Device>) -> Painter {
+impl ShadowPlane {
+    pub(crate) fn new(device: Arc<dyn Device>) -> ShadowPlane {
         let (imports, busy) = Default::default();
-        Painter { device, engine: None, imports, busy, spare: None, shown: None }
+        ShadowPlane { device, converter: None, imports, busy, spare: None, shown: None }
     }
 
-    /// Converts `framebuffer` into a shadow that is not on show, in one of the formats `offered`.
-    pub(crate) fn paint(
+    /// Converts `framebuffer` into a shadow that is not on screen, in one of the formats `offered`.
+    pub(crate) fn convert(
         &mut self,
         framebuffer: Id,
-        recipe: &Recipe,
+        plane_conversion: &PlaneConversion,
         offered: &[u32],
-    ) -> Result<(Id, Shape)> {
+    ) -> Result<(Id, FramebufferFormat)> {
         let mut source = self.import(framebuffer)?;
-        let (conversion, given) = (&recipe.conversion, source.memory.shape);
-        let blend = if formats::has_alpha(given.fourcc) { recipe.blend } else { Blend::Opaque };
+        let (conversion, given) = (&plane_conversion.conversion, source.memory.shape);
+        let blend =
+            if formats::has_alpha(given.fourcc) { plane_conversion.blend } else { Blend::Opaque };
         let fourcc = formats::for_shadow(
             offered,
             conversion.target.transfer.is_hdr(),
             blend != Blend::Opaque,
         )?;
-        let shape = Shape { fourcc, ..given };
+        let shape = FramebufferFormat { fourcc, ..given };
         let spare = self.spare.take().filter(|spare| spare.buffer.memory.shape == shape);
         let shadow = self.spare.insert(spare.map_or_else(|| Shadow::new(&self.device, shape), Ok)?);
 
-        let job = Job {
+        let config = ConverterConfig {
             conversion: conversion.clone(),
-            source: recipe.source(formats::pixel_format(given.fourcc)?),
+            source: plane_conversion.source(formats::pixel_format(given.fourcc)?),
             target: Format::new(conversion.target, shadow.buffer.pixels),
             is_rgb565: given.fourcc == formats::RGB565,
             is_premultiplied: blend == Blend::Premultiplied,
         };
-        let mut engine = match self.engine.take() {
-            // The newer of two equal jobs is the one that compares at once from now on.
-            Some(mut engine) if engine.job == job => {
-                engine.job = job;
-                engine
+        let mut converter = match self.converter.take() {
+            // Keep the new config, so that later comparisons succeed by pointer.
+            Some(mut converter) if converter.config == config => {
+                converter.config = config;
+                converter
             }
-            _ => Engine::new(job)?,
+            _ => PlaneConverter::new(config)?,
         };
         source.wait()?;
-        engine.convert(&mut source, &mut shadow.buffer)?;
-        self.engine = Some(engine);
+        converter.convert(&mut source, &mut shadow.buffer)?;
+        self.converter = Some(converter);
         self.imports.push_front((framebuffer, source));
-        self.imports.truncate(KEPT_IMPORTS);
+        self.imports.truncate(MAX_CACHED_IMPORTS);
         Ok((shadow.id, shape))
     }
 
-    /// Takes note that the kernel has taken what was last painted.
-    pub(crate) fn committed(&mut self, recipe: Recipe) {
+    /// Records that the kernel accepted the shadow from the last `convert`.
+    pub(crate) fn committed(&mut self, plane_conversion: PlaneConversion) {
         if let Some(shadow) = self.spare.take() {
             self.busy.push_front(shadow);
         }
         self.spare = self.busy.remove(BUSY_SHADOWS);
-        self.shown = Some(recipe);
+        self.shown = Some(plane_conversion);
     }
 
-    /// The shadow that the plane has.
-    pub(crate) fn shown(&self) -> Option<(Id, Shape)> {
+    /// The shadow that is on the plane.
+    pub(crate) fn shown(&self) -> Option<(Id, FramebufferFormat)> {
         self.busy.front().map(|shadow| (shadow.id, shadow.buffer.memory.shape))
     }
 
-    pub(crate) fn shows(&self, recipe: &Recipe) -> bool {
-        self.shown.as_ref() == Some(recipe)
+    pub(crate) fn shows(&self, plane_conversion: &PlaneConversion) -> bool {
+        self.shown.as_ref() == Some(plane_conversion)
     }
 
-    /// Lets go of a framebuffer that the program has removed, so that its memory is freed.
+    /// Drops the import of a framebuffer that the program has removed, so that its memory is freed.
     pub(crate) fn forget(&mut self, framebuffer: Id) {
         self.imports.retain(|(id, _)| *id != framebuffer);
     }
 
     /// The shadow's format, and why the CPU converts if it does.
     pub(crate) fn describe(&self) -> Option<(String, Option<&str>)> {
-        Some((formats::name(self.shown()?.1.fourcc), self.engine.as_ref()?.fallback()))
+        Some((formats::name(self.shown()?.1.fourcc), self.converter.as_ref()?.fallback()))
     }
 
-    /// Mapping a buffer costs more than converting it, so one that was seen before is used again.
+    /// Imports are cached, because mapping a buffer costs more than converting it.
     fn import(&mut self, framebuffer: Id) -> Result<Buffer> {
         let exported = self
             .device
             .export(framebuffer)
             .context(format_args!("exporting framebuffer {framebuffer}"));
         let fresh = Buffer::new(exported?)?;
-        let known = self.imports.iter().position(|(_, known)| known.is(&fresh));
+        let known = self.imports.iter().position(|(_, known)| known.is_same_memory(&fresh));
         Ok(known.and_then(|index| self.imports.remove(index)).map_or(fresh, |(_, known)| known))
     }
 }
 
-impl Recipe {
+impl PlaneConversion {
     fn source(&self, pixels: PixelFormat) -> Format {
         let (mut format, from) =
-            (Format::new(self.conversion.source, pixels), &self.conversion.look.from);
+            (Format::new(self.conversion.source, pixels), &self.conversion.settings.from);
         let signal = &mut format.signal;
         if !pixels.is_rgb() {
             signal.matrix = from.matrix.or(self.matrix).unwrap_or(signal.matrix);
@@ -165,15 +166,15 @@ impl Recipe {
 }
 
 impl Shadow {
-    fn new(device: &Arc<dyn Device>, shape: Shape) -> Result<Shadow> {
-        let (bytes_a_pixel, _) = formats::pixel_format(shape.fourcc)?.plane_size(0, 1, 1);
+    fn new(device: &Arc<dyn Device>, shape: FramebufferFormat) -> Result<Shadow> {
+        let (bytes_per_pixel, _) = formats::pixel_format(shape.fourcc)?.plane_size(0, 1, 1);
         let what = format!(
             "making a shadow of {}x{} {}",
             shape.width,
             shape.height,
             formats::name(shape.fourcc)
         );
-        let id = device.create_framebuffer(shape, bytes_a_pixel as u32).context(&what)?;
+        let id = device.create_framebuffer(shape, bytes_per_pixel as u32).context(&what)?;
         let buffer = device.export(id).context(&what).and_then(Buffer::new);
         Ok(Shadow {
             buffer: buffer.inspect_err(|_| device.remove_framebuffer(id))?,

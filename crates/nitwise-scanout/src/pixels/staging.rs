@@ -1,10 +1,11 @@
-//! The two kinds of pixel that KMS has and the engine does not: RGB565, and premultiplied alpha.
+//! Pre- and post-processing for the KMS formats that the engine lacks: RGB565 and premultiplied
+//! alpha.
 
 use nitwise::{Frame, PixelFormat};
 
 use crate::Result;
 
-/// The frame in `slot`, made anew if it is not of this format and size.
+/// The frame in `slot`, reallocated if its format or size differs.
 pub(super) fn reuse(
     slot: &mut Option<Frame>,
     pixels: PixelFormat,
@@ -18,26 +19,26 @@ pub(super) fn reuse(
 }
 
 /// From RGB565 to XRGB8888.
-pub(super) fn widen(source: &Frame<&[u8]>, target: &mut Frame<&mut [u8]>) {
+pub(super) fn expand_rgb565(source: &Frame<&[u8]>, target: &mut Frame<&mut [u8]>) {
     for row in 0..source.height() {
         let words = source.row(0, row).as_chunks().0.iter().map(|&word| u16::from_le_bytes(word));
         for (word, pixel) in words.zip(target.row_mut(0, row).as_chunks_mut().0) {
             let field =
-                |shift: u16, top: u16| (((word >> shift & top) * 255 + top / 2) / top) as u8;
+                |shift: u16, max: u16| (((word >> shift & max) * 255 + max / 2) / max) as u8;
             *pixel = [field(0, 31), field(5, 63), field(11, 31), 255];
         }
     }
 }
 
-/// A curve applies to a pixel's own colour, so alpha is taken out before converting.
+/// A transfer function applies to straight colour, so alpha is divided out before converting.
 pub(super) fn unpremultiply(source: &Frame<&[u8]>, target: &mut Frame<&mut [u8]>) {
-    scale(source, target, |colour, alpha, top| {
-        ((colour * top + alpha / 2) / alpha.max(1)).min(top)
+    scale(source, target, |colour, alpha, max| {
+        ((colour * max + alpha / 2) / alpha.max(1)).min(max)
     });
 }
 
 pub(super) fn premultiply(source: &Frame<&[u8]>, target: &mut Frame<&mut [u8]>) {
-    scale(source, target, |colour, alpha, top| (colour * alpha + top / 2) / top);
+    scale(source, target, |colour, alpha, max| (colour * alpha + max / 2) / max);
 }
 
 /// Copies a frame, with `change(colour, alpha, full scale)` for each colour sample.
@@ -54,7 +55,7 @@ fn scale(
         match pixels.bits() {
             8 => scale_row::<1>(to, alpha, change),
             16 if !pixels.is_float() => scale_row::<2>(to, alpha, change),
-            // Clear and opaque pixels are right as they are.
+            // Other depths are left alone, which is right for transparent and opaque pixels.
             _ => {}
         }
     }
@@ -68,13 +69,13 @@ fn scale_row<const BYTES: usize>(
     let read = |sample: &[u8; BYTES]| {
         sample.iter().rev().fold(0, |code, &byte| code << 8 | u32::from(byte))
     };
-    let top = read(&[0xFF; BYTES]);
+    let max = read(&[0xFF; BYTES]);
     for pixel in row.as_chunks_mut::<BYTES>().0.as_chunks_mut::<4>().0 {
         let alpha = read(&pixel[alpha_at]);
         for (_, sample) in
-            pixel.iter_mut().enumerate().filter(|&(at, _)| at != alpha_at && alpha < top)
+            pixel.iter_mut().enumerate().filter(|&(at, _)| at != alpha_at && alpha < max)
         {
-            let changed = change(read(sample), alpha, top);
+            let changed = change(read(sample), alpha, max);
             sample.copy_from_slice(&changed.to_le_bytes()[..BYTES]);
         }
     }

@@ -1,5 +1,6 @@
-//! What to send a display, and what does the converting.
+//! Decides the signal to send a display, and whether the CRTC or the pixel path converts to it.
 
+mod output;
 mod signalling;
 mod tables;
 
@@ -8,65 +9,25 @@ use std::fmt;
 use std::sync::Arc;
 
 use nitwise::{Format, HdrMetadata, PixelFormat, Plan, Range, Signal, SignalSpec};
-use nitwise_metadata::edid::Edid;
 use serde::{Deserialize, Serialize};
 
+pub use self::output::Output;
+use self::output::RGB;
 use self::tables::Tables;
-use crate::settings::Look;
+use crate::settings::PlaneSettings;
 use crate::{Property, Result, Settings, Value};
-
-/// The pixels that plans are judged in, before any framebuffer is looked at.
-const RGB: PixelFormat = PixelFormat::RGB48;
-
-/// A display, and what the CRTC and the connector that drive it can do.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Output {
-    /// What the display says of itself.
-    pub edid: Option<Edid>,
-    /// `DEGAMMA_LUT_SIZE`, or 0 without that table.
-    pub degamma_size: usize,
-    /// Whether the CRTC has `CTM`.
-    pub has_ctm: bool,
-    /// `GAMMA_LUT_SIZE`, or 0 without that table.
-    pub gamma_size: usize,
-    /// Whether the connector has `HDR_OUTPUT_METADATA`.
-    pub has_hdr_metadata: bool,
-    /// Whether the connector's `Colorspace` offers `BT2020_RGB`.
-    pub has_bt2020: bool,
-    /// The top of the range of `max bpc`, if the connector has it.
-    pub max_bpc: Option<u64>,
-    /// Whether the primary plane takes linear framebuffers of 10 bits or more.
-    pub has_deep_pixels: bool,
-}
-
-impl Output {
-    /// A display on a driver that has every property, and tables of 4096 entries.
-    pub fn new(edid: Option<Edid>) -> Output {
-        Output {
-            edid,
-            degamma_size: 4096,
-            has_ctm: true,
-            gamma_size: 4096,
-            has_hdr_metadata: true,
-            has_bt2020: true,
-            max_bpc: Some(16),
-            has_deep_pixels: true,
-        }
-    }
-}
 
 /// What converts a program's frames.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Path {
-    /// Nothing: frames and colour state are the program's own.
+    /// Nothing: the frames and the colour state are left as the program made them.
     #[default]
     Off,
-    /// Nothing needs to: the frames are in the display's signal already.
+    /// Nothing is needed: the frames are already in the display's signal.
     Direct,
-    /// The CRTC's tables and matrix.
+    /// The CRTC's LUTs and matrix.
     Hardware,
     /// The GPU or the CPU, into shadow framebuffers.
     Pixels,
@@ -76,21 +37,21 @@ pub enum Path {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Decision {
-    /// What converts them.
+    /// What converts the frames.
     pub path: Path,
-    /// Why that is not the hardware, if it is [`Path::Pixels`].
+    /// For [`Path::Pixels`], why the hardware cannot do the conversion.
     pub reason: Option<String>,
-    /// What the display is sent.
+    /// The signal sent to the display.
     pub signal: Signal,
-    /// Where that falls short of what was asked for or what the content holds, and why.
+    /// Each way in which the signal falls short of the settings or the content, and why.
     pub fallbacks: Vec<String>,
-    /// The properties to set. One that is absent stays as the program has it.
+    /// The properties to set. Any other keeps the program's value.
     pub properties: BTreeMap<Property, Value>,
     /// One for each of the content's planes, or one if it has none.
     pub(crate) conversions: Vec<Arc<Conversion>>,
 }
 
-/// What a program shows on one output, and what has been learnt by trying.
+/// What a program shows on one output, and what the driver has refused so far.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Content {
     /// The signal that the program announces, if it knows of HDR.
@@ -99,15 +60,15 @@ pub(crate) struct Content {
     pub(crate) planes: Vec<u32>,
     /// Whether the program loads the CRTC's tables itself, as for a night light.
     pub(crate) has_tables: bool,
-    pub(crate) obstacle_to_tables: Option<&'static str>,
-    pub(crate) obstacle_to_hdr: Option<&'static str>,
+    pub(crate) why_no_luts: Option<&'static str>,
+    pub(crate) why_no_hdr: Option<&'static str>,
 }
 
-/// From one plane's signal to the display's.
+/// The conversion from one plane's signal to the display's.
 #[derive(Debug)]
 pub(crate) struct Conversion {
     pub(crate) source: Signal,
-    pub(crate) look: Look,
+    pub(crate) settings: PlaneSettings,
     pub(crate) target: Signal,
     pub(crate) plan: Plan,
 }
@@ -123,12 +84,12 @@ impl Decision {
         &self.conversions[0].plan
     }
 
-    /// What the primary plane is taken to hold.
+    /// The signal that the primary plane is assumed to hold.
     pub fn source(&self) -> Signal {
         self.conversions[0].source
     }
 
-    /// [`signal`](Decision::signal) as `--to` would name it.
+    /// The shortest name of [`signal`](Decision::signal).
     #[doc(hidden)]
     pub fn signal_name(&self) -> String {
         let mut as_video = self.signal;
@@ -147,35 +108,36 @@ impl Decision {
         output: &Output,
         content: &Content,
     ) -> Result<Decision> {
-        let mut looks: Vec<_> = content.planes.iter().map(|&id| settings.look(Some(id))).collect();
-        looks.extend(looks.is_empty().then(|| settings.look(None)));
-        let sources: Vec<_> = looks.iter().map(|look| source(look, content)).collect();
+        let mut planes: Vec<_> =
+            content.planes.iter().map(|&id| settings.for_plane(Some(id))).collect();
+        planes.extend(planes.is_empty().then(|| settings.for_plane(None)));
+        let sources: Vec<_> = planes.iter().map(|settings| source(settings, content)).collect();
         let mut fallbacks = Vec::new();
         let signal = signalling::choose(
             &sources,
-            &looks[0].to,
+            &planes[0].to,
             output,
-            content.obstacle_to_hdr,
+            content.why_no_hdr,
             &mut fallbacks,
         )?;
-        let convert = |(&look, &source): (&&Look, &Signal)| {
-            Conversion::new(source, look, signal).map(Arc::new)
+        let convert = |(&settings, &source): (&&PlaneSettings, &Signal)| {
+            Conversion::new(source, settings, signal).map(Arc::new)
         };
-        let conversions = looks.iter().zip(&sources).map(convert).collect::<Result<Vec<_>>>()?;
+        let conversions = planes.iter().zip(&sources).map(convert).collect::<Result<Vec<_>>>()?;
         let (path, properties) = (Path::Off, BTreeMap::new());
         let mut decision =
             Decision { path, reason: None, signal, fallbacks, properties, conversions };
-        if looks[0].is_off {
+        if planes[0].is_off {
             return Ok(Decision { signal: sources[0], fallbacks: Vec::new(), ..decision });
         }
 
         decision.choose_path(output, content);
         if decision.path == Path::Pixels && signal.transfer.is_hdr() && !output.has_deep_pixels {
-            let obstacle_to_hdr = Some("the primary plane takes no 10-bit pixels");
+            let why_no_hdr = Some("the primary plane takes no 10-bit pixels");
             return Decision::for_content(
                 settings,
                 output,
-                &Content { obstacle_to_hdr, ..content.clone() },
+                &Content { why_no_hdr, ..content.clone() },
             );
         }
         let (metadata, is_converted) = (decision.metadata(), decision.path != Path::Direct);
@@ -185,7 +147,7 @@ impl Decision {
 
     fn choose_path(&mut self, output: &Output, content: &Content) {
         let mut tables = Tables::default();
-        self.path = if self.conversions.iter().all(|conversion| conversion.is_needless()) {
+        self.path = if self.conversions.iter().all(|conversion| conversion.is_identity()) {
             Path::Direct
         } else {
             match self.fit_tables(output, content) {
@@ -208,16 +170,16 @@ impl Decision {
         self.properties.extend(Property::TABLES.into_iter().zip(tables.values()));
     }
 
-    /// A CRTC's tables come after its planes are blended, so one set must do for them all.
+    /// A CRTC's LUTs apply after blending, so one set must serve all planes.
     fn fit_tables(&self, output: &Output, content: &Content) -> Result<Tables, String> {
         let first = &self.conversions[0];
-        let obstacle = (first.look.needs_pixels.or(content.obstacle_to_tables))
+        let reason = (first.settings.needs_pixels.or(content.why_no_luts))
             .or(self.conversions.iter().any(|other| other != first).then_some("the planes differ"))
             .or(content.has_tables.then_some("the program uses the CRTC's tables itself"));
-        obstacle.map_or_else(|| Tables::fit(&first.plan, output), |reason| Err(reason.to_owned()))
+        reason.map_or_else(|| Tables::fit(&first.plan, output), |reason| Err(reason.to_owned()))
     }
 
-    /// That of the brightest plane.
+    /// The static metadata of the brightest plane.
     fn metadata(&self) -> HdrMetadata {
         let brightness = |conversion: &Conversion| {
             let peak = conversion.plan.target().signal.metadata.peak();
@@ -228,9 +190,9 @@ impl Decision {
     }
 }
 
-fn source(look: &Look, content: &Content) -> Signal {
-    let mut signal = look.from.over(content.announced.unwrap_or(Signal::SRGB));
-    let (given, announced) = (look.metadata, signal.metadata);
+fn source(settings: &PlaneSettings, content: &Content) -> Signal {
+    let mut signal = settings.from.over(content.announced.unwrap_or(Signal::SRGB));
+    let (given, announced) = (settings.metadata, signal.metadata);
     let metadata = HdrMetadata::new(
         given.mastering.or(announced.mastering),
         given.content_light.or(announced.content_light),
@@ -241,29 +203,32 @@ fn source(look: &Look, content: &Content) -> Signal {
 }
 
 impl Conversion {
-    /// A cable carries one curve and one set of primaries, so a plane's own sink gives only levels.
-    fn new(source: Signal, look: &Look, sent: Signal) -> Result<Conversion> {
-        let (mut levels, wished) = (SignalSpec::default(), look.to.over(sent));
-        if wished.transfer.is_hdr() == sent.transfer.is_hdr() {
+    /// A link carries one transfer function and one set of primaries, so only the light levels of a
+    /// plane's own target apply.
+    fn new(source: Signal, settings: &PlaneSettings, sent: Signal) -> Result<Conversion> {
+        let (mut levels, wanted) = (SignalSpec::default(), settings.to.over(sent));
+        if wanted.transfer.is_hdr() == sent.transfer.is_hdr() {
             (levels.white, levels.peak, levels.headroom) =
-                (wished.white, wished.peak, wished.headroom);
-            (levels.black, levels.ambient) = (wished.black, wished.ambient);
+                (wanted.white, wanted.peak, wanted.headroom);
+            (levels.black, levels.ambient) = (wanted.black, wanted.ambient);
         }
         let target = levels.over(sent);
-        let plan = Plan::new(Format::new(source, RGB), Format::new(target, RGB), &look.options)?;
-        Ok(Conversion { source, look: look.clone(), target, plan })
+        let plan =
+            Plan::new(Format::new(source, RGB), Format::new(target, RGB), &settings.options)?;
+        Ok(Conversion { source, settings: settings.clone(), target, plan })
     }
 
-    pub(crate) fn is_needless(&self) -> bool {
+    pub(crate) fn is_identity(&self) -> bool {
         let is_empty = self.plan.is_empty() && !self.plan.is_adaptive();
-        self.look.is_off || (is_empty && self.look.needs_pixels.is_none())
+        self.settings.is_off || (is_empty && self.settings.needs_pixels.is_none())
     }
 }
 
 impl PartialEq for Conversion {
     fn eq(&self, other: &Conversion) -> bool {
         std::ptr::eq(self, other)
-            || (self.source, self.target, &self.look) == (other.source, other.target, &other.look)
+            || (self.source, self.target, &self.settings)
+                == (other.source, other.target, &other.settings)
     }
 }
 

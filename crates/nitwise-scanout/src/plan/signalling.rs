@@ -1,4 +1,4 @@
-//! The signal that a display can be sent, and the properties that tell it so.
+//! Chooses a signal that the display supports, and the connector properties that announce it.
 
 use nitwise::{
     Format, HdrMetadata, MasteringDisplay, Primaries, Range, Signal, SignalSpec, Transfer,
@@ -6,19 +6,19 @@ use nitwise::{
 use nitwise_metadata::edid::Edid;
 use nitwise_metadata::{Carrier, Description};
 
-use super::{Output, RGB};
+use super::output::{Output, RGB};
 use crate::property::{BT2020_COLORSPACE, DEFAULT_COLORSPACE};
 use crate::{Property, Result, Value};
 
-const DEEP_BITS: u8 = 10;
+const HDR_BIT_DEPTH: u8 = 10;
 
-/// `to` over the display's best signal, or else the nearest that can be signalled. `sources` starts
-/// with the primary plane's.
+/// The display's best signal with `to` applied, or else the nearest that can be signalled.
+/// `sources` starts with the primary plane's.
 pub(super) fn choose(
     sources: &[Signal],
     to: &SignalSpec,
     output: &Output,
-    obstacle_to_hdr: Option<&str>,
+    why_no_hdr: Option<&str>,
     fallbacks: &mut Vec<String>,
 ) -> Result<Signal> {
     let edid = output.edid.clone().unwrap_or_default();
@@ -40,17 +40,17 @@ pub(super) fn choose(
     let mut signal = resolve(base, to)?;
 
     if signal.transfer.is_hdr() {
-        let obstacle = obstacle_to_curve(signal.transfer, output).or(obstacle_to_hdr);
-        if let Some(obstacle) = obstacle {
-            fallbacks.push(format!("falling back to SDR: {obstacle}"));
+        let reason = why_no_transfer(signal.transfer, output).or(why_no_hdr);
+        if let Some(reason) = reason {
+            fallbacks.push(format!("falling back to SDR: {reason}"));
             return resolve(plain, &SignalSpec::default());
         }
     }
     // Only an SDR panel may be sent primaries that are not signalled: its own.
     let must_signal = signal.transfer.is_hdr() || signal.primaries == Primaries::BT2020;
     if must_signal && signal.primaries != Primaries::BT709 {
-        if let Some(obstacle) = obstacle_to_bt2020(output) {
-            fallbacks.push(format!("falling back to BT.709 primaries: {obstacle}"));
+        if let Some(reason) = why_no_bt2020(output) {
+            fallbacks.push(format!("falling back to BT.709 primaries: {reason}"));
             signal.primaries = Primaries::BT709;
         } else if signal.primaries != Primaries::BT2020 {
             fallbacks.push("sending BT.2020 primaries: HDR is signalled in no others".to_owned());
@@ -60,13 +60,13 @@ pub(super) fn choose(
     Ok(signal)
 }
 
-/// What the display takes when nothing is signalled. For an HDR one that is BT.709, by CTA-861.
+/// What the display expects when nothing is signalled. For an HDR display that is BT.709 (CTA-861).
 fn plain_signal(edid: Option<&Edid>) -> Signal {
     edid.map(Edid::signal).filter(|signal| !signal.transfer.is_hdr()).unwrap_or(Signal::SRGB)
 }
 
-/// HLG is sent as it is where it can be, since the display renders it for its own peak. So too the
-/// display's black is left to the display.
+/// HLG is passed through where possible, since the display renders it for its own peak. The black
+/// level is left to the display too.
 fn best_signal(edid: &Edid, content: Transfer) -> Signal {
     let is_hlg = if edid.hdr.hlg { content == Transfer::Hlg || !edid.hdr.pq } else { false };
     let mut signal = if is_hlg { Signal::HLG } else { Signal::HDR10 };
@@ -74,7 +74,7 @@ fn best_signal(edid: &Edid, content: Transfer) -> Signal {
     signal
 }
 
-fn obstacle_to_curve(transfer: Transfer, output: &Output) -> Option<&'static str> {
+fn why_no_transfer(transfer: Transfer, output: &Output) -> Option<&'static str> {
     match &output.edid {
         None => Some("the display has no EDID"),
         Some(edid) if !edid.hdr.pq && !edid.hdr.hlg => Some("the display's EDID lists no HDR"),
@@ -88,7 +88,7 @@ fn obstacle_to_curve(transfer: Transfer, output: &Output) -> Option<&'static str
     }
 }
 
-fn obstacle_to_bt2020(output: &Output) -> Option<&'static str> {
+fn why_no_bt2020(output: &Output) -> Option<&'static str> {
     if output.edid.as_ref().is_some_and(|edid| edid.colorimetry.bt2020()) {
         (!output.has_bt2020).then_some("the connector's Colorspace has no BT2020_RGB")
     } else {
@@ -104,7 +104,8 @@ pub(super) fn properties(
     output: &Output,
 ) -> impl Iterator<Item = (Property, Value)> {
     let edid = output.edid.clone().unwrap_or_default();
-    // Where the content is silent, the display's own figures ask it to change nothing.
+    // Missing values are filled in from the EDID, which tells the display that no tone mapping is
+    // needed.
     let stated = metadata.mastering.unwrap_or_default();
     let mastering = MasteringDisplay {
         primaries: stated.primaries.or(edid.primaries.filter(Primaries::is_valid)),
@@ -117,8 +118,8 @@ pub(super) fn properties(
     let blob = || Value::Blob(Carrier::Drm.write(&Description::from(&signal)).into());
     let colorspace =
         if signal.primaries == Primaries::BT2020 { BT2020_COLORSPACE } else { DEFAULT_COLORSPACE };
-    let is_deep = is_hdr || (is_converted && edid.bit_depth >= Some(DEEP_BITS));
-    let bits = output.max_bpc.filter(|_| is_deep).map(|most| most.min(DEEP_BITS.into()));
+    let is_deep = is_hdr || (is_converted && edid.bit_depth >= Some(HDR_BIT_DEPTH));
+    let bits = output.max_bpc.filter(|_| is_deep).map(|max| max.min(HDR_BIT_DEPTH.into()));
     let always = [
         (Property::HdrOutputMetadata, if is_hdr { blob() } else { Value::None }),
         (Property::Colorspace, Value::Name(colorspace.into())),

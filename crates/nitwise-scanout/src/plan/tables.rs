@@ -1,21 +1,23 @@
-//! A plan as a CRTC's curves, matrix and curves.
+//! Fits a plan to a CRTC's degamma LUT, matrix and gamma LUT.
 //!
-//! The tables are sampled from the plan, and then run as the hardware would run them. They are used
-//! only if they give the plan's answers.
+//! The LUTs are sampled from the plan, and then simulated as the hardware would run them. They are
+//! used only if they match the plan.
 
 use nitwise::color::{Adaptation, DisplayModel, Mat3};
 use nitwise::{Nits, Plan};
 
-use super::Output;
+use super::output::Output;
 use crate::Value;
 
 const ONE: f64 = 65535.0;
-/// Above any driver's, and a bound on what one may have us allocate.
-const LARGEST_TABLE: usize = 1 << 19;
+/// Larger than any real driver's, and a bound on what a driver can make us allocate.
+const MAX_LUT_SIZE: usize = 1 << 19;
 const CODE_TOLERANCE: f64 = 1.0 / 1023.0;
-/// As a share of white. Next to black, evenly spaced entries miss by many codes but by little light.
+/// As a fraction of white. Near black, evenly spaced entries are off by many codes but little
+/// light.
 const LIGHT_TOLERANCE: f64 = 1e-4;
-/// The 8-bit codes whose every mixture is tried. They crowd where tables are weakest.
+/// The 8-bit codes tested in every combination. They are densest near black, where LUTs are
+/// weakest.
 const LEVELS: [u8; 16] = [0, 1, 2, 3, 5, 8, 13, 21, 34, 55, 89, 128, 160, 192, 224, 255];
 
 /// An empty table passes everything through.
@@ -30,16 +32,16 @@ impl Tables {
     /// The tables for `plan` at the output's sizes, or why there are none.
     pub(super) fn fit(plan: &Plan, output: &Output) -> Result<Tables, String> {
         let (source, target) = (plan.source().signal, plan.target().signal);
-        let is_usable = |size: usize| (2..=LARGEST_TABLE).contains(&size);
+        let is_usable = |size: usize| (2..=MAX_LUT_SIZE).contains(&size);
         let mixes = source.primaries != target.primaries;
-        let obstacles = [
+        let reasons = [
             (plan.is_adaptive(), "the plan follows the content"),
             (source.transfer.is_linear(), "a CRTC clips linear light"),
             (!is_usable(output.gamma_size), "the CRTC has no GAMMA_LUT"),
             (mixes && !output.has_ctm, "the CRTC has no CTM"),
             (mixes && !is_usable(output.degamma_size), "the CRTC has no DEGAMMA_LUT"),
         ];
-        if let Some((_, reason)) = obstacles.into_iter().find(|(applies, _)| *applies) {
+        if let Some((_, reason)) = reasons.into_iter().find(|(applies, _)| *applies) {
             return Err(reason.to_owned());
         }
 
@@ -56,7 +58,7 @@ impl Tables {
             let gamma = sample(output.gamma_size, |signal| plan.apply([signal; 3]));
             Tables { gamma, ..Tables::default() }
         };
-        match tables.worst_miss(plan) {
+        match tables.worst_error(plan) {
             Some(miss) => Err(format!(
                 "the CRTC's tables would miss the plan by {:.1} 10-bit codes",
                 miss * 1023.0
@@ -73,10 +75,10 @@ impl Tables {
     }
 
     /// The largest error in signal that is outside both tolerances.
-    fn worst_miss(&self, plan: &Plan) -> Option<f64> {
+    fn worst_error(&self, plan: &Plan) -> Option<f64> {
         let white = plan.source().signal.white.unwrap_or(Nits::REFERENCE_WHITE);
         let display = DisplayModel::new(&plan.target().signal, white);
-        let is_seen = |a: f64, b: f64| {
+        let is_visible = |a: f64, b: f64| {
             (a - b).abs() > CODE_TOLERANCE
                 && (display.light(a).0 - display.light(b).0).abs()
                     > LIGHT_TOLERANCE * display.white.0
@@ -91,11 +93,11 @@ impl Tables {
         let misses = greys
             .chain(colours)
             .flat_map(answers)
-            .filter(|&(wanted, given)| is_seen(wanted, given));
+            .filter(|&(wanted, given)| is_visible(wanted, given));
         misses.map(|(wanted, given)| (wanted - given).abs()).reduce(f64::max)
     }
 
-    /// As a CRTC with 16 bits between its stages would.
+    /// Simulates a CRTC with 16 bits between its stages.
     fn apply(&self, rgb: [f64; 3]) -> [f64; 3] {
         let light = look_up(&self.degamma, rgb);
         look_up(&self.gamma, self.matrix.map_or(light, |matrix| matrix.apply(light)))

@@ -1,17 +1,20 @@
-//! A program's call, and what it would change.
+//! A program's display call, and the change that it requests.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 
 use drm_ffi::{DRM_MODE_ATOMIC_ALLOW_MODESET, DRM_MODE_ATOMIC_TEST_ONLY};
 
-use super::layout::{Layout, Route};
+use super::device_state::{DeviceState, Route};
 use crate::Property;
 use crate::kms::state::{self, State};
 use crate::kms::{Assignments, Device, Id, Kind, Object};
 
-/// For [`Call::SetCrtc`], the framebuffer that is there already.
+/// For [`Call::SetCrtc`], the id that means "keep the current framebuffer".
 const SAME_FRAMEBUFFER: Id = Id::MAX;
+
+/// Makes the program's own call, optionally with another framebuffer in place of the one it names.
+pub type Original<'a> = &'a mut dyn FnMut(Option<Id>) -> io::Result<()>;
 
 /// A call that changes what is shown.
 #[derive(Clone, Debug)]
@@ -38,12 +41,12 @@ pub enum Call {
         crtc: Id,
         framebuffer: Id,
     },
-    /// The program has drawn into a framebuffer that is on show.
+    /// The program has drawn into a framebuffer that is on screen.
     Dirty {
         framebuffer: Id,
     },
     /// The program has asked for other colour state, with no new frame.
-    Recolour {
+    SetColourState {
         crtc: Id,
     },
 }
@@ -53,10 +56,10 @@ impl Call {
         matches!(self, Call::Atomic { flags, .. } if flags & DRM_MODE_ATOMIC_TEST_ONLY != 0)
     }
 
-    /// A program does this when it starts, after a hot plug, and when it gets the display back.
-    pub(super) fn is_modeset(&self, layout: &Layout) -> bool {
+    /// A program sets the mode at start, after a hotplug, and when it regains the display.
+    pub(super) fn is_modeset(&self, device_state: &DeviceState) -> bool {
         let sets_mode = |&(object, property): &(Id, Id)| {
-            let field = layout.object(object).and_then(|object| object.field_by_id(property));
+            let field = device_state.object(object).and_then(|object| object.field_by_id(property));
             field.is_none_or(|field| field.name == "MODE_ID" || field.name == "ACTIVE")
         };
         match self {
@@ -68,101 +71,116 @@ impl Call {
     }
 }
 
-/// What a call would change, if the kernel took it.
+/// What a call would change, if the kernel accepted it.
 #[derive(Debug, Default)]
-pub(super) struct Intent {
-    /// An atomic call's own.
+pub(super) struct RequestedChange {
+    /// The property values of an atomic call.
     pub(super) assignments: Assignments,
     pub(super) routes: BTreeMap<Id, Route>,
-    /// The colour state that it sets.
+    /// The colour state that the call sets.
     pub(super) colour: State,
-    /// The planes that it gives a new frame.
+    /// The planes that get a new frame.
     pub(super) drawn: BTreeSet<Id>,
     /// The plane whose framebuffer a legacy call names.
     pub(super) named_plane: Option<Id>,
-    /// The CRTCs that it concerns. Adding another to a commit would add an event too.
+    /// The CRTCs affected. Adding another to a commit would also add a page-flip event.
     pub(super) crtcs: BTreeSet<Id>,
     pub(super) is_modeset: bool,
 }
 
-impl Intent {
-    pub(super) fn new(call: &Call, layout: &Layout, device: &dyn Device) -> io::Result<Intent> {
-        let mut intent = Intent::default();
+impl RequestedChange {
+    pub(super) fn new(
+        call: &Call,
+        device_state: &DeviceState,
+        device: &dyn Device,
+    ) -> io::Result<RequestedChange> {
+        let mut requested = RequestedChange::default();
         let primary = |crtc| {
-            let plane = layout.legacy_plane(crtc, "Primary").map(|plane| plane.id);
+            let plane = device_state.legacy_plane(crtc, "Primary").map(|plane| plane.id);
             plane.ok_or_else(|| io::Error::other(format!("CRTC {crtc} has no primary plane")))
         };
         match *call {
-            Call::Atomic { ref assignments, .. } => intent.read(assignments, layout, device)?,
-            Call::Flip { crtc, framebuffer, .. } => intent.name(primary(crtc)?, crtc, framebuffer),
-            Call::SetPlane { plane, crtc, framebuffer } => intent.name(plane, crtc, framebuffer),
+            Call::Atomic { ref assignments, .. } => {
+                requested.read(assignments, device_state, device)?
+            }
+            Call::Flip { crtc, framebuffer, .. } => {
+                requested.set_framebuffer(primary(crtc)?, crtc, framebuffer)
+            }
+            Call::SetPlane { plane, crtc, framebuffer } => {
+                requested.set_framebuffer(plane, crtc, framebuffer)
+            }
             Call::SetCrtc { crtc, framebuffer, ref connectors } => {
                 let plane = primary(crtc)?;
                 let framebuffer = match framebuffer {
                     _ if connectors.is_empty() => 0,
-                    SAME_FRAMEBUFFER => layout.route(plane).framebuffer,
+                    SAME_FRAMEBUFFER => device_state.route(plane).framebuffer,
                     other => other,
                 };
-                intent.name(plane, crtc, framebuffer);
-                let before = layout
+                requested.set_framebuffer(plane, crtc, framebuffer);
+                let before = device_state
                     .of_kind(Kind::Connector)
-                    .filter(|other| layout.route(other.id).crtc == crtc);
-                intent.routes.extend(before.map(|connector| (connector.id, Route::default())));
-                intent
+                    .filter(|other| device_state.route(other.id).crtc == crtc);
+                requested.routes.extend(before.map(|connector| (connector.id, Route::default())));
+                requested
                     .routes
                     .extend(connectors.iter().map(|&id| (id, Route { crtc, framebuffer: 0 })));
             }
             Call::Dirty { framebuffer } => {
-                intent.drawn.extend(layout.showing(framebuffer));
-                intent
-                    .routes
-                    .extend(intent.drawn.iter().map(|&plane| (plane, layout.route(plane))));
+                requested.drawn.extend(device_state.showing(framebuffer));
+                requested.routes.extend(
+                    requested.drawn.iter().map(|&plane| (plane, device_state.route(plane))),
+                );
             }
-            Call::Recolour { crtc } => _ = intent.routes.insert(crtc, layout.route(crtc)),
+            Call::SetColourState { crtc } => {
+                _ = requested.routes.insert(crtc, device_state.route(crtc))
+            }
         }
-        let both_ends =
-            intent.routes.iter().flat_map(|(&id, route)| [route.crtc, layout.route(id).crtc]);
-        intent.crtcs = both_ends.filter(|&crtc| crtc != 0).collect();
-        Ok(intent)
+        let both_ends = requested
+            .routes
+            .iter()
+            .flat_map(|(&id, route)| [route.crtc, device_state.route(id).crtc]);
+        requested.crtcs = both_ends.filter(|&crtc| crtc != 0).collect();
+        Ok(requested)
     }
 
-    /// Where an object would be.
-    pub(super) fn route(&self, id: Id, layout: &Layout) -> Route {
-        self.routes.get(&id).copied().unwrap_or_else(|| layout.route(id))
+    /// An object's CRTC and framebuffer after the call.
+    pub(super) fn route(&self, id: Id, device_state: &DeviceState) -> Route {
+        self.routes.get(&id).copied().unwrap_or_else(|| device_state.route(id))
     }
 
-    /// What a property would be.
+    /// A property's value after the call.
     pub(super) fn value(&self, object: &Object, name: &str) -> Option<u64> {
         let field = object.field(name)?;
         Some(self.assignments.get(&(object.id, field.id)).copied().unwrap_or(field.value))
     }
 
-    /// The same, of an enumeration.
+    /// The name of an enumeration property's value after the call.
     pub(super) fn member<'a>(&self, object: &'a Object, name: &str) -> Option<&'a str> {
         object.field(name)?.name_of(self.value(object, name)?)
     }
 
-    fn name(&mut self, plane: Id, crtc: Id, framebuffer: Id) {
+    fn set_framebuffer(&mut self, plane: Id, crtc: Id, framebuffer: Id) {
         let route = if framebuffer == 0 { Route::default() } else { Route { crtc, framebuffer } };
         self.routes.insert(plane, route);
         self.drawn.insert(plane);
         self.named_plane = Some(plane);
     }
 
-    /// What the layout does not know is the kernel's to judge.
+    /// Unknown objects and properties are skipped, and left for the kernel to judge.
     fn read(
         &mut self,
         assignments: &Assignments,
-        layout: &Layout,
+        device_state: &DeviceState,
         device: &dyn Device,
     ) -> io::Result<()> {
         self.assignments = assignments.clone();
         for (&(id, property), &raw) in assignments {
-            let Some(field) = layout.object(id).and_then(|object| object.field_by_id(property))
+            let Some(field) =
+                device_state.object(id).and_then(|object| object.field_by_id(property))
             else {
                 continue;
             };
-            let route = self.routes.entry(id).or_insert_with(|| layout.route(id));
+            let route = self.routes.entry(id).or_insert_with(|| device_state.route(id));
             if field.name == "CRTC_ID" {
                 route.crtc = raw as Id;
             } else if field.name == "FB_ID" {

@@ -1,22 +1,23 @@
-//! The wrapper around a program's display calls.
+//! The wrapper that intercepts a program's DRM ioctls.
 //!
-//! [`process`] takes the raw calls, and a [`Session`] carries each out in four steps: it reads the
-//! call's intent, works out an amendment, submits both, and takes note if the kernel took them.
+//! [`process`] receives the raw calls, and a [`Session`] handles each in four steps: `call` parses
+//! the requested change, `amend` works out what to add, `submit` sends both to the kernel, and
+//! `present` records the result or falls back.
 
 mod amend;
 mod call;
-mod layout;
+mod crtc;
+mod device_state;
 mod legacy;
+mod link;
+mod present;
 pub mod process;
 mod raw;
-mod report;
-mod screen;
 mod session;
+mod shared;
+mod status;
 mod submit;
 
-pub use self::call::Call;
-pub use self::report::Shared;
+pub use self::call::{Call, Original};
 pub use self::session::Session;
-
-/// Makes the program's own call, with another framebuffer in place of the one that it names.
-pub type Original<'a> = &'a mut dyn FnMut(Option<crate::kms::Id>) -> std::io::Result<()>;
+pub use self::shared::SharedState;

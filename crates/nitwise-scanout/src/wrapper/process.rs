@@ -1,4 +1,4 @@
-//! The wrapper's place in a program that does not know of it: its files, threads, forks and exit.
+//! The wrapper's process-wide state: the program's DRM files, threads, forks and exit.
 
 #![expect(unsafe_code, reason = "it stands between a C program and its C library")]
 
@@ -15,10 +15,14 @@ use std::{env, mem, process, ptr, thread};
 
 use rustix::ioctl::Opcode;
 
-use super::{Session, Shared, raw};
-use crate::control::{Link, SETTINGS_VARIABLE, SOCKET_VARIABLE};
-use crate::kms::{Card, code};
-use crate::{Change, Error, Key, Settings, lock};
+use super::link::Link;
+use super::raw;
+use super::session::Session;
+use super::shared::SharedState;
+use crate::control::{SETTINGS_VARIABLE, SOCKET_VARIABLE};
+use crate::kms::{Card, opcode};
+use crate::sync::lock;
+use crate::{Change, Error, Key, Settings};
 
 const NO_FILE: RawFd = -1;
 const NO_PROCESS: u32 = u32::MAX;
@@ -29,9 +33,9 @@ struct File {
 }
 
 static FILES: Mutex<BTreeMap<RawFd, Arc<File>>> = Mutex::new(BTreeMap::new());
-/// Their numbers again, for `close`, which may be called where no lock can be taken.
+/// The same descriptors, lock-free, because `close` may be called where no lock can be taken.
 static WATCHED: [AtomicI32; 64] = [const { AtomicI32::new(NO_FILE) }; 64];
-/// The process that showed the first frame. Its forks have neither its threads nor its duties.
+/// The process that showed the first frame. Its forks lack our threads, and are left alone.
 static OWNER: AtomicU32 = AtomicU32::new(0);
 
 thread_local! {
@@ -39,10 +43,10 @@ thread_local! {
     static IS_INSIDE: Cell<bool> = const { Cell::new(false) };
 }
 
-/// Stands in for `ioctl`. `next` makes the real call, with the structure that it is given.
+/// Replaces `ioctl`. `next` makes the real call with the given argument.
 ///
 /// # Safety
-/// The arguments are those of a sound call of `ioctl`.
+/// The arguments are those of a valid call of `ioctl`.
 pub unsafe fn ioctl(
     fd: RawFd,
     request: u32,
@@ -50,14 +54,17 @@ pub unsafe fn ioctl(
     next: impl Fn(*mut c_void) -> c_int,
 ) -> c_int {
     let request = request as Opcode;
-    if fd < 0 || !(raw::shows(request) || raw::follows(request) || request == code::SET_CLIENT_CAP)
+    if fd < 0
+        || !(raw::starts_session(request)
+            || raw::needs_session(request)
+            || request == opcode::SET_CLIENT_CAP)
     {
         return next(argument);
     }
     let next_checked =
         |argument| if next(argument) == 0 { Ok(()) } else { Err(io::Error::last_os_error()) };
     // SAFETY: by the caller's promise.
-    match inside(|| unsafe { intercept(fd, request, argument, &next_checked) }).flatten() {
+    match run_in_wrapper(|| unsafe { intercept(fd, request, argument, &next_checked) }).flatten() {
         None => next(argument),
         Some(Ok(())) => 0,
         Some(Err(error)) => {
@@ -67,10 +74,10 @@ pub unsafe fn ioctl(
     }
 }
 
-/// To be called before `close`. Only the open file has the right to restore what it changed.
+/// Must be called before `close`, since only the open file may restore the state that it changed.
 pub fn before_close(fd: RawFd) {
     if let Some(slot) = WATCHED.iter().find(|slot| fd != NO_FILE && slot.load(Relaxed) == fd) {
-        inside(|| {
+        run_in_wrapper(|| {
             slot.store(NO_FILE, Relaxed);
             let file = lock(&FILES).remove(&fd);
             file.and_then(|file| lock(&file.session).take()).as_mut().map(Session::release)
@@ -80,7 +87,7 @@ pub fn before_close(fd: RawFd) {
 
 /// Other libraries may have unloaded themselves by now, so nothing is freed.
 extern "C" fn before_exit() {
-    inside(|| for_each_session(Session::restore));
+    run_in_wrapper(|| for_each_session(Session::restore));
 }
 
 fn for_each_session(work: fn(&mut Session)) {
@@ -88,17 +95,18 @@ fn for_each_session(work: fn(&mut Session)) {
     files.iter().for_each(|file| lock(&file.session).iter_mut().for_each(work));
 }
 
-/// Runs `work`, if the wrapper may act on this thread, and lets out neither a panic nor an errno.
-fn inside<T>(work: impl FnOnce() -> T) -> Option<T> {
+/// Runs `work` if the wrapper may act on this thread. Catches panics, and preserves errno.
+fn run_in_wrapper<T>(work: impl FnOnce() -> T) -> Option<T> {
     if ![0, process::id()].contains(&OWNER.load(Relaxed)) || IS_INSIDE.replace(true) {
         return None;
     }
     let errno = io::Error::last_os_error().raw_os_error().unwrap_or_default();
     let result = panic::catch_unwind(AssertUnwindSafe(work)).ok();
     if result.is_none() {
-        // A session answers a panic in planning or converting. After any other, none can be trusted.
+        // A session handles panics in planning or converting. After any other, its state is
+        // suspect.
         OWNER.store(NO_PROCESS, Relaxed);
-        say("passing the program's calls through, after a bug in Nitwise");
+        log_to_stderr("passing the program's calls through, after a bug in Nitwise");
         _ = panic::catch_unwind(|| for_each_session(Session::release));
     }
     IS_INSIDE.set(false);
@@ -106,23 +114,24 @@ fn inside<T>(work: impl FnOnce() -> T) -> Option<T> {
     result
 }
 
-/// None leaves the call to be made as it is.
+/// Returns `None` if the call should be passed through unchanged.
 unsafe fn intercept(
     fd: RawFd,
     request: Opcode,
     argument: *mut c_void,
     next: raw::Next<'_>,
 ) -> Option<io::Result<()>> {
-    let file = if raw::follows(request) { lock(&FILES).get(&fd).cloned() } else { watch(fd) }?;
+    let file =
+        if raw::needs_session(request) { lock(&FILES).get(&fd).cloned() } else { watch(fd) }?;
     let mut session = lock(&file.session);
-    if request == code::SET_CLIENT_CAP {
+    if request == opcode::SET_CLIENT_CAP {
         return Some(next(argument).inspect(|()| {
             // SAFETY: the kernel has just read the same structure.
             let set = unsafe { argument.cast::<drm_ffi::drm_set_client_cap>().read_unaligned() };
             file.card.note_capability(set.capability, set.value != 0);
-            session.iter_mut().for_each(Session::distrust);
+            session.iter_mut().for_each(Session::invalidate);
         }));
-    } else if raw::shows(request) && session.is_none() {
+    } else if raw::starts_session(request) && session.is_none() {
         *session = Some(Session::new(file.card.clone(), shared().clone()));
     }
     // SAFETY: by the caller's promise.
@@ -143,8 +152,8 @@ fn watch(fd: RawFd) -> Option<Arc<File>> {
 }
 
 /// Starts on the first frame, so that a shell or a helper that inherits the library pays nothing.
-fn shared() -> &'static Arc<Shared> {
-    static SHARED: OnceLock<Arc<Shared>> = OnceLock::new();
+fn shared() -> &'static Arc<SharedState> {
+    static SHARED: OnceLock<Arc<SharedState>> = OnceLock::new();
     SHARED.get_or_init(|| {
         OWNER.store(process::id(), Relaxed);
         // The library has its own copy of Rust's runtime, so the program's hook is not touched.
@@ -152,7 +161,7 @@ fn shared() -> &'static Arc<Shared> {
         // SAFETY: a preloaded library is never unloaded.
         unsafe { libc::atexit(before_exit) };
 
-        let shared = Arc::new(Shared::new(say));
+        let shared = Arc::new(SharedState::new(log_to_stderr));
         let link = env::var_os(SOCKET_VARIABLE).and_then(|socket| {
             Link::attach(socket.as_ref())
                 .inspect_err(|error| {
@@ -187,7 +196,7 @@ fn inherited_changes() -> Result<Vec<Change>, Error> {
         .map_err(|error| Error::Invalid(format!("{SETTINGS_VARIABLE}: {error}")))
 }
 
-/// Threads take their mask from their maker, and ours must not catch signals meant for the program.
+/// New threads inherit the signal mask, and ours must not catch signals meant for the program.
 fn with_signals_blocked(work: impl FnOnce()) {
     // SAFETY: the sets are plain bits, and each is filled before it is read.
     unsafe {
@@ -204,6 +213,6 @@ fn set_errno(errno: c_int) {
     unsafe { *libc::__errno_location() = errno };
 }
 
-fn say(line: &str) {
+fn log_to_stderr(line: &str) {
     _ = io::stderr().write_all(format!("nitwise: {line}\n").as_bytes());
 }

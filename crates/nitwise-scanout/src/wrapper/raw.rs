@@ -1,6 +1,6 @@
-//! From an ioctl's structure to a [`Session`]'s methods.
+//! Decodes each ioctl's argument, and dispatches it to a [`Session`].
 
-#![expect(unsafe_code, reason = "the structures are the program's, behind bare pointers")]
+#![expect(unsafe_code, reason = "the structures are the program's, behind raw pointers")]
 
 use std::ffi::c_void;
 use std::io;
@@ -9,18 +9,19 @@ use std::os::fd::AsFd;
 use drm_ffi as ffi;
 use rustix::ioctl::Opcode;
 
-use super::{Call, Session};
-use crate::kms::{Assignments, Card, Id, code};
+use super::call::Call;
+use super::session::Session;
+use crate::kms::{Assignments, Card, Id, opcode};
 
-/// Far more than any array in a true call has.
-const LONGEST_ARRAY: usize = 1 << 16;
+/// Far longer than any array in a real call.
+const MAX_ARRAY_LENGTH: usize = 1 << 16;
 
 /// Makes the ioctl with this structure.
 pub(super) type Next<'a> = &'a dyn Fn(*mut c_void) -> io::Result<()>;
 
 /// Whether the request can change what is shown, and so starts a session.
-pub(super) fn shows(request: Opcode) -> bool {
-    use code::*;
+pub(super) fn starts_session(request: Opcode) -> bool {
+    use opcode::*;
     matches!(
         request,
         ATOMIC
@@ -36,9 +37,9 @@ pub(super) fn shows(request: Opcode) -> bool {
     )
 }
 
-/// Whether it matters only once there is a session.
-pub(super) fn follows(request: Opcode) -> bool {
-    use code::*;
+/// Whether the request matters only once a session exists.
+pub(super) fn needs_session(request: Opcode) -> bool {
+    use opcode::*;
     matches!(request, RMFB | CLOSEFB | GETCRTC | GETPLANE | SET_MASTER | DROP_MASTER)
 }
 
@@ -55,14 +56,14 @@ pub(super) unsafe fn dispatch(
     // SAFETY: each arm reads the structure that its request is defined with, and its arrays.
     let result = unsafe {
         match request {
-            code::SET_MASTER => Some(next(argument).inspect(|()| session.distrust())),
-            code::DROP_MASTER => {
+            opcode::SET_MASTER => Some(next(argument).inspect(|()| session.invalidate())),
+            opcode::DROP_MASTER => {
                 session.release();
                 None
             }
             _ if argument.is_null() => None,
-            code::ATOMIC => atomic(&read(argument)).map(|call| session.present(&call, unchanged)),
-            code::PAGE_FLIP => {
+            opcode::ATOMIC => atomic(&read(argument)).map(|call| session.present(&call, unchanged)),
+            opcode::PAGE_FLIP => {
                 let given: ffi::drm_mode_crtc_page_flip = read(argument);
                 let ffi::drm_mode_crtc_page_flip {
                     crtc_id: crtc,
@@ -74,7 +75,7 @@ pub(super) unsafe fn dispatch(
                 let call = Call::Flip { crtc, framebuffer, flags, user_data };
                 Some(session.present(&call, &mut replacing(given, |copy| &mut copy.fb_id, next)))
             }
-            code::SETCRTC => {
+            opcode::SETCRTC => {
                 let given: ffi::drm_mode_crtc = read(argument);
                 array(given.set_connectors_ptr, given.count_connectors as usize).map(|connectors| {
                     let call =
@@ -82,7 +83,7 @@ pub(super) unsafe fn dispatch(
                     session.present(&call, &mut replacing(given, |copy| &mut copy.fb_id, next))
                 })
             }
-            code::SETPLANE => {
+            opcode::SETPLANE => {
                 let given: ffi::drm_mode_set_plane = read(argument);
                 let call = Call::SetPlane {
                     plane: given.plane_id,
@@ -91,11 +92,11 @@ pub(super) unsafe fn dispatch(
                 };
                 Some(session.present(&call, &mut replacing(given, |copy| &mut copy.fb_id, next)))
             }
-            code::DIRTYFB => {
+            opcode::DIRTYFB => {
                 Some(session.present(&Call::Dirty { framebuffer: read(argument) }, unchanged))
             }
-            code::CURSOR | code::CURSOR2 => cursor(session, card, request, argument, next),
-            code::SETGAMMA => {
+            opcode::CURSOR | opcode::CURSOR2 => cursor(session, card, request, argument, next),
+            opcode::SETGAMMA => {
                 let given: ffi::drm_mode_crtc_lut = read(argument);
                 let fits = card
                     .legacy_gamma_size(given.crtc_id)
@@ -104,7 +105,7 @@ pub(super) unsafe fn dispatch(
                     .flatten()
                     .map(|ramp| session.set_gamma(given.crtc_id, &ramp, unchanged))
             }
-            code::SETPROPERTY => {
+            opcode::SETPROPERTY => {
                 let given: ffi::drm_mode_connector_set_property = read(argument);
                 Some(session.set_property(
                     given.connector_id,
@@ -113,18 +114,18 @@ pub(super) unsafe fn dispatch(
                     unchanged,
                 ))
             }
-            code::OBJ_SETPROPERTY => {
+            opcode::OBJ_SETPROPERTY => {
                 let given: ffi::drm_mode_obj_set_property = read(argument);
                 Some(session.set_property(given.obj_id, given.prop_id, given.value, unchanged))
             }
-            code::RMFB => Some(session.remove_framebuffer(read(argument), unchanged)),
-            code::CLOSEFB => Some(session.close_framebuffer(read(argument), unchanged)),
-            code::GETCRTC | code::GETPLANE => Some(next(argument).inspect(|()| {
+            opcode::RMFB => Some(session.remove_framebuffer(read(argument), unchanged)),
+            opcode::CLOSEFB => Some(session.close_framebuffer(read(argument), unchanged)),
+            opcode::GETCRTC | opcode::GETPLANE => Some(next(argument).inspect(|()| {
                 let shown = match request {
-                    code::GETCRTC => &raw mut (*argument.cast::<ffi::drm_mode_crtc>()).fb_id,
+                    opcode::GETCRTC => &raw mut (*argument.cast::<ffi::drm_mode_crtc>()).fb_id,
                     _ => &raw mut (*argument.cast::<ffi::drm_mode_get_plane>()).fb_id,
                 };
-                shown.write_unaligned(session.unshadowed(shown.read_unaligned()));
+                shown.write_unaligned(session.original_framebuffer(shown.read_unaligned()));
             })),
             _ => None,
         }
@@ -152,12 +153,13 @@ unsafe fn read<T>(argument: *mut c_void) -> T {
     unsafe { argument.cast::<T>().read_unaligned() }
 }
 
-/// None where the kernel is the one to refuse it.
+/// Copies an array from the program. `None` if it is invalid, which is left for the kernel to
+/// refuse.
 unsafe fn array<T>(address: u64, length: usize) -> Option<Vec<T>> {
-    let is_sound = length == 0 || (address != 0 && length <= LONGEST_ARRAY);
+    let is_valid = length == 0 || (address != 0 && length <= MAX_ARRAY_LENGTH);
     // SAFETY: by the caller's promise.
     let item = |index| unsafe { (address as *const T).add(index).read_unaligned() };
-    is_sound.then(|| (0..length).map(item).collect())
+    is_valid.then(|| (0..length).map(item).collect())
 }
 
 unsafe fn atomic(given: &ffi::drm_mode_atomic) -> Option<Call> {
@@ -201,7 +203,7 @@ unsafe fn cursor(
     next: Next<'_>,
 ) -> Option<io::Result<()>> {
     let mut given = ffi::drm_mode_cursor2::default();
-    let length = if request == code::CURSOR {
+    let length = if request == opcode::CURSOR {
         size_of::<ffi::drm_mode_cursor>()
     } else {
         size_of_val(&given)

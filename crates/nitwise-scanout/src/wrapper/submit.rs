@@ -1,4 +1,4 @@
-//! Giving the kernel an amended call.
+//! Submits an amended call to the kernel.
 
 use std::io;
 
@@ -8,78 +8,92 @@ use drm_ffi::{
     DRM_MODE_PAGE_FLIP_EVENT as EVENT,
 };
 
-use super::Original;
 use super::amend::Amendment;
-use super::call::{Call, Intent};
+use super::call::{Call, Original, RequestedChange};
 use super::session::Session;
 use crate::Property;
 use crate::kms::state::Encoded;
 use crate::kms::{Assignments, Id};
 
-/// Why the kernel did not take a call.
+/// Why the kernel refused a call.
 #[derive(Debug)]
-pub(super) enum Refusal {
-    /// It would not have taken the program's own either.
-    OfProgram(io::Error),
-    /// It may take less.
-    OfAmendment(io::Error),
+pub(super) enum CommitError {
+    /// The program's own call would have failed too.
+    Program(io::Error),
+    /// Our additions were refused, so a fallback may succeed.
+    Amendment(io::Error),
 }
 
-impl Refusal {
+impl CommitError {
     /// A commit in flight, a lost display and a signal are the program's to deal with.
-    fn of(error: io::Error) -> Refusal {
+    fn classify(error: io::Error) -> CommitError {
         match error.raw_os_error() {
             Some(libc::EBUSY | libc::EACCES | libc::EPERM | libc::EINTR | libc::EAGAIN) => {
-                Refusal::OfProgram(error)
+                CommitError::Program(error)
             }
-            _ => Refusal::OfAmendment(error),
+            _ => CommitError::Amendment(error),
         }
     }
 }
 
 impl Session {
-    /// Gives the properties that were set.
+    /// Returns the properties that were set.
     pub(super) fn submit(
         &self,
         call: &Call,
-        intent: &Intent,
+        requested: &RequestedChange,
         amendment: &Amendment,
         original: Original<'_>,
-    ) -> Result<Assignments, Refusal> {
-        let encoded = Encoded::new(&*self.device, &self.layout.objects, &amendment.colour)
-            .map_err(Refusal::of)?;
+    ) -> Result<Assignments, CommitError> {
+        let encoded = Encoded::new(&*self.device, &self.device_state.objects, &amendment.colour)
+            .map_err(CommitError::classify)?;
         let mut added = encoded.assignments.clone();
-        let others =
-            amendment.framebuffers.iter().filter(|&(&plane, _)| Some(plane) != intent.named_plane);
+        let others = amendment
+            .framebuffers
+            .iter()
+            .filter(|&(&plane, _)| Some(plane) != requested.named_plane);
         added.extend(others.filter_map(|(&plane, &shown)| self.assignment(plane, "FB_ID", shown)));
         let shadow =
-            intent.named_plane.and_then(|plane| amendment.framebuffers.get(&plane)).copied();
+            requested.named_plane.and_then(|plane| amendment.framebuffers.get(&plane)).copied();
         let modeset = if amendment.needs_modeset { ALLOW_MODESET } else { 0 };
         let commit = |assignments, flags, user_data| {
-            self.device.commit(assignments, flags | modeset, user_data).map_err(Refusal::of)
+            self.device
+                .commit(assignments, flags | modeset, user_data)
+                .map_err(CommitError::classify)
         };
 
         match *call {
             Call::Atomic { flags, user_data, .. } => {
-                return self.submit_atomic(intent, amendment, added, (flags, user_data), original);
+                return self.submit_atomic(
+                    requested,
+                    amendment,
+                    added,
+                    (flags, user_data),
+                    original,
+                );
             }
             Call::Flip { .. } if added.is_empty() && !amendment.changes_format => {
-                original(shadow).map_err(Refusal::OfProgram)?;
+                original(shadow).map_err(CommitError::Program)?;
             }
-            // As the kernel itself turns a flip into a commit, so that all of it lands on one frame.
+            // Turn the flip into an atomic commit, as the kernel does, so that everything lands on
+            // one frame.
             Call::Flip { framebuffer, flags, user_data, .. } => {
                 let shown = shadow.unwrap_or(framebuffer);
                 added.extend(
-                    intent.named_plane.and_then(|plane| self.assignment(plane, "FB_ID", shown)),
+                    requested.named_plane.and_then(|plane| self.assignment(plane, "FB_ID", shown)),
                 );
                 commit(&added, flags & EVENT | NONBLOCK, user_data)?;
             }
-            Call::Dirty { .. } | Call::Recolour { .. } if !added.is_empty() => {
+            Call::Dirty { .. } | Call::SetColourState { .. } if !added.is_empty() => {
                 commit(&added, 0, 0)?
             }
             _ => {
-                let is_ours = !amendment.painted.is_empty() && shadow.is_some();
-                original(shadow).map_err(if is_ours { Refusal::of } else { Refusal::OfProgram })?;
+                let is_ours = !amendment.converted.is_empty() && shadow.is_some();
+                original(shadow).map_err(if is_ours {
+                    CommitError::classify
+                } else {
+                    CommitError::Program
+                })?;
                 if !added.is_empty() {
                     commit(&added, 0, 0)?;
                 }
@@ -90,61 +104,59 @@ impl Session {
 
     fn submit_atomic(
         &self,
-        intent: &Intent,
+        requested: &RequestedChange,
         amendment: &Amendment,
         added: Assignments,
         (flags, user_data): (u32, u64),
         original: Original<'_>,
-    ) -> Result<Assignments, Refusal> {
-        let mut all = intent.assignments.clone();
+    ) -> Result<Assignments, CommitError> {
+        let mut all = requested.assignments.clone();
         all.extend(amendment.pinned.iter().chain(&added));
-        // Damage is told against the program's last frame, and a whole shadow may differ from that.
+        // Damage clips are relative to the program's last frame, but a whole shadow may differ from
+        // that.
         for &plane in amendment.framebuffers.keys() {
             if let Some((damage, _)) = self.assignment(plane, "FB_DAMAGE_CLIPS", 0) {
                 all.remove(&damage);
             }
         }
         let test_program =
-            || self.test(&intent.assignments, flags & !EVENT).map_err(Refusal::OfProgram);
+            || self.test(&requested.assignments, flags & !EVENT).map_err(CommitError::Program);
         let mut amended_flags = flags;
         if !amendment.colour.is_empty() || amendment.changes_format {
             amended_flags &= !ASYNC;
         }
         if amendment.needs_modeset && flags & ALLOW_MODESET == 0 {
-            // Our leave to set a mode must not become the program's.
+            // Our ALLOW_MODESET must not let through a modeset that the program did not ask to
+            // allow.
             test_program()?;
             amended_flags |= ALLOW_MODESET;
         }
 
-        if all == intent.assignments && amended_flags == flags {
-            return original(None).map(|()| all).map_err(Refusal::OfProgram);
+        if all == requested.assignments && amended_flags == flags {
+            return original(None).map(|()| all).map_err(CommitError::Program);
         }
-        match self.device.commit(&all, amended_flags, user_data).map_err(Refusal::of) {
-            Err(refusal @ Refusal::OfAmendment(_)) => test_program().and(Err(refusal)),
+        match self.device.commit(&all, amended_flags, user_data).map_err(CommitError::classify) {
+            Err(refusal @ CommitError::Amendment(_)) => test_program().and(Err(refusal)),
             result => result.map(|()| all),
         }
     }
 
-    /// Tests a program's commit, less what it says of colour state that is ours to set.
+    /// Tests a program's commit, ignoring its values for the colour properties that we manage.
     pub(super) fn test(&self, assignments: &Assignments, flags: u32) -> io::Result<()> {
         let mut tested = assignments.clone();
         tested.extend(self.held(assignments));
         self.device.commit(&tested, flags | TEST_ONLY, 0)
     }
 
-    /// The present values of the colour properties among `assignments` that we have decided.
+    /// The current values of those properties in `assignments` that we manage.
     pub(super) fn held(&self, assignments: &Assignments) -> Assignments {
         let held = |&(id, property): &(Id, Id)| {
-            let screen = self.screens.values().find(|screen| screen.has(id))?;
-            let field = self.layout.object(id)?.field_by_id(property)?;
+            let crtc_plan = self.crtc_plans.values().find(|crtc_plan| crtc_plan.has(id))?;
+            let field = self.device_state.object(id)?.field_by_id(property)?;
             let is_held =
-                screen.decision()?.properties.contains_key(&Property::named(&field.name)?);
+                crtc_plan.decision()?.properties.contains_key(&Property::named(&field.name)?);
             is_held.then_some(((id, property), field.nearest(field.value)))
         };
         assignments.keys().filter_map(held).collect()
-    }
-
-    pub(super) fn assignment(&self, object: Id, name: &str, value: Id) -> Option<((Id, Id), u64)> {
-        Some(((object, self.layout.object(object)?.field(name)?.id), value.into()))
     }
 }

@@ -1,4 +1,4 @@
-//! The control socket, and its messages.
+//! Tests the control socket and its messages.
 
 use std::fs;
 use std::io::{BufRead, BufReader, Write};
@@ -6,7 +6,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::PathBuf;
 
-use nitwise_scanout::control::{LARGEST_MESSAGE, Request, Server, request};
+use nitwise_scanout::control::{MAX_MESSAGE_BYTES, Request, Server, request};
 use nitwise_scanout::{Change, Key, Settings};
 use proptest::collection::{btree_map, vec};
 use proptest::prelude::*;
@@ -39,20 +39,23 @@ fn the_messages_are_these_bytes() {
 }
 
 #[test]
-fn a_change_is_taken_whole_or_not_at_all() {
+fn a_change_is_applied_atomically() {
     let (_server, socket, _folder) = listening();
     request(&socket, &Request::Set(change("from=hdr10"))).unwrap();
     let refused = request(&socket, &Request::Set(change("from=hlg tone_map=nice"))).unwrap_err();
     assert!(refused.to_string().starts_with("unknown tone map \"nice\""), "{refused}");
     assert_eq!(request(&socket, &Request::Status).unwrap().settings, [change("from=hdr10")]);
 
-    let mut afresh = change("expand=auto");
-    afresh.clear = true;
-    assert_eq!(request(&socket, &Request::Set(afresh)).unwrap().settings, [change("expand=auto")]);
+    let mut replacement = change("expand=auto");
+    replacement.clear = true;
+    assert_eq!(
+        request(&socket, &Request::Set(replacement)).unwrap().settings,
+        [change("expand=auto")]
+    );
 }
 
 #[test]
-fn a_change_waits_for_the_program_and_falls_with_its_refusal() {
+fn a_change_waits_for_the_program_and_fails_if_it_refuses() {
     let (server, socket, _folder) = listening();
     let mut program = UnixStream::connect(&socket).unwrap();
     writeln!(program, r#"{{"request": "attach"}}"#).unwrap();
@@ -71,12 +74,12 @@ fn a_change_waits_for_the_program_and_falls_with_its_refusal() {
 }
 
 #[test]
-fn a_bad_or_silent_client_troubles_no_other() {
+fn a_bad_or_silent_client_blocks_no_other() {
     let (_server, socket, _folder) = listening();
     let _silent = UnixStream::connect(&socket).unwrap();
     let misspelt = b"{\"request\": \"set\", \"values\": {\"form\": \"hlg\"}}\n";
     for (bytes, cause) in [
-        (&[b' '; LARGEST_MESSAGE][..], "at most 64 KiB"),
+        (&[b' '; MAX_MESSAGE_BYTES][..], "at most 64 KiB"),
         (misspelt, "`form`"),
         (b"\xff\n", "cannot be read"),
     ] {
@@ -88,7 +91,7 @@ fn a_bad_or_silent_client_troubles_no_other() {
 }
 
 #[test]
-fn the_socket_is_its_owners_and_replaces_only_a_dead_one() {
+fn the_socket_is_private_and_replaces_only_a_stale_one() {
     let (server, socket, _folder) = listening();
     assert_eq!(fs::metadata(&socket).unwrap().permissions().mode() & 0o777, 0o600);
     let listen =
@@ -138,7 +141,7 @@ proptest! {
     }
 
     #[test]
-    fn a_damaged_message_is_refused_or_is_another(change in changes(), at: prop::sample::Index, byte: u8) {
+    fn a_corrupted_message_is_refused_or_parses_stably(change in changes(), at: prop::sample::Index, byte: u8) {
         let mut bytes = Request::Set(change).to_line().unwrap();
         *at.get_mut(&mut bytes) = byte;
         if let Ok(Some(read)) = Request::read(&mut &bytes[..]) {
@@ -148,7 +151,7 @@ proptest! {
 
     /// A program that starts late is given these, in place of the history.
     #[test]
-    fn settings_are_made_again_from_their_changes(history in vec(changes(), 0..12)) {
+    fn settings_round_trip_through_their_changes(history in vec(changes(), 0..12)) {
         let settings = history.iter().fold(Settings::new(), |settings, change| settings.changed(change).unwrap_or(settings));
         let again = settings.changes().iter().try_fold(Settings::new(), |settings, change| settings.changed(change));
         prop_assert_eq!(again.unwrap().changes(), settings.changes());

@@ -10,12 +10,12 @@ use drm_ffi::{
     DRM_MODE_ATOMIC_ALLOW_MODESET as ALLOW_MODESET, DRM_MODE_ATOMIC_TEST_ONLY as TEST_ONLY,
 };
 use nitwise_scanout::kms::{
-    Assignments, Device, Field, Id, Kind, LINEAR, Memory, MemoryPlane, Object, Shape,
+    Assignments, Device, Field, FramebufferFormat, Id, Kind, LINEAR, Memory, MemoryPlane, Object,
 };
 
 /// A P3 panel that takes PQ, HLG and BT.2020, from 0.0495 to 993.5 nits.
 pub(crate) const HDR_EDID: &str = include_str!("hdr-edid.txt");
-/// The same panel with none of that.
+/// The same panel without HDR or BT.2020.
 pub(crate) const SDR_EDID: &str = include_str!("sdr-edid.txt");
 
 pub(crate) const CRTC: Id = 1;
@@ -121,7 +121,7 @@ impl Kernel {
     }
 
     /// A framebuffer whose planes, each given with its pitch, share one file.
-    pub(crate) fn framebuffer(&mut self, shape: Shape, planes: &[(&[u8], u32)]) -> Id {
+    pub(crate) fn framebuffer(&mut self, shape: FramebufferFormat, planes: &[(&[u8], u32)]) -> Id {
         let (file, mut end) = (tempfile::tempfile().unwrap(), PADDING);
         let plane = |&(bytes, pitch): &(&[u8], u32)| {
             let offset = end;
@@ -156,7 +156,7 @@ impl Device for Driver {
             let is_modeset =
                 (object == CONNECTOR || field.name == "ACTIVE") && value != field.value;
             let is_out_of_range =
-                field.range.is_some_and(|[least, most]| !(least..=most).contains(&value));
+                field.range.is_some_and(|[min, max]| !(min..=max).contains(&value));
             if let Some((_, code)) =
                 kernel.refuses.filter(|&(name, _)| field.name == name && value != 0)
             {
@@ -208,13 +208,13 @@ impl Device for Driver {
         Ok(Memory { planes: planes.collect(), ..*memory })
     }
 
-    fn create_framebuffer(&self, shape: Shape, bytes_a_pixel: u32) -> io::Result<Id> {
-        let pitch = shape.width * bytes_a_pixel + PADDING;
+    fn create_framebuffer(&self, shape: FramebufferFormat, bytes_per_pixel: u32) -> io::Result<Id> {
+        let pitch = shape.width * bytes_per_pixel + PADDING;
         Ok(self.kernel().framebuffer(shape, &[(&vec![0; (pitch * shape.height) as usize], pitch)]))
     }
 
     /// A framebuffer's id serves as its handle.
-    fn wrap_cursor(&self, handle: u32, _: Shape) -> io::Result<Id> {
+    fn wrap_cursor(&self, handle: u32, _: FramebufferFormat) -> io::Result<Id> {
         let (memory, mut kernel) = (self.export(handle)?, self.kernel());
         kernel.last_id += 1;
         let id = kernel.last_id;

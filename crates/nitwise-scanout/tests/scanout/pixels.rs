@@ -1,11 +1,11 @@
-//! What reaches the shadows.
+//! Tests the pixels that reach the shadow framebuffers.
 
 use std::io::Write;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::FileExt;
 use std::time::Duration;
 
-use nitwise_scanout::kms::{Device, Id, Shape};
+use nitwise_scanout::kms::{Device, FramebufferFormat, Id};
 use nitwise_scanout::wrapper::Call;
 
 use crate::driver::{CRTC, CURSOR, HDR_EDID, OVERLAY, PRIMARY, fourcc};
@@ -14,9 +14,9 @@ use crate::program::{PQ_WHITE, Program, WHITE};
 /// BT.709's red at 203 nits in BT.2020 PQ, by BT.2087's matrix and ST 2084.
 const PQ_RED: [u32; 3] = [545, 335, 225];
 
-fn lit(settings: &str) -> Program {
+fn started(settings: &str) -> Program {
     let mut program = Program::new(HDR_EDID, &format!("path=pixels {settings}"));
-    program.modeset(program.flat("XR24", 0));
+    program.modeset(program.solid_framebuffer("XR24", 0));
     program
 }
 
@@ -27,7 +27,7 @@ fn draw(program: &Program, framebuffer: Id, pixel: u32) {
 
 #[test]
 fn red_is_red_in_every_order_of_channels() {
-    let mut program = lit("");
+    let mut program = started("");
     let reds: [(&str, &[u8]); 12] = [
         ("XR24", &[0, 0, 255, 0]),
         ("XB24", &[255, 0, 0, 0]),
@@ -43,7 +43,7 @@ fn red_is_red_in_every_order_of_channels() {
         ("XB4H", &[0, 0x3C, 0, 0, 0, 0, 0, 0]),
     ];
     for (format, red) in reds {
-        let shape = Shape { width: 3, height: 2, fourcc: fourcc(format) };
+        let shape = FramebufferFormat { width: 3, height: 2, fourcc: fourcc(format) };
         let framebuffer =
             program.driver.kernel().framebuffer(shape, &[(&red.repeat(8), 4 * red.len() as u32)]);
         program.show(PRIMARY, framebuffer).unwrap();
@@ -53,18 +53,18 @@ fn red_is_red_in_every_order_of_channels() {
 }
 
 #[test]
-fn video_is_read_by_its_planes_matrix_and_range() {
-    let mut program = lit("to=srgb");
+fn ycbcr_uses_the_planes_matrix_and_range() {
+    let mut program = started("to=srgb");
     // Red in BT.601 at limited range, and in BT.709 at full range.
     for (encoding, [y, cb, cr]) in [(0, [81, 90, 240]), (1, [54, 99, 255])] {
         let interleaved: &[(&[u8], u32)] = &[(&[y; 4], 2), (&[cb, cr], 2)];
         for (format, planes) in
             [("NV12", interleaved), ("YV12", &[(&[y; 4], 2), (&[cr], 1), (&[cb], 1)])]
         {
-            let video = program
-                .driver
-                .kernel()
-                .framebuffer(Shape { width: 2, height: 2, fourcc: fourcc(format) }, planes);
+            let video = program.driver.kernel().framebuffer(
+                FramebufferFormat { width: 2, height: 2, fourcc: fourcc(format) },
+                planes,
+            );
             let [matrix, range] =
                 ["COLOR_ENCODING", "COLOR_RANGE"].map(|name| (PRIMARY, name, encoding));
             program.commit(&[matrix, range, (PRIMARY, "FB_ID", video.into())], 0).unwrap();
@@ -75,9 +75,9 @@ fn video_is_read_by_its_planes_matrix_and_range() {
 }
 
 #[test]
-fn no_buffer_is_written_while_it_is_on_show_or_the_programs() {
-    let (mut program, mut recent) = (lit(""), Vec::new());
-    let reused = program.flat("XR24", 0);
+fn neither_the_programs_buffer_nor_one_on_screen_is_written() {
+    let (mut program, mut recent) = (started(""), Vec::new());
+    let reused = program.solid_framebuffer("XR24", 0);
     for (pixel, converted) in [(WHITE, PQ_WHITE), (0xFF_0000, PQ_RED)].repeat(20) {
         draw(&program, reused, pixel);
         program.show(PRIMARY, reused).unwrap();
@@ -92,8 +92,8 @@ fn no_buffer_is_written_while_it_is_on_show_or_the_programs() {
 
 #[test]
 fn a_frame_is_read_only_after_its_fence() {
-    let (mut program, (fence, mut signal)) = (lit(""), std::io::pipe().unwrap());
-    let late = program.flat("XR24", 0);
+    let (mut program, (fence, mut signal)) = (started(""), std::io::pipe().unwrap());
+    let late = program.solid_framebuffer("XR24", 0);
     let plane = program.driver.export(late).unwrap().planes.remove(0);
     std::thread::spawn(move || {
         std::thread::sleep(Duration::from_millis(50));
@@ -114,8 +114,8 @@ fn a_frame_is_read_only_after_its_fence() {
 
 #[test]
 fn drawing_on_the_front_buffer_shows_once_it_is_marked_dirty() {
-    let mut program = lit("");
-    let framebuffer = program.session.unshadowed(program.framebuffer(PRIMARY));
+    let mut program = started("");
+    let framebuffer = program.session.original_framebuffer(program.framebuffer(PRIMARY));
     draw(&program, framebuffer, WHITE);
     program.session.present(&Call::Dirty { framebuffer }, &mut |_| unreachable!()).unwrap();
     assert_eq!(program.shown(PRIMARY, "XR30"), PQ_WHITE);
@@ -123,8 +123,8 @@ fn drawing_on_the_front_buffer_shows_once_it_is_marked_dirty() {
 
 #[test]
 fn translucent_white_keeps_its_colour_and_its_alpha() {
-    let mut program = lit("");
-    let half = program.flat("AR24", 0x8080_8080);
+    let mut program = started("");
+    let half = program.solid_framebuffer("AR24", 0x8080_8080);
     program.show(OVERLAY, half).unwrap();
     // 58.069 % of 128/255, in 16 bits.
     let (format, [r, g, b, alpha]) = program.pixel_of(program.framebuffer(OVERLAY));
@@ -152,9 +152,9 @@ fn a_3d_lut_applies_to_its_own_plane() {
     let mut swap = tempfile::NamedTempFile::new().unwrap();
     swap.write_all(b"LUT_3D_SIZE 2\n0 0 0\n0 0 1\n0 1 0\n0 1 1\n1 0 0\n1 0 1\n1 1 0\n1 1 1\n")
         .unwrap();
-    let mut program = lit("to=srgb path=auto");
+    let mut program = started("to=srgb path=auto");
     program.set(&format!("plane=4 lut={}", swap.path().display()));
-    let orange = program.flat("XR24", 0xFF_8000);
+    let orange = program.solid_framebuffer("XR24", 0xFF_8000);
     [PRIMARY, OVERLAY].into_iter().for_each(|plane| program.show(plane, orange).unwrap());
     assert_eq!(
         (program.framebuffer(PRIMARY), program.shown(OVERLAY, "XR24")),
@@ -163,9 +163,9 @@ fn a_3d_lut_applies_to_its_own_plane() {
 }
 
 #[test]
-fn expansion_takes_white_above_its_place() {
-    let mut program = lit("expand=bt2446a to=hdr10");
-    program.show(PRIMARY, program.flat("XR24", WHITE)).unwrap();
+fn inverse_tone_mapping_raises_white() {
+    let mut program = started("expand=bt2446a to=hdr10");
+    program.show(PRIMARY, program.solid_framebuffer("XR24", WHITE)).unwrap();
     // BT.2446 method A ends at 1000 nits, which is 75.18 % in PQ.
     assert_eq!(program.shown(PRIMARY, "XR30"), [769; 3]);
 }

@@ -1,4 +1,4 @@
-//! Decisions, and the bytes of their properties.
+//! Tests decisions, and the bytes of their KMS properties.
 
 use nitwise::{Nits, Primaries, Transfer};
 use nitwise_metadata::edid::Edid;
@@ -29,7 +29,7 @@ fn matrix(decision: &Decision) -> Vec<u64> {
 }
 
 #[test]
-fn srgb_is_placed_in_hdr_by_tables_of_the_drivers_sizes() {
+fn srgb_maps_to_hdr_through_luts_of_the_drivers_sizes() {
     let mut output = output(HDR_EDID);
     (output.degamma_size, output.gamma_size) = (256, 4097);
     let decision = decide(&output, "");
@@ -56,7 +56,7 @@ fn srgb_is_placed_in_hdr_by_tables_of_the_drivers_sizes() {
 }
 
 #[test]
-fn a_negative_element_is_a_sign_and_a_magnitude() {
+fn ctm_elements_are_sign_magnitude() {
     let decision = decide(&output(SDR_EDID), "from=srgb,primaries=bt2020 to=srgb gamut_map=clip");
     // BT.2407: red takes -0.5876 of green.
     let element = matrix(&decision)[1];
@@ -81,7 +81,7 @@ fn the_metadata_blob_has_the_kernels_layout() {
 }
 
 #[test]
-fn the_hardware_is_used_only_where_it_gives_the_plans_answers() {
+fn the_hardware_path_is_used_only_where_it_matches_the_plan() {
     let cases = [
         (HDR_EDID, 4096, "from=hdr10 to=hdr10", Path::Direct, ""),
         (HDR_EDID, 4096, "from=hdr10,peak=600", Path::Direct, ""),
@@ -115,27 +115,27 @@ fn the_hardware_is_used_only_where_it_gives_the_plans_answers() {
 
 #[test]
 fn what_cannot_be_signalled_falls_back_and_says_why() {
-    let lacking = |take_away: fn(&mut Output)| {
+    let without = |take_away: fn(&mut Output)| {
         let mut output = output(HDR_EDID);
         take_away(&mut output);
         let decision = decide(&output, "to=hdr10,white=300,peak=600 path=pixels");
         (decision.signal_name(), decision.fallbacks.concat())
     };
     let sdr = |reason: &str| ("srgb".to_owned(), format!("falling back to SDR: {reason}"));
-    assert_eq!(lacking(|output| output.edid = None), sdr("the display has no EDID"));
+    assert_eq!(without(|output| output.edid = None), sdr("the display has no EDID"));
     assert_eq!(
-        lacking(|output| output.edid.as_mut().unwrap().hdr.pq = false),
+        without(|output| output.edid.as_mut().unwrap().hdr.pq = false),
         sdr("the display's EDID lists no PQ")
     );
     assert_eq!(
-        lacking(|output| output.has_hdr_metadata = false),
+        without(|output| output.has_hdr_metadata = false),
         sdr("the connector has no HDR_OUTPUT_METADATA")
     );
     assert_eq!(
-        lacking(|output| output.has_deep_pixels = false),
+        without(|output| output.has_deep_pixels = false),
         sdr("the primary plane takes no 10-bit pixels")
     );
-    let (signal, reason) = lacking(|output| output.has_bt2020 = false);
+    let (signal, reason) = without(|output| output.has_bt2020 = false);
     assert!(
         signal.contains("primaries=bt709") && reason.contains("Colorspace"),
         "{signal}: {reason}"
@@ -150,7 +150,7 @@ fn what_cannot_be_signalled_falls_back_and_says_why() {
 }
 
 #[test]
-fn keys_lie_over_the_displays_signal_and_a_preset_replaces_it() {
+fn keys_override_the_displays_signal_and_a_preset_replaces_it() {
     let peak = |settings| decide(&output(HDR_EDID), settings).signal.peak;
     assert_eq!(
         ["to=white=300", "to=peak=400", "to=hdr10"].map(peak),
@@ -179,7 +179,7 @@ proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(10), failure_persistence: None, ..Default::default() })]
 
     #[test]
-    fn the_signalling_is_that_of_the_pixels_and_the_display_takes_it(
+    fn the_signalling_matches_the_pixels_and_the_display_supports_it(
         [pq, hlg, bt2020, has_hdr_metadata, has_bt2020] in any::<[bool; 5]>(),
         from in select(&["srgb", "sdr", "hdr10", "hlg", "scrgb"][..]),
         to in select(&["", "srgb", "hdr10", "hlg", "transfer=pq", "primaries=bt2020", "hdr10,primaries=p3"][..]),

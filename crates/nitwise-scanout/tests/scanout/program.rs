@@ -7,8 +7,8 @@ use std::sync::{Arc, Mutex};
 use drm_ffi::{DRM_MODE_ATOMIC_ALLOW_MODESET as ALLOW_MODESET, DRM_MODE_PAGE_FLIP_EVENT as EVENT};
 use nitwise_scanout::Change;
 use nitwise_scanout::control::OutputStatus;
-use nitwise_scanout::kms::{Device, Id, Shape};
-use nitwise_scanout::wrapper::{Call, Session, Shared};
+use nitwise_scanout::kms::{Device, FramebufferFormat, Id};
+use nitwise_scanout::wrapper::{Call, Session, SharedState};
 
 use crate::driver::{CONNECTOR, CRTC, Driver, PRIMARY, fourcc};
 
@@ -17,7 +17,7 @@ pub(crate) const WHITE: u32 = 0xFF_FFFF;
 /// 203 nits is 58.07 % in PQ (BT.2408).
 pub(crate) const PQ_WHITE: [u32; 3] = [594; 3];
 
-/// Reads `key=value` words.
+/// Parses `key=value` words into a change.
 pub(crate) fn change(words: &str) -> Change {
     let mut change = Change::new();
     for (key, value) in words.split_whitespace().map(|word| word.split_once('=').unwrap()) {
@@ -32,7 +32,7 @@ pub(crate) fn change(words: &str) -> Change {
 pub(crate) struct Program {
     pub(crate) driver: Arc<Driver>,
     pub(crate) session: Session,
-    shared: Arc<Shared>,
+    shared: Arc<SharedState>,
     log: Arc<Mutex<Vec<String>>>,
 }
 
@@ -40,7 +40,8 @@ impl Program {
     pub(crate) fn new(edid: &str, settings: &str) -> Program {
         let (driver, log) = (Arc::new(Driver::new(edid)), Arc::<Mutex<Vec<_>>>::default());
         let lines = log.clone();
-        let shared = Arc::new(Shared::new(move |line| lines.lock().unwrap().push(line.to_owned())));
+        let shared =
+            Arc::new(SharedState::new(move |line| lines.lock().unwrap().push(line.to_owned())));
         let program =
             Program { session: Session::new(driver.clone(), shared.clone()), driver, shared, log };
         program.set(&format!("backend=cpu {settings}"));
@@ -60,8 +61,8 @@ impl Program {
     }
 
     /// A framebuffer of 4x2 pixels, all the same.
-    pub(crate) fn flat(&self, format: &str, pixel: u32) -> Id {
-        let shape = Shape { width: 4, height: 2, fourcc: fourcc(format) };
+    pub(crate) fn solid_framebuffer(&self, format: &str, pixel: u32) -> Id {
+        let shape = FramebufferFormat { width: 4, height: 2, fourcc: fourcc(format) };
         self.driver.kernel().framebuffer(shape, &[(&pixel.to_le_bytes().repeat(10), 20)])
     }
 
@@ -72,7 +73,7 @@ impl Program {
     }
 
     pub(crate) fn modeset(&mut self, framebuffer: Id) {
-        self.commit(&lit(framebuffer), ALLOW_MODESET).unwrap();
+        self.commit(&modeset_values(framebuffer), ALLOW_MODESET).unwrap();
     }
 
     pub(crate) fn show(&mut self, plane: Id, framebuffer: Id) -> io::Result<()> {
@@ -83,7 +84,11 @@ impl Program {
         let (call, driver) =
             (Call::SetCrtc { crtc: CRTC, framebuffer, connectors: vec![CONNECTOR] }, &self.driver);
         self.session.present(&call, &mut |other| {
-            driver.commit(&driver.assignments(&lit(other.unwrap_or(framebuffer))), ALLOW_MODESET, 0)
+            driver.commit(
+                &driver.assignments(&modeset_values(other.unwrap_or(framebuffer))),
+                ALLOW_MODESET,
+                0,
+            )
         })
     }
 
@@ -154,7 +159,7 @@ impl Program {
     }
 }
 
-fn lit(framebuffer: Id) -> [(Id, &'static str, u64); 4] {
+fn modeset_values(framebuffer: Id) -> [(Id, &'static str, u64); 4] {
     let crtc = CRTC.into();
     [
         (CRTC, "ACTIVE", 1),

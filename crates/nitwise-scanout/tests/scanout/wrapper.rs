@@ -1,4 +1,4 @@
-//! What the wrapper does to a program's calls, and to the display's state.
+//! Tests how the wrapper changes a program's calls and the display's state.
 
 use drm_ffi::{
     DRM_MODE_ATOMIC_ALLOW_MODESET as ALLOW_MODESET, DRM_MODE_ATOMIC_NONBLOCK as NONBLOCK,
@@ -14,9 +14,9 @@ const HDR10: (Option<u8>, u64, u64) = (Some(2), 2, 10);
 const SDR: (Option<u8>, u64, u64) = (None, 0, 8);
 
 /// A program that shows white on the HDR display, and its framebuffer.
-fn lit(settings: &str) -> (Program, Id) {
+fn started(settings: &str) -> (Program, Id) {
     let mut program = Program::new(HDR_EDID, settings);
-    let white = program.flat("XR24", WHITE);
+    let white = program.solid_framebuffer("XR24", WHITE);
     program.modeset(white);
     (program, white)
 }
@@ -27,7 +27,7 @@ fn metadata(eotf: u8) -> [u8; 32] {
 
 #[test]
 fn the_hardware_path_sets_its_state_once_with_the_first_frame() {
-    let (mut program, white) = lit("");
+    let (mut program, white) = started("");
     assert_eq!(program.driver.kernel().commits, 1);
     assert_eq!(program.signalling(), HDR10);
     let tables =
@@ -43,11 +43,11 @@ fn the_hardware_path_sets_its_state_once_with_the_first_frame() {
 }
 
 #[test]
-fn a_change_lands_whole_on_the_next_frame_of_any_kind() {
+fn a_change_applies_atomically_with_the_next_commit_or_flip() {
     let frames: [fn(&mut Program, Id); 2] =
         [|program, id| program.show(PRIMARY, id).unwrap(), |program, id| program.flip(id).unwrap()];
     for frame in frames {
-        let (mut program, white) = lit("to=srgb");
+        let (mut program, white) = started("to=srgb");
         program.set("to=hdr10 path=pixels");
         assert_eq!(program.signalling(), SDR);
         frame(&mut program, white);
@@ -70,10 +70,10 @@ fn a_change_lands_whole_on_the_next_frame_of_any_kind() {
 #[test]
 fn a_legacy_modeset_gets_a_shadow_that_the_program_never_sees() {
     let mut program = Program::new(HDR_EDID, "path=pixels");
-    let white = program.flat("XR24", WHITE);
+    let white = program.solid_framebuffer("XR24", WHITE);
     program.set_crtc(white).unwrap();
     assert_eq!((program.signalling(), program.shown(PRIMARY, "XR30")), (HDR10, PQ_WHITE));
-    assert_eq!(program.session.unshadowed(program.framebuffer(PRIMARY)), white);
+    assert_eq!(program.session.original_framebuffer(program.framebuffer(PRIMARY)), white);
 
     // "The framebuffer that is there" is the original, and not the shadow.
     program.set_crtc(Id::MAX).unwrap();
@@ -83,9 +83,9 @@ fn a_legacy_modeset_gets_a_shadow_that_the_program_never_sees() {
 }
 
 #[test]
-fn tests_and_errors_keep_their_meaning() {
+fn test_only_commits_and_errnos_are_preserved() {
     for path in ["path=auto", "path=pixels"] {
-        let (mut program, white) = lit(path);
+        let (mut program, white) = started(path);
         let before = program.driver.kernel().framebuffers.len();
         let errno =
             |result: std::io::Result<()>| result.err().and_then(|error| error.raw_os_error());
@@ -103,7 +103,7 @@ fn tests_and_errors_keep_their_meaning() {
         assert_eq!(errno(program.show(PRIMARY, white)), Some(libc::EBUSY));
         program.driver.kernel().refuses = None;
 
-        // A modeset of ours gives the program no leave for one of its own.
+        // Our own modeset must not let the program's through without ALLOW_MODESET.
         program.set("to=hlg");
         assert_eq!(errno(program.commit(&[(CRTC, "ACTIVE", 0)], 0)), Some(libc::EINVAL));
         assert_eq!((program.signalling(), program.log()), (HDR10, vec![]));
@@ -112,11 +112,11 @@ fn tests_and_errors_keep_their_meaning() {
 }
 
 #[test]
-fn what_the_driver_refuses_is_given_up_a_step_at_a_time() {
+fn driver_refusals_fall_back_one_step_at_a_time() {
     let refusing = |name| {
         let mut program = Program::new(HDR_EDID, "");
         program.driver.kernel().refuses = Some((name, libc::EINVAL));
-        let white = program.flat("XR24", WHITE);
+        let white = program.solid_framebuffer("XR24", WHITE);
         program.modeset(white);
         program.show(PRIMARY, white).unwrap();
         program
@@ -129,19 +129,19 @@ fn what_the_driver_refuses_is_given_up_a_step_at_a_time() {
 }
 
 #[test]
-fn any_fault_fails_open_with_sdr_signalled_and_one_line() {
-    type Spoil = fn(&mut Memory);
-    let faults: [(Spoil, &str); 5] = [
+fn any_fault_passes_frames_through_as_sdr_and_logs_one_line() {
+    type Corruption = fn(&mut Memory);
+    let faults: [(Corruption, &str); 5] = [
         (|_| {}, "a bug in Nitwise: on purpose"),
         (|memory| memory.modifier = 1 << 56 | 2, "modifier 0x0100000000000002"),
         (|memory| memory.planes[0].pitch = 8, "a stride of 8"),
         (|memory| memory.shape.height = 3, "has 40 bytes but needs 56"),
         (|memory| memory.shape.fourcc = fourcc("C8  "), "C8"),
     ];
-    for (spoil, cause) in faults {
-        let (mut program, white) = lit("path=pixels");
-        let odd = program.flat("XR24", WHITE);
-        spoil(program.driver.kernel().framebuffers.get_mut(&odd).unwrap());
+    for (corrupt, cause) in faults {
+        let (mut program, white) = started("path=pixels");
+        let odd = program.solid_framebuffer("XR24", WHITE);
+        corrupt(program.driver.kernel().framebuffers.get_mut(&odd).unwrap());
         program.driver.kernel().panics_on_export = cause.contains("bug");
         for framebuffer in [odd, white, odd] {
             program.show(PRIMARY, framebuffer).unwrap();
@@ -160,13 +160,13 @@ fn any_fault_fails_open_with_sdr_signalled_and_one_line() {
 }
 
 #[test]
-fn a_display_that_was_left_in_hdr_is_set_right_and_then_put_back() {
+fn a_display_left_in_hdr_is_set_to_sdr_and_later_restored() {
     let mut program = Program::new(HDR_EDID, "to=sdr path=pixels");
     let left = program.driver.kernel().blob(&metadata(3));
     program.driver.kernel().field(CONNECTOR, "HDR_OUTPUT_METADATA").value = left.into();
     // Outside its own range, as a driver may leave it until it is first set.
     program.driver.kernel().field(CONNECTOR, "max bpc").value = 0;
-    let white = program.flat("XR24", WHITE);
+    let white = program.solid_framebuffer("XR24", WHITE);
     program.modeset(white);
     assert_eq!(program.signalling(), (None, 0, 10));
 
@@ -176,10 +176,10 @@ fn a_display_that_was_left_in_hdr_is_set_right_and_then_put_back() {
 }
 
 #[test]
-fn a_program_that_signals_hdr_is_believed_and_shown_in_sdr() {
+fn a_program_that_signals_hdr_is_tone_mapped_for_an_sdr_display() {
     let mut program = Program::new(SDR_EDID, "tone_map=clip");
     // 0.508 in PQ is 100 nits, which is 72.5 % on a 2.2 display whose white is 203.
-    let grey = program.flat("XR30", 520 << 20 | 520 << 10 | 520);
+    let grey = program.solid_framebuffer("XR30", 520 << 20 | 520 << 10 | 520);
     let blob = program.driver.kernel().blob(&metadata(2));
     program.modeset(grey);
     program.commit(&[(CONNECTOR, "HDR_OUTPUT_METADATA", blob.into())], ALLOW_MODESET).unwrap();
@@ -189,7 +189,7 @@ fn a_program_that_signals_hdr_is_believed_and_shown_in_sdr() {
 
 #[test]
 fn planes_that_differ_leave_the_hardware_path_and_come_back() {
-    let (mut program, white) = lit("to=hdr10");
+    let (mut program, white) = started("to=hdr10");
     program.set("plane=4 to=white=100");
     program.show(OVERLAY, white).unwrap();
     assert_eq!([PRIMARY, OVERLAY].map(|plane| program.shown(plane, "XR30")), [PQ_WHITE, [520; 3]]);
@@ -204,9 +204,9 @@ fn planes_that_differ_leave_the_hardware_path_and_come_back() {
 }
 
 #[test]
-fn a_straight_ramp_is_ignored_and_a_night_light_is_kept() {
+fn an_identity_ramp_is_ignored_and_a_night_light_is_kept() {
     let mut program = Program::new(SDR_EDID, "");
-    program.set_crtc(program.flat("XR24", WHITE)).unwrap();
+    program.set_crtc(program.solid_framebuffer("XR24", WHITE)).unwrap();
     let mut load = |blue: u16| {
         let ramp: Vec<_> = (0..256).map(|code| [code << 8, code << 8, code * blue]).collect();
         program.session.set_gamma(CRTC, &ramp, &mut |_| unreachable!()).unwrap();
@@ -217,18 +217,18 @@ fn a_straight_ramp_is_ignored_and_a_night_light_is_kept() {
 
 #[test]
 fn a_closed_framebuffer_is_kept_until_it_leaves_the_screen() {
-    let (mut program, white) = lit("");
+    let (mut program, white) = started("");
     program.session.close_framebuffer(white, &mut |_| unreachable!()).unwrap();
     program.set("path=pixels");
     program.commit(&[(CRTC, "ACTIVE", 1)], 0).unwrap();
     assert_eq!(program.shown(PRIMARY, "XR30"), PQ_WHITE);
-    program.show(PRIMARY, program.flat("XR24", 0)).unwrap();
+    program.show(PRIMARY, program.solid_framebuffer("XR24", 0)).unwrap();
     assert!(program.driver.export(white).is_err());
 }
 
 #[test]
 fn hdr_stops_when_an_sdr_display_is_plugged_in() {
-    let (mut program, white) = lit("");
+    let (mut program, white) = started("");
     let edid = program.driver.kernel().blob(SDR_EDID.as_bytes());
     program.driver.kernel().field(CONNECTOR, "EDID").value = edid.into();
     std::thread::sleep(std::time::Duration::from_secs(1));

@@ -1,12 +1,13 @@
-//! The client: says what it can show, and hands out what it gets under the right description.
+//! The streaming client: tells the host what it can display, and returns each picture with its
+//! format.
 
-mod inbox;
+mod queue;
 mod session;
 
 use std::fmt;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use nitwise::{Format, HdrMetadata, PixelLimit};
 use nitwise_media::live::{CodedPicture, Decoder};
@@ -14,38 +15,25 @@ use nitwise_media::{Picture, Presentation};
 use quinn::crypto::rustls::QuicClientConfig;
 use tokio::sync::watch;
 
-use self::inbox::Inbox;
+pub use self::queue::Delivery;
+use self::queue::ReceiveQueue;
 use self::session::Feedback;
 use crate::protocol::Welcome;
 use crate::transport::{self, NetworkThread, lock};
-use crate::{Display, Downgrade, Key, Result, tls};
+use crate::{Display, Key, Result, tls};
 
-/// How one picture came.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Delivery {
-    /// Its place among the source's pictures. A gap means that the client was too slow for some.
-    pub number: u64,
-    /// When the host took it from the source, by the host's clock.
-    pub captured: SystemTime,
-    /// Whether the host announced it: the first picture, and the first after each change.
-    pub is_announced: bool,
-    /// Why it is not in the source's signal, or not in what was asked for.
-    pub downgrade: Option<Downgrade>,
-}
-
-/// A connection to a [`Host`](crate::Host). Dropping it hangs up.
+/// A connection to a [`Host`](crate::Host). Dropping it disconnects.
 ///
-/// One thread may pull pictures or packets while another pulls metadata. Each pull gives `None` at
-/// the end of the stream, and an error of the kind [`Timeout`](crate::ErrorKind::Timeout) if nothing
-/// comes in time.
+/// One thread may read pictures or packets while another reads metadata. Each `next_` method
+/// returns `None` at the end of the stream, and a [`Timeout`](crate::ErrorKind::Timeout) error if
+/// nothing arrives in time.
 pub struct Client {
     welcome: Welcome,
-    inbox: Arc<Inbox>,
-    /// Those of the last picture handed out.
+    queue: Arc<ReceiveQueue>,
+    /// The format and presentation of the last picture returned.
     current: Mutex<(Format, Option<Presentation>)>,
     decoder: Mutex<Option<Decoder>>,
-    // Dropped in this order: the first ends what the second waits for.
+    // Drop order matters: dropping the sender ends the session that the thread's drop waits for.
     feedback: watch::Sender<Feedback>,
     _network: NetworkThread,
 }
@@ -72,9 +60,9 @@ impl Client {
             SocketAddr::V6(_) => Ipv6Addr::UNSPECIFIED.into(),
         };
 
-        let (inbox, (welcomed, welcome)) = (Arc::<Inbox>::default(), transport::reply());
+        let (queue, (welcomed, welcome)) = (Arc::<ReceiveQueue>::default(), transport::reply());
         let (feedback, to_send) = watch::channel(Feedback { display, taken: 0 });
-        let filled = Arc::clone(&inbox);
+        let filled = Arc::clone(&queue);
         let run =
             async move |endpoint: &_| match session::open(endpoint, config, host, display).await {
                 Ok(session) => {
@@ -87,7 +75,7 @@ impl Client {
         let (welcome, format) = welcome()?;
         Ok(Client {
             welcome,
-            inbox,
+            queue,
             current: (format, None).into(),
             decoder: None.into(),
             feedback,
@@ -100,36 +88,37 @@ impl Client {
         &self.welcome
     }
 
-    /// The format of the last picture handed out, or before that the one in the `Welcome`.
+    /// The format of the last picture returned, or before the first, the one in the `Welcome`.
     ///
-    /// PQ has the static metadata of its last keyframe. If that had none it has the last datagram's,
-    /// and until one arrives [`DEFAULT_METADATA`](crate::protocol::DEFAULT_METADATA).
+    /// For PQ, the static metadata is that of the last keyframe. If that had none, the last
+    /// datagram's is used, and before any arrives,
+    /// [`DEFAULT_METADATA`](crate::protocol::DEFAULT_METADATA).
     pub fn format(&self) -> Format {
         lock(&self.current).0
     }
 
-    /// The size, shape and rate of the last picture handed out.
+    /// The size, pixel aspect and frame rate of the last picture returned.
     pub fn presentation(&self) -> Option<Presentation> {
         lock(&self.current).1
     }
 
-    /// Tells the host of another display, as when the window has moved. If that changes the signal,
-    /// the new one starts at an announced keyframe; pictures already on their way keep their own.
+    /// Tells the host that the display has changed, as when the window moves. A new signal starts
+    /// at an announced keyframe; pictures already in flight keep the old one.
     pub fn set_display(&self, display: Display) {
         self.feedback.send_modify(|feedback| feedback.display = display);
     }
 
-    /// The next picture, still coded, for a recorder or a decoder of your own. Its format has only the
+    /// The next picture, not decoded, for a recorder or your own decoder. Its format has only the
     /// static metadata that is in the bitstream.
     pub fn next_packet(&self, timeout: Duration) -> Result<Option<(CodedPicture, Delivery)>> {
-        let Some((coded, delivery)) = self.inbox.next_picture(timeout)? else { return Ok(None) };
+        let Some((coded, delivery)) = self.queue.next_picture(timeout)? else { return Ok(None) };
         self.feedback.send_modify(|feedback| feedback.taken += 1);
-        let format = session::with_fallback(coded.format, self.inbox.datagram());
+        let format = session::with_fallback(coded.format, self.queue.datagram());
         *lock(&self.current) = (format, Some(coded.presentation));
         Ok(Some((coded, delivery)))
     }
 
-    /// The next picture, decoded, in the [`format`](Client::format) that is true of it.
+    /// The next picture, decoded. [`format`](Client::format) then describes it.
     pub fn next_picture(&self, timeout: Duration) -> Result<Option<(Picture, Delivery)>> {
         let mut slot = lock(&self.decoder);
         let Some((mut coded, delivery)) = self.next_packet(timeout)? else { return Ok(None) };
@@ -141,9 +130,9 @@ impl Client {
         Ok(Some((slot.insert(decoder).decode(&coded)?, delivery)))
     }
 
-    /// The static metadata of the latest 0xCE datagram, once it differs from what was last given.
+    /// Waits for a 0xCE datagram whose static metadata differs from what was last returned.
     pub fn next_metadata(&self, timeout: Duration) -> Result<Option<HdrMetadata>> {
-        self.inbox.next_metadata(timeout)
+        self.queue.next_metadata(timeout)
     }
 }
 

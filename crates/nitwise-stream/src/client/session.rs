@@ -1,4 +1,4 @@
-//! The client's side of the connection.
+//! The client's side of the QUIC connection: the handshake, receiving pictures, and feedback.
 
 use std::net::SocketAddr;
 use std::time::{Duration, UNIX_EPOCH};
@@ -10,12 +10,12 @@ use nitwise_metadata::bitstream::{Codec, Syntax};
 use quinn::{ClientConfig, Connection, ConnectionError, Endpoint, RecvStream, SendStream};
 use tokio::sync::watch;
 
-use super::{Delivery, Inbox};
+use super::queue::{Delivery, ReceiveQueue};
 use crate::protocol::{self, Announcement, Control, Hello, PictureHeader, Welcome};
-use crate::transport::{self, failure, lost, read_bytes, read_message, write_message};
+use crate::transport::{self, connection_error, failure, read_bytes, read_message, write_message};
 use crate::{Display, Downgrade, Error, Result};
 
-/// What the host is to be told. Only the latest of each matters.
+/// The state to report to the host. Only the latest values matter.
 #[derive(Clone, Copy)]
 pub(super) struct Feedback {
     pub(super) display: Display,
@@ -36,12 +36,13 @@ pub(super) async fn open(
     host: SocketAddr,
     display: Display,
 ) -> Result<Session> {
-    let silence = || lost(format!("no host answers at {host}"));
+    let no_answer = || connection_error(format!("no host answers at {host}"));
     let handshake = async {
-        let connection = match endpoint.connect_with(config, host, "nitwise").map_err(lost)?.await {
-            Err(ConnectionError::TimedOut) => return Err(silence()),
-            connected => connected.map_err(failure)?,
-        };
+        let connection =
+            match endpoint.connect_with(config, host, "nitwise").map_err(connection_error)?.await {
+                Err(ConnectionError::TimedOut) => return Err(no_answer()),
+                connected => connected.map_err(failure)?,
+            };
         let mut control = connection.open_bi().await.map_err(failure)?;
         write_message(&mut control.0, &Control::Display(display).to_bytes()).await?;
         write_message(&mut control.0, &Hello::new(display.video_caps()).to_bytes()).await?;
@@ -50,21 +51,21 @@ pub(super) async fn open(
         let format = with_fallback(format_of(welcome.colour.signal()?, welcome.colour.bits)?, None);
         Ok(Session { connection, control, display, welcome, format })
     };
-    tokio::time::timeout(transport::TIMEOUT, handshake).await.map_err(|_| silence())?
+    tokio::time::timeout(transport::TIMEOUT, handshake).await.map_err(|_| no_answer())?
 }
 
 impl Session {
     /// Runs until the stream ends or fails, or the client is dropped.
     pub(super) async fn run(
         mut self,
-        inbox: &Inbox,
+        queue: &ReceiveQueue,
         feedback: watch::Receiver<Feedback>,
     ) -> Result<()> {
         let (connection, (to_host, from_host)) = (&self.connection, &mut self.control);
         let datagrams = async {
             while let Ok(datagram) = connection.read_datagram().await {
                 protocol::read_datagram(&datagram)
-                    .inspect(|metadata| inbox.put_datagram(*metadata));
+                    .inspect(|metadata| queue.put_datagram(*metadata));
             }
             std::future::pending().await
         };
@@ -72,29 +73,29 @@ impl Session {
             // A keyframe's datagram is sent before it, and so is read before it.
             biased;
             never = datagrams => never,
-            received = receive(connection, from_host, self.welcome.codec, inbox) => received,
-            told = tell(to_host, self.display, feedback) => told,
+            received = receive(connection, from_host, self.welcome.codec, queue) => received,
+            sent = send_feedback(to_host, self.display, feedback) => sent,
         };
         transport::close(connection, &outcome);
         outcome
     }
 }
 
-async fn tell(
+async fn send_feedback(
     control: &mut SendStream,
     display: Display,
     mut feedback: watch::Receiver<Feedback>,
 ) -> Result<()> {
-    let mut told = Feedback { display, taken: 0 };
+    let mut sent = Feedback { display, taken: 0 };
     while feedback.changed().await.is_ok() {
         let latest = *feedback.borrow_and_update();
-        if latest.display != told.display {
+        if latest.display != sent.display {
             write_message(control, &Control::Display(latest.display).to_bytes()).await?;
         }
-        if latest.taken != told.taken {
+        if latest.taken != sent.taken {
             write_message(control, &Control::Taken(latest.taken).to_bytes()).await?;
         }
-        told = latest;
+        sent = latest;
     }
     Ok(())
 }
@@ -103,21 +104,21 @@ async fn receive(
     connection: &Connection,
     control: &mut RecvStream,
     codec: Codec,
-    inbox: &Inbox,
+    queue: &ReceiveQueue,
 ) -> Result<()> {
     let (mut video, mut current) = (connection.accept_uni().await.map_err(failure)?, None);
     while let Some(header) = read_message(&mut video).await? {
         let header = PictureHeader::from_bytes(&header)?;
         let bytes = read_bytes(&mut video, header.length as usize).await?;
         if header.is_announced {
-            let new = Described::new(&announcement_of(&header, control).await?)?;
-            let is_pq = |described: &Described| described.format.signal.transfer == Transfer::Pq;
+            let new = StreamFormat::new(&read_announcement(&header, control).await?)?;
+            let is_pq = |described: &StreamFormat| described.format.signal.transfer == Transfer::Pq;
             if current.as_ref().is_some_and(is_pq) && !is_pq(&new) {
-                inbox.forget_datagram();
+                queue.forget_datagram();
             }
             current = Some(new);
         }
-        let Described { format, presentation, downgrade } = current
+        let StreamFormat { format, presentation, downgrade } = current
             .as_mut()
             .ok_or_else(|| Error::protocol("a picture comes with no description"))?;
         if header.is_key && format.signal.transfer == Transfer::Pq {
@@ -131,7 +132,7 @@ async fn receive(
         coded.is_key = is_key;
         let captured =
             UNIX_EPOCH.checked_add(Duration::from_micros(header.captured)).unwrap_or(UNIX_EPOCH);
-        inbox.put_picture(
+        queue.put_picture(
             coded,
             Delivery { number, captured, is_announced, downgrade: *downgrade },
         )?;
@@ -139,7 +140,10 @@ async fn receive(
     Ok(())
 }
 
-async fn announcement_of(header: &PictureHeader, control: &mut RecvStream) -> Result<Announcement> {
+async fn read_announcement(
+    header: &PictureHeader,
+    control: &mut RecvStream,
+) -> Result<Announcement> {
     while let Some(message) = read_message(control).await? {
         match Control::from_bytes(&message)? {
             Some(Control::Announcement(found))
@@ -154,18 +158,21 @@ async fn announcement_of(header: &PictureHeader, control: &mut RecvStream) -> Re
     Err(Error::protocol(format!("picture {} is not the announced keyframe", header.number)))
 }
 
-/// An announcement, checked and in the engine's terms.
-struct Described {
+/// A validated announcement, in the engine's types.
+struct StreamFormat {
     format: Format,
     presentation: Presentation,
     downgrade: Option<Downgrade>,
 }
 
-impl Described {
-    fn new(announcement: &Announcement) -> Result<Described> {
+impl StreamFormat {
+    fn new(announcement: &Announcement) -> Result<StreamFormat> {
         let ratio = |(above, below): (u32, u32)| {
-            Ratio::new(above.cast_signed(), below.cast_signed())
-                .ok_or_else(|| Error::protocol(format!("{above}/{below} is no rate and no aspect")))
+            Ratio::new(above.cast_signed(), below.cast_signed()).ok_or_else(|| {
+                Error::protocol(format!(
+                    "{above}/{below} is not a valid frame rate or aspect ratio"
+                ))
+            })
         };
         let size = (announcement.size.0 as usize, announcement.size.1 as usize);
         PixelLimit::default().check(size.0, size.1)?;
@@ -173,7 +180,7 @@ impl Described {
         presentation.pixel_aspect = ratio(announcement.pixel_aspect)?;
         presentation.time_unit = Ratio::MICROSECOND;
         let format = format_of(announcement.signal()?, announcement.colour.bits)?;
-        Ok(Described { format, presentation, downgrade: announcement.downgrade })
+        Ok(StreamFormat { format, presentation, downgrade: announcement.downgrade })
     }
 }
 
@@ -185,7 +192,7 @@ fn format_of(signal: Signal, bits: u8) -> Result<Format> {
     }
 }
 
-/// Gives PQ that has no metadata in band the datagram's, or else the default.
+/// For PQ with no metadata in the bitstream, fills in the datagram's, or else the default.
 pub(super) fn with_fallback(mut format: Format, datagram: Option<HdrMetadata>) -> Format {
     if format.signal.transfer == Transfer::Pq && format.signal.metadata == HdrMetadata::NONE {
         format.signal.metadata = datagram.unwrap_or(protocol::DEFAULT_METADATA);

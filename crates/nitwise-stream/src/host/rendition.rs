@@ -1,4 +1,4 @@
-//! One signal's share of the work: a conversion and an encode.
+//! A rendition: the converter and the encoder for one output signal.
 
 use std::time::{SystemTime, UNIX_EPOCH};
 
@@ -7,11 +7,11 @@ use nitwise::{Converter, Format, HdrMetadata, PixelFormat, Signal, Transfer};
 use nitwise_media::live::Encoder;
 use nitwise_media::{FieldOrder, Picture, Pool, Presentation, Ratio};
 
-use super::HostOptions;
+use super::options::HostOptions;
 use crate::protocol::{self, PictureHeader};
 use crate::{Error, ErrorKind, Offer, Result};
 
-/// What tells one encode from another.
+/// The transfer function and bit depth that identify a rendition.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Target {
     transfer: Transfer,
@@ -41,14 +41,14 @@ impl Target {
     }
 }
 
-/// A coded picture, as every client of a rendition is sent it.
-pub(super) struct Encoded {
+/// A coded picture, shared by all the clients of a rendition.
+pub(super) struct EncodedPicture {
     pub(super) header: PictureHeader,
     pub(super) bytes: Bytes,
-    /// With no static metadata, whose changes are not announced.
+    /// Without static metadata, because changes to that are not announced.
     pub(super) format: Format,
     pub(super) presentation: Presentation,
-    /// For a keyframe in PQ. New metadata always makes a keyframe.
+    /// The 0xCE datagram, for a PQ keyframe. A change of metadata always forces a keyframe.
     pub(super) datagram: Option<Bytes>,
 }
 
@@ -77,7 +77,7 @@ impl Rendition {
     }
 
     /// Whether this picture can follow the last without a new encoder.
-    pub(super) fn takes(&self, picture: &Picture) -> bool {
+    pub(super) fn can_encode(&self, picture: &Picture) -> bool {
         let [old, new] =
             [self.source, picture.format()].map(|source| self.target.format_for(&source));
         picture.size() == self.size && old == new
@@ -92,7 +92,7 @@ impl Rendition {
         picture: &Picture,
         number: u64,
         captured: SystemTime,
-    ) -> Result<Encoded> {
+    ) -> Result<EncodedPicture> {
         if picture.format() != self.source {
             self.converter.set_source(picture.format())?;
             self.source = picture.format();
@@ -104,7 +104,7 @@ impl Rendition {
 
         let length = u32::try_from(coded.bytes.len()).ok();
         let length =
-            length.filter(|length| *length <= PictureHeader::MOST_BYTES).ok_or_else(|| {
+            length.filter(|length| *length <= PictureHeader::MAX_BYTES).ok_or_else(|| {
                 Error::new(ErrorKind::Picture, "a coded picture is over 16 MiB; lower the quality")
             })?;
         let timing = coded.timing.in_unit(Ratio::MICROSECOND);
@@ -120,7 +120,7 @@ impl Rendition {
         let metadata = std::mem::replace(&mut format.signal.metadata, HdrMetadata::NONE);
         let has_datagram = coded.is_key && format.signal.transfer == Transfer::Pq;
         let datagram = has_datagram.then(|| protocol::write_datagram(metadata).into());
-        Ok(Encoded {
+        Ok(EncodedPicture {
             header,
             bytes: coded.bytes.into(),
             format,

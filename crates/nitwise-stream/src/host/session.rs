@@ -1,4 +1,4 @@
-//! The host's side of each connection.
+//! The host's side of each QUIC connection: the handshake, sending pictures, and reading feedback.
 
 use std::sync::Arc;
 
@@ -8,23 +8,25 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, timeout, timeout_at};
 
-use super::Event;
-use super::rendition::Encoded;
-use super::roster::{Queued, Roster};
+use super::event::Event;
+use super::registry::{ClientRegistry, QueuedPicture};
+use super::rendition::EncodedPicture;
 use crate::protocol::{Announcement, Control, Hello, PictureHeader, Welcome};
-use crate::transport::{self, failure, lost, read_message, write_failure, write_message};
+use crate::transport::{
+    self, connection_error, failure, read_message, write_failure, write_message,
+};
 use crate::{Display, Downgrade, Error, Result};
 
-/// The most peers that may be proving themselves at once. They take no client's place meanwhile.
-pub(super) const MOST_HANDSHAKES: usize = 64;
+/// The maximum number of handshakes in progress. They do not count as clients.
+pub(super) const MAX_HANDSHAKES: usize = 64;
 
-/// Serves whoever comes until `closed`, and then gives them a bounded time to receive the rest.
+/// Accepts clients until `closed`, and then gives them a bounded time to receive what is queued.
 pub(super) async fn accept(
     endpoint: &Endpoint,
-    roster: Arc<Roster>,
+    registry: Arc<ClientRegistry>,
     mut closed: oneshot::Receiver<()>,
 ) {
-    let (handshakes, mut sessions) = (Arc::new(Semaphore::new(MOST_HANDSHAKES)), JoinSet::new());
+    let (handshakes, mut sessions) = (Arc::new(Semaphore::new(MAX_HANDSHAKES)), JoinSet::new());
     loop {
         let incoming = tokio::select! {
             Some(incoming) = endpoint.accept() => incoming,
@@ -32,30 +34,31 @@ pub(super) async fn accept(
             _ = &mut closed => break,
         };
         if !incoming.remote_address_validated() {
-            // A forged address gets no further than this, and nothing is kept for it.
+            // A QUIC Retry validates the address, so a spoofed one costs no state.
             _ = incoming.retry();
         } else if let Ok(permit) = Arc::clone(&handshakes).try_acquire_owned() {
-            sessions.spawn(session(incoming, permit, Arc::clone(&roster)));
+            sessions.spawn(session(incoming, permit, Arc::clone(&registry)));
         } else {
             incoming.refuse();
         }
     }
-    roster.end(Ok(()));
+    registry.end(Ok(()));
     endpoint.set_server_config(None);
-    _ = timeout(roster.timeout, sessions.join_all()).await;
+    _ = timeout(registry.timeout, sessions.join_all()).await;
 }
 
-async fn session(incoming: Incoming, permit: OwnedSemaphorePermit, roster: Arc<Roster>) {
-    let (address, deadline) = (incoming.remote_address(), Instant::now() + roster.timeout);
-    let report = |event| (roster.report)(address, event);
-    let connection = match in_time(deadline, async { incoming.await.map_err(failure) }).await {
-        Ok(connection) => connection,
-        Err(error) => return report(Event::Refused(error)),
-    };
+async fn session(incoming: Incoming, permit: OwnedSemaphorePermit, registry: Arc<ClientRegistry>) {
+    let (address, deadline) = (incoming.remote_address(), Instant::now() + registry.timeout);
+    let report = |event| (registry.report)(address, event);
+    let connection =
+        match before_deadline(deadline, async { incoming.await.map_err(failure) }).await {
+            Ok(connection) => connection,
+            Err(error) => return report(Event::Refused(error)),
+        };
     let id = connection.stable_id();
-    let greeted = in_time(deadline, read_hello(&connection))
+    let greeted = before_deadline(deadline, read_hello(&connection))
         .await
-        .and_then(|(display, control)| Ok((roster.join(id, address, display)?, control)));
+        .and_then(|(display, control)| Ok((registry.join(id, address, display)?, control)));
     drop(permit);
     let ((welcome, queue), (to_client, from_client)) = match greeted {
         Ok(greeted) => greeted,
@@ -67,17 +70,17 @@ async fn session(incoming: Incoming, permit: OwnedSemaphorePermit, roster: Arc<R
 
     report(Event::Joined);
     let outcome = tokio::select! {
-        sent = send(&connection, to_client, welcome, queue, &roster, report) => sent,
-        heard = listen(from_client, id, &roster) => heard,
+        sent = send(&connection, to_client, welcome, queue, &registry, report) => sent,
+        read = read_feedback(from_client, id, &registry) => read,
     };
-    roster.leave(id);
-    let outcome = if transport::was_closed_in_order(&connection) { Ok(()) } else { outcome };
+    registry.leave(id);
+    let outcome = if transport::was_closed_cleanly(&connection) { Ok(()) } else { outcome };
     transport::close(&connection, &outcome);
     report(Event::Left(outcome.err()));
 }
 
-async fn in_time<T>(deadline: Instant, step: impl Future<Output = Result<T>>) -> Result<T> {
-    timeout_at(deadline, step).await.map_err(|_| lost("the handshake took too long"))?
+async fn before_deadline<T>(deadline: Instant, step: impl Future<Output = Result<T>>) -> Result<T> {
+    timeout_at(deadline, step).await.map_err(|_| connection_error("the handshake took too long"))?
 }
 
 async fn read_hello(connection: &Connection) -> Result<(Display, (SendStream, RecvStream))> {
@@ -93,11 +96,15 @@ async fn read_hello(connection: &Connection) -> Result<(Display, (SendStream, Re
     Err(Error::protocol("the client sent no Hello"))
 }
 
-async fn listen(mut control: RecvStream, id: usize, roster: &Roster) -> Result<()> {
+async fn read_feedback(
+    mut control: RecvStream,
+    id: usize,
+    registry: &ClientRegistry,
+) -> Result<()> {
     while let Some(message) = read_message(&mut control).await? {
         match Control::from_bytes(&message)? {
-            Some(Control::Display(display)) => roster.set_display(id, display),
-            Some(Control::Taken(count)) => roster.set_taken(id, count),
+            Some(Control::Display(display)) => registry.set_display(id, display),
+            Some(Control::Taken(count)) => registry.set_taken(id, count),
             _ => {}
         }
     }
@@ -108,8 +115,8 @@ async fn send(
     connection: &Connection,
     mut control: SendStream,
     welcome: Welcome,
-    mut queue: mpsc::Receiver<Queued>,
-    roster: &Roster,
+    mut queue: mpsc::Receiver<QueuedPicture>,
+    registry: &ClientRegistry,
     report: impl Fn(Event),
 ) -> Result<()> {
     write_message(&mut control, &welcome.to_bytes()).await?;
@@ -127,14 +134,14 @@ async fn send(
             });
         }
         if let Some(datagram) = &picture.datagram {
-            // One that cannot be sent is as good as lost, and the next keyframe repeats it.
+            // A send error is treated like packet loss: the next keyframe repeats the datagram.
             _ = connection.send_datagram(datagram.clone());
         }
         write_message(&mut video, &PictureHeader { is_announced, ..picture.header }.to_bytes())
             .await?;
         video.write_chunk(picture.bytes.clone()).await.map_err(write_failure)?;
     }
-    if let Some(error) = roster.failure() {
+    if let Some(error) = registry.failure() {
         return Err(error);
     }
     // Closing first would drop what is still in flight, so that is left to the client.
@@ -142,8 +149,8 @@ async fn send(
     Err(failure(connection.closed().await))
 }
 
-fn announcement(picture: &Encoded, downgrade: Option<Downgrade>) -> Announcement {
-    let Encoded { header, format, presentation, .. } = picture;
+fn announcement(picture: &EncodedPicture, downgrade: Option<Downgrade>) -> Announcement {
+    let EncodedPicture { header, format, presentation, .. } = picture;
     let parts = |ratio: Ratio| (ratio.parts().0.cast_unsigned(), ratio.parts().1.cast_unsigned());
     let size = (presentation.size.0 as u32, presentation.size.1 as u32);
     let (bits, rate) = (format.pixels.bits(), parts(presentation.frame_rate));

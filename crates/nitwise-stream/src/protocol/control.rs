@@ -1,9 +1,9 @@
-//! The other messages of the control stream: `PKFc`, a type, and its fields.
+//! Nitwise's own control messages: `PKFc`, a type byte, and the type's fields.
 
 use nitwise_color::{ChromaSiting, Nits, Signal};
 
-use super::Colour;
-use super::fields::{Fields, cut_short, expect_magic, pack, put_u32s, unpack};
+use super::fields::{Fields, expect_magic, pack, put_u32s, truncated, unpack};
+use super::handshake::Colour;
 use crate::{Display, Downgrade, Error, Result};
 
 const MAGIC: [u8; 4] = *b"PKFc";
@@ -23,45 +23,46 @@ const DOWNGRADES: [(u8, Downgrade); 5] = [
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Control {
-    /// From the client: before its `Hello`, which it says more than, and whenever its display changes.
+    /// From the client, before its `Hello` and whenever its display changes. It overrides the
+    /// `Hello`'s capabilities.
     Display(Display),
     /// From the host: before the first picture, and before each change.
     Announcement(Announcement),
-    /// From the client: how many pictures it has taken off its queue in all.
+    /// From the client: an acknowledgement, with the total number of pictures that it has dequeued.
     Taken(u64),
 }
 
-/// What pictures are, from a named keyframe on.
+/// The format of the pictures from a given keyframe on.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Announcement {
     /// The number of the first picture that it describes.
     pub keyframe: u64,
-    /// The depth and the code points.
+    /// The bit depth and the H.273 code points.
     pub colour: Colour,
-    /// Where chroma sits.
+    /// The chroma siting.
     pub chroma: ChromaSiting,
-    /// Why this is not the source's signal, or not what was asked for.
+    /// Why the signal differs from the source's, or from what was asked for.
     pub downgrade: Option<Downgrade>,
     /// Diffuse white, if the source states it.
     pub white: Option<Nits>,
-    /// The peak, likewise.
+    /// The peak luminance, if the source states it.
     pub peak: Option<Nits>,
     /// The width and height.
     pub size: (u32, u32),
-    /// Pictures a second, as a fraction.
+    /// Frames per second, as a fraction.
     pub frame_rate: (u32, u32),
-    /// A pixel's width and height.
+    /// The pixel aspect ratio, as width and height.
     pub pixel_aspect: (u32, u32),
 }
 
 impl Control {
-    /// Whether `bytes` are meant as one of these, known or not.
+    /// Whether `bytes` start like a control message, of a known type or not.
     pub fn is_in(bytes: &[u8]) -> bool {
         bytes.starts_with(&MAGIC)
     }
 
-    /// Its bytes.
+    /// Serialises the message.
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut out = MAGIC.to_vec();
         match *self {
@@ -70,7 +71,7 @@ impl Control {
             }
             Control::Announcement(announcement) => {
                 out.push(ANNOUNCEMENT);
-                announcement.put(&mut out);
+                announcement.write(&mut out);
             }
             Control::Taken(count) => {
                 out.push(TAKEN);
@@ -80,7 +81,7 @@ impl Control {
         out
     }
 
-    /// Reads one; `None` for a type from a later release, which is to be ignored.
+    /// Parses a message. `None` for a type from a later release, which should be ignored.
     pub fn from_bytes(bytes: &[u8]) -> Result<Option<Control>> {
         let (mut fields, what) = (Fields(bytes), "a control message");
         expect_magic(&mut fields, MAGIC, what)?;
@@ -94,12 +95,12 @@ impl Control {
             Some(_) => return Ok(None),
             None => None,
         };
-        message.ok_or_else(|| cut_short(what)).map(Some)
+        message.ok_or_else(|| truncated(what)).map(Some)
     }
 }
 
 impl Announcement {
-    /// One for square pixels and no downgrade.
+    /// An announcement with square pixels and no downgrade.
     pub fn new(
         keyframe: u64,
         signal: &Signal,
@@ -123,14 +124,14 @@ impl Announcement {
         }
     }
 
-    /// The signal that it describes. Static metadata travels apart.
+    /// The announced signal. Static metadata is sent separately.
     pub fn signal(&self) -> Result<Signal> {
         let mut signal = self.colour.signal()?;
         (signal.chroma, signal.white, signal.peak) = (self.chroma, self.white, self.peak);
         signal.validate().map(|()| signal).map_err(Error::protocol)
     }
 
-    fn put(&self, out: &mut Vec<u8>) {
+    fn write(&self, out: &mut Vec<u8>) {
         let code = |downgrade| {
             let known = DOWNGRADES.iter().find(|(_, known)| *known == downgrade);
             known.map_or(u8::MAX, |(code, _)| *code)

@@ -1,8 +1,8 @@
-//! Reads a message's fields in turn, checking each length first.
+//! Bounds-checked reading and writing of a message's fields.
 
 use crate::{Error, Result};
 
-/// What is left of a message. Once a field is missing, so are all that follow.
+/// The unread part of a message. Once a field is missing, so are all that follow.
 pub(super) struct Fields<'a>(pub(super) &'a [u8]);
 
 impl<'a> Fields<'a> {
@@ -32,19 +32,19 @@ impl<'a> Fields<'a> {
         self.u32().zip(self.u32())
     }
 
-    /// Bytes after their count, which is one byte.
-    pub(super) fn counted(&mut self) -> Option<&'a [u8]> {
+    /// Bytes with a one-byte length before them.
+    pub(super) fn length_prefixed(&mut self) -> Option<&'a [u8]> {
         let count = self.u8()?;
         self.bytes(count.into())
     }
 }
 
-pub(super) fn cut_short(what: &str) -> Error {
-    Error::protocol(format!("{what} is cut short"))
+pub(super) fn truncated(what: &str) -> Error {
+    Error::protocol(format!("{what} is truncated"))
 }
 
 pub(super) fn expect_magic(fields: &mut Fields, magic: [u8; 4], what: &str) -> Result<()> {
-    let found = fields.array().ok_or_else(|| cut_short(what))?;
+    let found = fields.array().ok_or_else(|| truncated(what))?;
     (found == magic).then_some(()).ok_or_else(|| Error::protocol(format!("this is not {what}")))
 }
 
@@ -52,7 +52,7 @@ pub(super) fn put_u32s(out: &mut Vec<u8>, numbers: impl IntoIterator<Item = u32>
     out.extend(numbers.into_iter().flat_map(u32::to_le_bytes));
 }
 
-/// Flags, from the lowest bit up.
+/// Packs flags into a byte, lowest bit first.
 pub(super) fn pack<const N: usize>(flags: [bool; N]) -> u8 {
     flags.into_iter().rfold(0, |byte, flag| byte << 1 | u8::from(flag))
 }

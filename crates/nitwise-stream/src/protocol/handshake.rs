@@ -1,48 +1,40 @@
 //! `Hello` and `Welcome`, in punktfunk/1's layout. Its fields for input devices and for its own
-//! video transport are written as zeros, and passed over.
+//! video transport are written as zeros, and ignored when read.
 
 use nitwise_color::{Cicp, Matrix, Primaries, Range, Signal, Transfer};
 use nitwise_metadata::bitstream::Codec;
 
-use super::fields::{Fields, cut_short, expect_magic, pack, put_u32s, unpack};
+use super::fields::{Fields, expect_magic, pack, put_u32s, truncated, unpack};
+use crate::negotiation::VideoCaps;
 use crate::{Error, Result};
 
 const MAGIC: [u8; 4] = *b"PKF1";
 const VERSION: u32 = 2;
-/// Compositor, gamepad and bit rate.
+/// The size of punktfunk's compositor, gamepad and bit-rate fields.
 const PREFERENCE_BYTES: usize = 6;
-/// Error correction, encryption and the frame count.
+/// The size of its error-correction, encryption and frame-count fields.
 const TRANSPORT_BYTES: usize = 31;
 const CODECS: [(u8, Codec); 3] = [(1, Codec::H264), (2, Codec::Hevc), (4, Codec::Av1)];
-
-/// The kinds of video that a client takes, beyond 8-bit SDR.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct VideoCaps {
-    /// 10 bits. Alone, it means 10-bit SDR.
-    pub ten_bit: bool,
-    /// BT.2020 with PQ.
-    pub hdr: bool,
-}
 
 /// A client's request for video.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Hello {
-    /// The width and height that it would like; zeros for none. A Nitwise host sends its source's.
+    /// The preferred width and height, or zeros. A Nitwise host always sends its source's size.
     pub size: (u32, u32),
-    /// The same, for the frame rate.
+    /// The preferred frame rate, or zero. A Nitwise host always sends at its source's rate.
     pub refresh_hz: u32,
-    /// What it takes.
+    /// What the client supports.
     pub video_caps: VideoCaps,
 }
 
 impl Hello {
-    /// One with no wish for a size or a rate.
+    /// A `Hello` with no preferred size or frame rate.
     pub fn new(video_caps: VideoCaps) -> Hello {
         Hello { size: (0, 0), refresh_hz: 0, video_caps }
     }
 
-    /// Its bytes.
+    /// Serialises the message.
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut out = MAGIC.to_vec();
         put_u32s(&mut out, [VERSION, self.size.0, self.size.1, self.refresh_hz]);
@@ -52,12 +44,13 @@ impl Hello {
         out
     }
 
-    /// Reads one. If it ends before `video_caps`, the client takes only 8-bit SDR.
+    /// Parses a `Hello`. If it ends before `video_caps`, the client supports only 8-bit SDR.
     pub fn from_bytes(bytes: &[u8]) -> Result<Hello> {
         let mut fields = after_version(bytes, "a Hello")?;
         let (size, refresh_hz) =
-            fields.pair().zip(fields.u32()).ok_or_else(|| cut_short("a Hello"))?;
-        let _unused = (fields.bytes(PREFERENCE_BYTES), fields.counted(), fields.counted());
+            fields.pair().zip(fields.u32()).ok_or_else(|| truncated("a Hello"))?;
+        let _unused =
+            (fields.bytes(PREFERENCE_BYTES), fields.length_prefixed(), fields.length_prefixed());
         let [ten_bit, hdr] = unpack(fields.u8().unwrap_or(0));
         Ok(Hello { size, refresh_hz, video_caps: VideoCaps { ten_bit, hdr } })
     }
@@ -66,7 +59,7 @@ impl Hello {
 /// A bit depth and the code points of H.273: five bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Colour {
-    /// The bits in a sample.
+    /// The bit depth.
     pub bits: u8,
     /// The code points, as they were sent.
     pub cicp: Cicp,
@@ -96,7 +89,7 @@ impl Colour {
         [self.bits, primaries, transfer, matrix, (range == Some(Range::Full)).into()]
     }
 
-    /// Each missing field is that of 8-bit BT.709 at limited range.
+    /// Missing fields default to 8-bit BT.709 at limited range.
     pub(super) fn read(fields: &mut Fields) -> Colour {
         let [bits, primaries, transfer, matrix, is_full] =
             [8, 1, 1, 1, 0].map(|default| fields.u8().unwrap_or(default));
@@ -111,7 +104,7 @@ impl Colour {
 pub struct Welcome {
     /// The source's width and height.
     pub size: (u32, u32),
-    /// Its frame rate, rounded.
+    /// The source's frame rate, rounded.
     pub refresh_hz: u32,
     /// What the client will get, at bytes 59 to 63.
     pub colour: Colour,
@@ -120,12 +113,12 @@ pub struct Welcome {
 }
 
 impl Welcome {
-    /// One with these fields.
+    /// A `Welcome` with these fields.
     pub fn new(size: (u32, u32), refresh_hz: u32, colour: Colour, codec: Codec) -> Welcome {
         Welcome { size, refresh_hz, colour, codec }
     }
 
-    /// Its bytes.
+    /// Serialises the message.
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut out = MAGIC.to_vec();
         put_u32s(&mut out, [VERSION]);
@@ -135,19 +128,20 @@ impl Welcome {
         out.extend([0; TRANSPORT_BYTES + PREFERENCE_BYTES]);
         out.extend(self.colour.to_bytes());
         let codec = CODECS.iter().find(|(_, codec)| *codec == self.codec);
-        // 4:2:0, and two channels of sound: what a reader takes when they are absent.
+        // 4:2:0 and two audio channels, which are also a reader's defaults.
         out.extend([1, 2, codec.map_or(u8::MAX, |(bit, _)| *bit)]);
         out
     }
 
-    /// Reads one. An older host's is short, and means HEVC in 8-bit BT.709 at limited range.
+    /// Parses a `Welcome`. An older host's is shorter, and means HEVC in 8-bit BT.709 at limited
+    /// range.
     pub fn from_bytes(bytes: &[u8]) -> Result<Welcome> {
         let mut fields = after_version(bytes, "a Welcome")?;
         let (_port, mode) = (fields.bytes(2), fields.pair().zip(fields.u32()));
         let (size, refresh_hz) =
-            fields.bytes(TRANSPORT_BYTES).and(mode).ok_or_else(|| cut_short("a Welcome"))?;
+            fields.bytes(TRANSPORT_BYTES).and(mode).ok_or_else(|| truncated("a Welcome"))?;
         fields.bytes(PREFERENCE_BYTES);
-        let (colour, _chroma_and_sound) = (Colour::read(&mut fields), fields.bytes(2));
+        let (colour, _chroma_and_audio) = (Colour::read(&mut fields), fields.bytes(2));
         let codec = match fields.u8() {
             None | Some(0) => Codec::Hevc,
             Some(given) => {
@@ -162,7 +156,7 @@ impl Welcome {
 fn after_version<'a>(bytes: &'a [u8], what: &str) -> Result<Fields<'a>> {
     let mut fields = Fields(bytes);
     expect_magic(&mut fields, MAGIC, what)?;
-    match fields.u32().ok_or_else(|| cut_short(what))? {
+    match fields.u32().ok_or_else(|| truncated(what))? {
         VERSION => Ok(fields),
         other => Err(Error::protocol(format!("{what} has version {other}, and not {VERSION}"))),
     }

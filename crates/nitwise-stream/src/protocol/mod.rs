@@ -1,4 +1,4 @@
-//! The messages, as bytes. Nothing here does I/O.
+//! Serialises and parses the wire messages. Nothing here does I/O.
 //!
 //! [`Hello`], [`Welcome`] and the [HDR datagram](read_datagram) signal colour in the same bytes as
 //! punktfunk/1. The [`Control`] messages and the [`PictureHeader`] are Nitwise's own. All numbers are
@@ -21,18 +21,23 @@ use nitwise_color::{ContentLight, HdrMetadata, MasteringDisplay, Nits, Primaries
 use nitwise_metadata::Carrier;
 
 pub use self::control::{Announcement, Control};
-pub use self::handshake::{Colour, Hello, VideoCaps, Welcome};
+pub use self::handshake::{Colour, Hello, Welcome};
 pub use self::picture::PictureHeader;
+pub use crate::negotiation::VideoCaps;
 use crate::{Error, Result};
 
 /// The name of the protocol in the TLS handshake.
 pub const ALPN: &[u8] = b"nitwise/1";
 
-/// The most pictures that a host sends beyond those that the client has [taken](Control::Taken).
-pub const MOST_UNTAKEN: usize = 120;
+/// The maximum number of pictures that a host sends beyond those [acknowledged](Control::Taken).
+pub const MAX_UNACKNOWLEDGED: usize = 120;
 
-/// What a client takes for granted of a PQ stream until it is told: BT.2020 from 0.0001 to 1000 nits,
-/// MaxCLL 1000 and MaxFALL 400.
+/// The former name of [`MAX_UNACKNOWLEDGED`].
+#[deprecated = "renamed to `MAX_UNACKNOWLEDGED`"]
+pub const MOST_UNTAKEN: usize = MAX_UNACKNOWLEDGED;
+
+/// The metadata that a client assumes for a PQ stream until it receives some: BT.2020 from 0.0001
+/// to 1000 nits, MaxCLL 1000 and MaxFALL 400.
 pub const DEFAULT_METADATA: HdrMetadata = HdrMetadata::new(
     Some(MasteringDisplay {
         primaries: Some(Primaries::BT2020),
@@ -42,19 +47,19 @@ pub const DEFAULT_METADATA: HdrMetadata = HdrMetadata::new(
     Some(ContentLight { max_cll: Some(Nits(1000.0)), max_fall: Some(Nits(400.0)) }),
 );
 
-/// A message as the control stream carries it: after its length, in two bytes.
+/// Prefixes a message with its length in two bytes, as the control stream carries it.
 pub fn framed(message: &[u8]) -> Result<Vec<u8>> {
     let length = u16::try_from(message.len())
         .map_err(|_| Error::protocol("a control message must be shorter than 64 KiB"))?;
     Ok([&length.to_le_bytes(), message].concat())
 }
 
-/// The 29 bytes of the 0xCE datagram. What is unknown is zero.
+/// Serialises the 29-byte 0xCE datagram. Unknown values are zero.
 pub fn write_datagram(metadata: HdrMetadata) -> Vec<u8> {
     Carrier::Punktfunk.write(&metadata.into())
 }
 
-/// What a 0xCE datagram says; `None` for one that is short or has another tag.
+/// Parses a 0xCE datagram. `None` if it is too short or has another tag.
 pub fn read_datagram(datagram: &[u8]) -> Option<HdrMetadata> {
     Carrier::Punktfunk.read(datagram).ok().map(|description| description.hdr)
 }

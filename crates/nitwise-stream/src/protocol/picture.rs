@@ -1,6 +1,6 @@
-//! What comes before each coded picture on the video stream.
+//! The header that precedes each coded picture on the video stream.
 
-use super::fields::{Fields, cut_short, pack, unpack};
+use super::fields::{Fields, pack, truncated, unpack};
 use crate::{Error, Result};
 
 /// The header of one coded picture. It is [framed](super::framed) like a control message, and the
@@ -8,28 +8,32 @@ use crate::{Error, Result};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct PictureHeader {
-    /// How many bytes follow.
+    /// The size of the coded picture, in bytes.
     pub length: u32,
-    /// Its place among the source's pictures, from zero. A gap means that some were skipped.
+    /// The picture's index in the source, from zero. A gap means that some were skipped.
     pub number: u64,
-    /// When it is shown, on the source's clock.
+    /// The presentation timestamp, on the source's clock.
     pub start: i64,
-    /// For how long.
+    /// How long the picture is shown.
     pub duration: u32,
-    /// When the host took it from the source, since 1970 by the host's clock.
+    /// When the host read the picture from its source, as Unix time by the host's clock.
     pub captured: u64,
-    /// Whether decoding can start here.
+    /// Whether this is a keyframe.
     pub is_key: bool,
-    /// Whether an [`Announcement`](super::Announcement) names it. The two streams may overtake each
-    /// other, so a client waits for that before it shows the picture.
+    /// Whether an [`Announcement`](super::Announcement) refers to this picture. The control and
+    /// video streams can overtake each other, so a client waits for it before showing the picture.
     pub is_announced: bool,
 }
 
 impl PictureHeader {
-    /// The most bytes in a coded picture.
-    pub const MOST_BYTES: u32 = 16 << 20;
+    /// The maximum size of a coded picture.
+    pub const MAX_BYTES: u32 = 16 << 20;
 
-    /// Its bytes.
+    /// The former name of [`MAX_BYTES`](Self::MAX_BYTES).
+    #[deprecated = "renamed to `MAX_BYTES`"]
+    pub const MOST_BYTES: u32 = Self::MAX_BYTES;
+
+    /// Serialises the header.
     pub fn to_bytes(&self) -> Vec<u8> {
         let fields: [&[u8]; _] = [
             &self.length.to_le_bytes(),
@@ -42,12 +46,12 @@ impl PictureHeader {
         fields.concat()
     }
 
-    /// Reads one, and refuses a length of zero or over the limit.
+    /// Parses a header, and refuses a length of zero or over the limit.
     pub fn from_bytes(bytes: &[u8]) -> Result<PictureHeader> {
         let header =
-            Self::read(&mut Fields(bytes)).ok_or_else(|| cut_short("a picture's header"))?;
+            Self::read(&mut Fields(bytes)).ok_or_else(|| truncated("a picture's header"))?;
         match header.length {
-            1..=Self::MOST_BYTES => Ok(header),
+            1..=Self::MAX_BYTES => Ok(header),
             length => {
                 Err(Error::protocol(format!("a picture has {length} bytes, not 1 to 16 MiB")))
             }

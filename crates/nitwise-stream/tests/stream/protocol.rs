@@ -1,4 +1,4 @@
-//! The messages and the negotiation, with no network.
+//! Tests the wire messages and the negotiation, with no network.
 
 use nitwise_color::{Cicp, Nits, Range, Signal, Transfer};
 use nitwise_metadata::bitstream::Codec;
@@ -45,7 +45,7 @@ fn hello_has_punktfunks_bytes() {
 }
 
 #[test]
-fn each_missing_field_of_a_welcome_is_that_of_sdr() {
+fn missing_welcome_fields_default_to_sdr() {
     let whole = Welcome::new((1920, 1080), 60, colour([10, 9, 16, 9]), Codec::Hevc);
     assert_eq!(Welcome::from_bytes(&hex(WELCOME)), Ok(whole));
     assert_eq!(whole.to_bytes()[59..64], hex(WELCOME)[59..]);

@@ -11,9 +11,9 @@ use nitwise_media::{Picture, Presentation, Ratio, Timing};
 use nitwise_metadata::{parse_content_light, parse_mastering_display};
 use nitwise_stream::{Client, Delivery, Display, Event, Host, HostOptions, Key};
 
-pub(crate) const PATIENCE: Duration = Duration::from_secs(30);
-/// The frame rate, and so the pictures in a group and in a client's queue.
-pub(crate) const GROUP: u64 = 10;
+pub(crate) const TIMEOUT: Duration = Duration::from_secs(30);
+/// Also the frame rate, and the length of a client's queue.
+pub(crate) const GOP_LENGTH: u64 = 10;
 /// The 10-bit codes of four grey patches, and their nits in PQ by BT.2100 table 4.
 pub(crate) const PATCHES: [(f64, f64); 4] =
     [(327.0, 10.07), (509.0, 99.91), (573.0, 203.7), (723.0, 1004.2)];
@@ -25,36 +25,40 @@ pub(crate) fn hdr10(light: &str) -> Signal {
     signal
 }
 
-pub(crate) fn pull(client: &Client) -> (Picture, Delivery) {
-    client.next_picture(PATIENCE).unwrap().unwrap()
+pub(crate) fn next_picture(client: &Client) -> (Picture, Delivery) {
+    client.next_picture(TIMEOUT).unwrap().unwrap()
 }
 
-pub(crate) struct Rig {
-    pub(crate) host: Host,
+pub(crate) struct TestHost {
+    pub(crate) inner: Host,
     pub(crate) key: Key,
     pub(crate) signal: Signal,
     pub(crate) events: Receiver<Event>,
     sent: u64,
 }
 
-impl Rig {
-    pub(crate) fn new(signal: Signal, adjust: impl FnOnce(&mut HostOptions)) -> Rig {
-        Rig::with_key(Key::generate().unwrap(), signal, adjust)
+impl TestHost {
+    pub(crate) fn new(signal: Signal, adjust: impl FnOnce(&mut HostOptions)) -> TestHost {
+        TestHost::with_key(Key::generate().unwrap(), signal, adjust)
     }
 
-    pub(crate) fn with_key(key: Key, signal: Signal, adjust: impl FnOnce(&mut HostOptions)) -> Rig {
+    pub(crate) fn with_key(
+        key: Key,
+        signal: Signal,
+        adjust: impl FnOnce(&mut HostOptions),
+    ) -> TestHost {
         let (mut options, (report, events)) = (HostOptions::default(), channel());
         adjust(&mut options);
         let format = Format::new(signal, PixelFormat::YUV420P10);
-        let presentation = Presentation::new((256, 64), Ratio::new(GROUP as i32, 1).unwrap());
+        let presentation = Presentation::new((256, 64), Ratio::new(GOP_LENGTH as i32, 1).unwrap());
         let report = move |_, event| _ = report.send(event);
         let host =
             Host::listen("127.0.0.1:0", &key, format, presentation, options, report).unwrap();
-        Rig { host, key, signal, events, sent: 0 }
+        TestHost { inner: host, key, signal, events, sent: 0 }
     }
 
     pub(crate) fn join(&self, display: Signal) -> Client {
-        Client::connect(self.host.address(), &self.key, Display::showing(&display)).unwrap()
+        Client::connect(self.inner.address(), &self.key, Display::showing(&display)).unwrap()
     }
 
     pub(crate) fn send(&mut self) {
@@ -63,36 +67,39 @@ impl Rig {
         for (x, y) in (0..256).flat_map(|x| (0..64).map(move |y| (x, y))) {
             frame.set_pixel(x, y, [PATCHES[x / 64].0, 512.0, 512.0, 0.0]);
         }
-        let timing = Timing::of_frame(self.sent, Ratio::new(GROUP as i32, 1).unwrap());
-        self.host.send(&Picture::new(frame, format, timing).unwrap()).unwrap();
+        let timing = Timing::of_frame(self.sent, Ratio::new(GOP_LENGTH as i32, 1).unwrap());
+        self.inner.send(&Picture::new(frame, format, timing).unwrap()).unwrap();
         self.sent += 1;
     }
 
     pub(crate) fn step(&mut self, client: &Client) -> (Picture, Delivery) {
         self.send();
-        pull(client)
+        next_picture(client)
     }
 
-    pub(crate) fn wait_for(&self, is_it: impl Fn(&Event) -> bool) -> Event {
-        std::iter::repeat_with(|| self.events.recv_timeout(PATIENCE).unwrap()).find(is_it).unwrap()
+    pub(crate) fn wait_for(&self, is_wanted: impl Fn(&Event) -> bool) -> Event {
+        std::iter::repeat_with(|| self.events.recv_timeout(TIMEOUT).unwrap())
+            .find(is_wanted)
+            .unwrap()
     }
 }
 
-/// Passes UDP between one client and a host, until it is cut.
-pub(crate) struct Relay {
+/// Forwards UDP between one client and a host, and drops everything while `is_cut` is set.
+pub(crate) struct LossyProxy {
     pub(crate) address: SocketAddr,
     pub(crate) is_cut: Arc<AtomicBool>,
     pub(crate) has_lost_picture: Arc<AtomicBool>,
 }
 
-impl Relay {
-    pub(crate) fn to(host: SocketAddr) -> Relay {
+impl LossyProxy {
+    pub(crate) fn to(host: SocketAddr) -> LossyProxy {
         let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
         socket.set_read_timeout(Some(Duration::from_millis(50))).unwrap();
         let address = socket.local_addr().unwrap();
-        let relay = Relay { address, is_cut: Arc::default(), has_lost_picture: Arc::default() };
+        let proxy =
+            LossyProxy { address, is_cut: Arc::default(), has_lost_picture: Arc::default() };
         let (is_cut, has_lost_picture) =
-            (Arc::downgrade(&relay.is_cut), relay.has_lost_picture.clone());
+            (Arc::downgrade(&proxy.is_cut), proxy.has_lost_picture.clone());
         std::thread::spawn(move || {
             let (mut packet, mut client) = ([0; 2048], host);
             while let Some(is_cut) = is_cut.upgrade() {
@@ -106,6 +113,6 @@ impl Relay {
                 }
             }
         });
-        relay
+        proxy
     }
 }

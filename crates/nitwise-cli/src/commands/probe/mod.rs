@@ -1,79 +1,75 @@
-//! `nitwise probe`.
+//! `nitwise probe`: prints what a file declares.
 
-mod display;
-mod lut;
-mod paste;
-mod picture;
+mod text;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::{Result, bail};
-use nitwise_metadata::edid::Edid;
-use nitwise_metadata::file::{Extent, Format};
-use serde_json::{Value, json};
+use anyhow::{Context, Result};
+use nitwise_tools::{MetadataSyntax as Syntax, Probe, ProbeOptions, probe};
+use serde_json::json;
 
-use self::paste::Form;
-use crate::args::read_lut;
 use crate::console::Console;
-use crate::declared::Declared;
-use crate::display::{read_edid, read_head};
+use crate::hints::with_hints;
+use crate::parse::{Choice, one_of};
+
+const SYNTAXES: &[Choice<Syntax>] = &[
+    (Syntax::X265, &["x265"], "For -x265-params"),
+    (Syntax::X264, &["x264"], "For -x264-params"),
+    (Syntax::SvtAv1, &["svt-av1", "svtav1"], "For -svtav1-params"),
+    (Syntax::Dxgi, &["dxgi"], "The bytes of DXGI_HDR_METADATA_HDR10"),
+    (Syntax::Android, &["android"], "The bytes of hdr-static-info"),
+    (Syntax::Drm, &["drm"], "The bytes of hdr_output_metadata"),
+    (Syntax::Moonlight, &["moonlight"], "The bytes of the HDR mode message"),
+    (Syntax::Punktfunk, &["punktfunk"], "The bytes of the 0xCE datagram"),
+    (Syntax::Sei, &["sei"], "The payloads of the SEI messages of HEVC and H.264"),
+    (Syntax::Av1, &["av1"], "The payloads of the metadata OBUs"),
+    (Syntax::Mp4, &["mp4"], "The bodies of the boxes"),
+    (Syntax::Matroska, &["matroska"], "The body of the Colour element"),
+    (Syntax::Png, &["png"], "The bodies of the chunks"),
+    (Syntax::Apple, &["apple"], "The CoreVideo attachments and the arguments of CAEDRMetadata"),
+    (Syntax::Vulkan, &["vulkan"], "The fields of VkHdrMetadataEXT"),
+    (Syntax::Wayland, &["wayland"], "The requests of color-management-v1"),
+    (Syntax::Ffmpeg, &["ffmpeg"], "The fields of libavutil's two side-data structures"),
+];
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
-    /// A video, a still, a .cube table, or an EDID (binary or a hex dump)
+    /// A video, a still, a .cube LUT, or an EDID (binary or a hex dump)
     #[arg(value_name = "FILE")]
     file: PathBuf,
-    /// Print only the metadata, in this form, ready to paste
-    #[arg(long = "as", value_name = "FORM", ignore_case = true)]
-    form: Option<Form>,
-    /// Read every frame's headers, and not only those of the first few hundred
+    /// Print only the metadata, in an encoder's or a platform's syntax, ready to paste
+    #[arg(long = "as", value_name = "FORM", ignore_case = true, value_parser = one_of(SYNTAXES))]
+    syntax: Option<Syntax>,
+    /// Read every frame's headers, not only the first few hundred. Slower, but finds late changes
     #[arg(long)]
     whole: bool,
 }
 
-/// What was found, as text and as JSON.
-struct Findings {
-    text: String,
-    json: Value,
-}
-
 pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
-    let path = &*args.file;
-    // A pipe can be read only once, and a numbered sequence is no file.
-    let head = if path.is_file() { read_head(path, Edid::MAX_BYTES as u64)? } else { Vec::new() };
-    let head = if Format::of(&head).is_some() { &[] } else { &head[..] };
-    let (findings, description, doubts) = if Edid::is_in(head) {
-        let edid = read_edid(path)?;
-        (display::findings(&edid), Some(display::description(&edid)), edid.warnings)
-    } else if lut::is_in(head) {
-        (lut::findings(&read_lut(path)?), None, Vec::new())
-    } else {
-        let declared =
-            Declared::read(path, if args.whole { Extent::Whole } else { Extent::Start })?;
-        let description = declared.stated().or(declared.cicp().into());
-        (
-            picture::findings(&declared),
-            Some(description),
-            [declared.assumed(), declared.warnings].concat(),
-        )
-    };
-    match (args.form, description) {
-        (None, _) => console.result(&findings.json, findings.text)?,
-        (Some(_), None) => bail!("{}: a look-up table has no metadata for --as", path.display()),
-        (Some(form), Some(description)) => {
-            doubts.iter().for_each(|doubt| console.warn(path, doubt));
-            if description.hdr == nitwise::HdrMetadata::NONE {
-                console.warn(path, "it has no mastering display and no light levels");
-            }
-            let text = form.text(&description);
-            console.result(&json!({"text": text}), &text)?;
+    let mut options = ProbeOptions::default();
+    options.whole_file = args.whole;
+    let (path, found) = (&args.file, probe(&args.file, &options)?);
+    let Some(syntax) = args.syntax else {
+        let mut json = serde_json::to_value(&found)?;
+        if let Probe::Media(media) = &found {
+            json["assumed"] = with_hints(media.assumptions()).into();
+            json["warnings"] = with_hints(&media.warnings).into();
         }
-    }
-    Ok(ExitCode::SUCCESS)
-}
+        return console.result(&json, text::describe(&found)).map(|()| ExitCode::SUCCESS);
+    };
 
-/// A row of a label and a value.
-fn row(label: &str, value: impl ToString) -> Vec<String> {
-    vec![label.to_owned(), value.to_string()]
+    let description = (found.description())
+        .with_context(|| format!("{}: a LUT has no metadata for --as", path.display()))?;
+    if let Probe::Media(media) = &found {
+        console.warn_all(path, media.assumptions());
+        console.warn_all(path, &media.warnings);
+    } else if let Probe::Edid(edid) = &found {
+        edid.warnings.iter().for_each(|warning| console.warn(path, warning));
+    }
+    if description.hdr == nitwise::HdrMetadata::NONE {
+        console.warn(path, "it has no mastering display and no light levels");
+    }
+    let text = syntax.format(&description);
+    console.result(&json!({"text": text}), &text).map(|()| ExitCode::SUCCESS)
 }

@@ -1,25 +1,25 @@
-//! `nitwise scanout plan`.
+//! `nitwise scanout plan`: prints the KMS colour state for an EDID.
 
 use std::path::PathBuf;
 
 use anyhow::Result;
 use clap::value_parser;
 use nitwise_scanout::{Decision, Output, Property, Settings, Value};
+use nitwise_tools::read_edid;
 use serde_json::{Map, json};
 
-use super::settings::SettingArgs;
+use super::args::SettingArgs;
 use crate::console::Console;
-use crate::display::read_edid;
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Args {
     /// The display's EDID, such as /sys/class/drm/card0-HDMI-A-1/edid
     #[arg(long, value_name = "FILE")]
     edid: PathBuf,
-    /// The driver's DEGAMMA_LUT_SIZE; 0 if it has no such table
+    /// The driver's DEGAMMA_LUT_SIZE; up to 524288, or 0 if it has no such LUT
     #[arg(long, value_name = "N", default_value_t = 4096, value_parser = value_parser!(u32).range(..=1 << 19))]
     degamma_size: u32,
-    /// The driver's GAMMA_LUT_SIZE; 0 if it has no such table
+    /// The driver's GAMMA_LUT_SIZE; up to 524288, or 0 if it has no such LUT
     #[arg(long, value_name = "N", default_value_t = 4096, value_parser = value_parser!(u32).range(..=1 << 19))]
     gamma_size: u32,
     #[command(flatten)]

@@ -1,4 +1,4 @@
-//! `nitwise scanout reset`.
+//! `nitwise scanout reset`: restores the displays' colour state.
 
 use std::fs;
 use std::path::PathBuf;
@@ -7,7 +7,7 @@ use anyhow::{Context, Result, ensure};
 use nitwise_scanout::kms::Snapshot;
 use serde_json::json;
 
-use super::SocketArgs;
+use super::args::SocketArgs;
 use crate::console::Console;
 
 #[derive(Debug, clap::Args)]
@@ -31,7 +31,7 @@ pub(super) fn run(args: &Args, console: Console) -> Result<()> {
     let saved = args.socket.saved_state()?;
     let snapshot = if args.sdr { Snapshot::default() } else { Snapshot::load(&saved)? };
 
-    // One card's fault does not keep the others from being reset.
+    // An error on one card does not stop the others from being reset.
     let results: Vec<_> = cards.iter().map(|card| snapshot.restore(card)).collect();
     let (mut lines, mut entries) = (Vec::new(), Vec::new());
     for (card, changed) in cards.iter().zip(results) {

@@ -1,4 +1,4 @@
-//! `nitwise scanout run`.
+//! `nitwise scanout run`: runs a program with the wrapper preloaded.
 
 use std::ffi::OsString;
 use std::fs;
@@ -9,14 +9,13 @@ use anyhow::{Context, Result};
 use nitwise_scanout::Settings;
 use nitwise_scanout::control::{SETTINGS_VARIABLE, SOCKET_VARIABLE, Server};
 use nitwise_scanout::kms::Snapshot;
+use nitwise_scanout::preload::PreloadLibrary;
 use rustix::process::{Pid, Signal, kill_process};
 use signal_hook::consts::{SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2};
 use signal_hook::iterator::SignalsInfo;
 use signal_hook::iterator::exfiltrator::WithRawSiginfo;
 
-use super::SocketArgs;
-use super::library::Library;
-use super::settings::SettingArgs;
+use super::args::{SettingArgs, SocketArgs};
 use crate::console::Console;
 
 #[derive(Debug, clap::Args)]
@@ -30,11 +29,11 @@ pub(super) struct Args {
     settings: SettingArgs,
 }
 
-/// Ends as the program did, with 128 added to the number of a signal that killed it.
+/// Returns the program's exit status, or 128 plus the number of the signal that killed it.
 pub(super) fn run(args: &Args, console: Console) -> Result<ExitCode> {
     let settings = Settings::new().changed(&args.settings.change()?)?;
     let (library, socket, saved) =
-        (Library::find()?, args.socket.path()?, args.socket.saved_state()?);
+        (PreloadLibrary::find()?, args.socket.path()?, args.socket.saved_state()?);
     let mut command = Command::new(&args.command[0]);
     command.args(&args.command[1..]).env("LD_PRELOAD", library.preload_list());
     command
@@ -43,7 +42,7 @@ pub(super) fn run(args: &Args, console: Console) -> Result<ExitCode> {
 
     let signals = SignalsInfo::new([SIGCHLD, SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGUSR1, SIGUSR2])?;
     let server = Server::listen(&socket, settings)?;
-    // After a run that was killed, the display has that run's state, and the file has the earlier one.
+    // After a killed run, the display still has that run's state, and the file has the original.
     let inherited = Snapshot::load(&saved).ok().filter(|left| left.paths().next().is_some());
     let was_inherited = inherited.is_some();
     let snapshot = inherited.unwrap_or_else(Snapshot::take);
@@ -51,13 +50,13 @@ pub(super) fn run(args: &Args, console: Console) -> Result<ExitCode> {
     let ended = command.spawn().and_then(|child| wait(child, signals));
 
     let name = args.command[0].display();
-    let faults: Vec<_> = snapshot.paths().filter_map(|card| snapshot.restore(card).err()).collect();
-    if faults.is_empty() || !(server.has_had_program() || was_inherited) {
+    let errors: Vec<_> = snapshot.paths().filter_map(|card| snapshot.restore(card).err()).collect();
+    if errors.is_empty() || !(server.has_had_program() || was_inherited) {
         _ = fs::remove_file(&saved);
     } else {
-        faults.iter().for_each(|fault| {
+        errors.iter().for_each(|error| {
             console
-                .note(format_args!("nitwise: warning: {fault}; then run `nitwise scanout reset`"))
+                .note(format_args!("nitwise: warning: {error}; then run `nitwise scanout reset`"))
         });
     }
     let status = ended.with_context(|| name.to_string())?;
@@ -69,7 +68,7 @@ pub(super) fn run(args: &Args, console: Console) -> Result<ExitCode> {
     ))
 }
 
-/// Passes on the signals that processes send us. Those from the terminal reach the child by themselves.
+/// Waits for the child, forwarding signals sent by processes. The terminal signals it directly.
 fn wait(mut child: Child, mut signals: SignalsInfo<WithRawSiginfo>) -> std::io::Result<ExitStatus> {
     loop {
         if let Some(status) = child.try_wait()? {

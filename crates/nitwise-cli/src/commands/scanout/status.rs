@@ -1,12 +1,11 @@
-//! `nitwise scanout set` and `status`.
+//! `nitwise scanout set` and `status`: requests to a running program's control socket.
 
 use anyhow::{Result, ensure};
 use nitwise_scanout::Change;
 use nitwise_scanout::control::{OutputStatus, PlaneStatus, Reply, Request, request};
 use serde_json::json;
 
-use super::SocketArgs;
-use super::settings::SettingArgs;
+use super::args::{SettingArgs, SocketArgs};
 use crate::console::Console;
 
 #[derive(Debug, clap::Args)]
@@ -14,7 +13,7 @@ pub(super) struct SetArgs {
     /// Change one plane only, by the id that `status` prints
     #[arg(long, value_name = "ID")]
     plane: Option<u32>,
-    /// First forget what was set for that plane, or for all
+    /// First clear the settings of that plane, or the common ones
     #[arg(long)]
     clear: bool,
     #[command(flatten)]
@@ -38,7 +37,7 @@ pub(super) fn set(args: &SetArgs, console: Console) -> Result<()> {
             "nitwise: warning: plane {id} shows nothing now; its settings are kept until it does"
         ));
     }
-    if console.json { console.result(&json!({ "settings": settings }), "") } else { Ok(()) }
+    console.json_result(&json!({ "settings": settings }))
 }
 
 pub(super) fn status(socket: &SocketArgs, console: Console) -> Result<()> {

@@ -1,3 +1,5 @@
+//! Tests the static metadata that `convert` writes into the bitstream.
+
 use std::fs;
 
 use serde_json::{Value, json};

@@ -1,4 +1,4 @@
-//! `probe`, `tag`, and the metadata that `convert` writes.
+//! Tests `probe`, `tag`, and the metadata that `convert` writes.
 
 mod in_band;
 mod probe;
@@ -12,7 +12,7 @@ const X265: &str = "-c:v libx265 -preset ultrafast -x265-params log-level=none:i
 const GRADED: &str = "--signal hdr10 --master-display p3,4000,0.005 --max-cll 1234,321";
 
 impl Folder {
-    /// One that holds `plain.mp4`: eight untagged 10-bit frames, with a keyframe at every fourth.
+    /// A folder with `plain.mp4`: eight untagged 10-bit frames, with a keyframe at every fourth.
     fn with_clip() -> Folder {
         let folder = Folder::new();
         folder.ffmpeg(&format!(

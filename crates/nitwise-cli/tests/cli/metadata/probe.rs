@@ -1,3 +1,5 @@
+//! Tests `nitwise probe`.
+
 use std::fs;
 use std::path::PathBuf;
 use std::process::Command;
@@ -30,7 +32,7 @@ fn json_has_the_promised_fields() {
 }
 
 #[test]
-fn it_says_who_wins_and_what_was_assumed() {
+fn conflicts_and_assumptions_are_reported() {
     let folder = Folder::with_clip();
     let untagged = folder.probe("plain.mp4");
     assert_eq!((&untagged["mastering"], &untagged["signal"]["cicp"][1]), (&Value::Null, &json!(1)));
@@ -68,12 +70,12 @@ fn a_file_that_only_a_decoder_reads_is_probed_too() {
 }
 
 #[test]
-fn tables_are_told_by_content() {
+fn luts_are_detected_by_content() {
     let folder = Folder::new();
     fs::write(folder.path("look"), "TITLE \"\x1b[2J\"\r\nlut_1d_size 2\r\n0 0 0\r\n1 1 1").unwrap();
     assert_eq!(folder.probe("look")["lut"]["size_1d"], 2);
     assert!(!folder.nitwise("probe look").contains('\x1b'));
-    assert!(folder.ending(2, "probe look --as x265")[1].contains("no metadata"));
+    assert!(folder.expect_status(2, "probe look --as x265")[1].contains("no metadata"));
 }
 
 #[test]
@@ -91,14 +93,17 @@ fn an_edid_is_probed_and_gives_a_target() {
     let plan = folder.nitwise("explain --from sdr --to edid=tv,1.txt,white=300");
     assert!(plan.contains("to    hdr10,white=300,peak=993.5,black=0.0495 "), "{plan}");
     assert!(
-        folder.ending(2, "explain --to hlg,edid=tv,1.txt")[1].contains("either a preset or edid")
+        folder.expect_status(2, "explain --to hlg,edid=tv,1.txt")[1]
+            .contains("either a preset or edid")
     );
-    assert!(folder.ending(2, "explain --to edid=absent")[1].contains("absent: no such file"));
+    assert!(
+        folder.expect_status(2, "explain --to edid=absent")[1].contains("absent: no such file")
+    );
 }
 
 #[test]
 #[ignore = "needs NITWISE_CORPUS"]
-fn every_real_video_is_taken_as_ffprobe_takes_it() {
+fn every_corpus_video_has_the_tags_that_ffprobe_reads() {
     let corpus = PathBuf::from(std::env::var_os("NITWISE_CORPUS").unwrap());
     let manifest = fs::read_to_string(corpus.join("manifest.tsv")).unwrap();
     let codes = json!({"unset": 2, "bt709": 1, "bt470m": 4, "bt470bg": 5, "smpte170m": 6, "bt2020": 9,

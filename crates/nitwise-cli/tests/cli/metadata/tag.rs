@@ -1,3 +1,5 @@
+//! Tests `nitwise tag`.
+
 use std::fs;
 
 use serde_json::{Value, json};
@@ -101,8 +103,8 @@ fn likely_mistakes_get_a_warning() {
             "wrong order",
         ),
     ] {
-        let said = folder.nitwise(&format!("tag -y plain.mp4 out.mp4 {options}"));
-        assert!(said.contains(warning), "{said}");
+        let printed = folder.nitwise(&format!("tag -y plain.mp4 out.mp4 {options}"));
+        assert!(printed.contains(warning), "{printed}");
     }
     assert!(!folder.nitwise(&format!("tag -y plain.mp4 out.mp4 {GRADED}")).contains("warning"));
 }
@@ -131,8 +133,8 @@ fn a_failure_names_its_cause_and_leaves_no_file() {
         ("plain.mp4 out.mp4 --signal hdr10,peak=600", "--master-display"),
         ("plain.mp4 out.mp4 --master-display p3", "lacks its maximum"),
     ] {
-        let [_, said] = folder.ending(2, &format!("tag {words}"));
-        assert!(said.contains(cause), "{said}");
+        let [_, printed] = folder.expect_status(2, &format!("tag {words}"));
+        assert!(printed.contains(cause), "{printed}");
         assert_eq!(listing(), before, "{words}");
     }
 }

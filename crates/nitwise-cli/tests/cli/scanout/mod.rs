@@ -1,4 +1,4 @@
-//! `nitwise scanout`. The tests here need no device; those that do are run by `make test-kms`.
+//! Tests `nitwise scanout`. The tests here need no device; those that do are run by `make test-kms`.
 
 mod in_vm;
 
@@ -64,24 +64,24 @@ fn plan_gives_blobs_in_hex_and_enums_by_name() {
             && hex("DEGAMMA_LUT").ends_with("ffffffffffff0000")
     );
 
-    let said = folder.nitwise("scanout plan --edid sdr.edid --from hdr10 --to hdr10");
+    let printed = folder.nitwise("scanout plan --edid sdr.edid --from hdr10 --to hdr10");
     assert!(
-        said.contains("falling back to SDR: the display's EDID lists no HDR")
-            && said.contains("path: pixels"),
-        "{said}"
+        printed.contains("falling back to SDR: the display's EDID lists no HDR")
+            && printed.contains("path: pixels"),
+        "{printed}"
     );
     let plan = folder.json("scanout plan --edid sdr.edid --to edid=sdr.edid");
     assert_eq!(
         [&plan["path"], &plan["properties"]["HDR_OUTPUT_METADATA"]],
         [&json!("hardware"), &json!(null)]
     );
-    folder.refuses("scanout plan --edid none.edid", "none.edid");
-    folder.refuses("scanout plan --edid hdr.edid --tone-map nice", "unknown tone map");
+    folder.assert_refused("scanout plan --edid none.edid", "none.edid");
+    folder.assert_refused("scanout plan --edid hdr.edid --tone-map nice", "unknown tone map");
 }
 
 #[test]
 #[ignore = "reads the corpus"]
-fn real_displays_are_sent_hdr_just_if_edid_decode_says_that_they_take_it() {
+fn real_displays_are_sent_hdr_only_if_edid_decode_lists_pq() {
     let folder = Folder::new();
     for entry in fs::read_dir(corpus("edid")).unwrap() {
         let path = entry.unwrap().path();
@@ -105,15 +105,15 @@ fn real_displays_are_sent_hdr_just_if_edid_decode_says_that_they_take_it() {
 }
 
 #[test]
-fn run_ends_as_its_program_does() {
+fn run_returns_its_programs_exit_status() {
     let folder = Folder::new();
-    let ending = |line: &str| run(&folder, "-- sh -c").arg(line).output().unwrap();
+    let expect_status = |line: &str| run(&folder, "-- sh -c").arg(line).output().unwrap();
     assert_eq!(
-        ["exit 7", "kill -9 $$"].map(|line| ending(line).status.code()),
+        ["exit 7", "kill -9 $$"].map(|line| expect_status(line).status.code()),
         [Some(7), Some(137)]
     );
     assert!(
-        String::from_utf8_lossy(&ending("true").stderr)
+        String::from_utf8_lossy(&expect_status("true").stderr)
             .contains("sh showed nothing through libdrm")
     );
     assert_one_error(&run(&folder, "-- ./none").output().unwrap(), "./none: No such file");
@@ -140,8 +140,8 @@ fn set_and_status_reach_a_running_program() {
             .nitwise("scanout set --socket socket --plane 31 --lut invert.cube")
             .contains("plane 31 shows nothing")
     );
-    folder.refuses("scanout set --socket socket --from srgb --to edr", "no linear light");
-    folder.refuses("scanout set --socket socket", "give a setting");
+    folder.assert_refused("scanout set --socket socket --from srgb --to edr", "no linear light");
+    folder.assert_refused("scanout set --socket socket", "give a setting");
 
     let settings = &folder.json("scanout status --socket socket")["settings"];
     assert_eq!(settings[0]["values"], json!({ "from": "hlg", "expand": "auto" }));
@@ -150,7 +150,7 @@ fn set_and_status_reach_a_running_program() {
         json!(folder.path("invert.cube").canonicalize().unwrap())
     );
     assert!(child.wait().unwrap().success());
-    folder.refuses("scanout status --socket socket", "nothing is listening");
+    folder.assert_refused("scanout status --socket socket", "nothing is listening");
 }
 
 #[test]
@@ -185,8 +185,10 @@ fn libdrms_calls_on_another_kind_of_file_keep_their_errno() {
 #[test]
 fn reset_refuses_what_is_not_a_card() {
     let folder = Folder::new();
-    folder.refuses("scanout reset --socket socket --device /dev/null", "not a DRM device");
+    folder.assert_refused("scanout reset --socket socket --device /dev/null", "not a DRM device");
     folder.write("socket.saved", "{");
-    folder
-        .refuses("scanout reset --socket socket --device /dev/null", "the saved state is damaged");
+    folder.assert_refused(
+        "scanout reset --socket socket --device /dev/null",
+        "the saved state is damaged",
+    );
 }

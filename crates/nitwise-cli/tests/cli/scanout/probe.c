@@ -3,7 +3,7 @@
 //
 // Usage: probe atomic|legacy
 //
-// What it reads back, it reads by raw system calls, which a preloaded library does not see.
+// It reads state back by raw system calls, which a preloaded library does not see.
 
 #include <drm_fourcc.h>
 #include <errno.h>
@@ -69,8 +69,8 @@ static int add_framebuffer(struct picture *picture) {
                          (uint32_t[4]){0}, &picture->id, 0);
 }
 
-static int create(struct picture *picture, uint32_t format, uint32_t bytes_a_pixel) {
-    struct drm_mode_create_dumb dumb = {.width = SIDE, .height = SIDE, .bpp = 8 * bytes_a_pixel};
+static int create(struct picture *picture, uint32_t format, uint32_t bytes_per_pixel) {
+    struct drm_mode_create_dumb dumb = {.width = SIDE, .height = SIDE, .bpp = 8 * bytes_per_pixel};
     raw(DRM_IOCTL_MODE_CREATE_DUMB, &dumb);
     struct drm_mode_map_dumb map = {.handle = dumb.handle};
     raw(DRM_IOCTL_MODE_MAP_DUMB, &map);
@@ -149,7 +149,7 @@ static int flip(uint32_t framebuffer, double *spent) {
     return result;
 }
 
-static int by_size(const void *a, const void *b) { return (*(double *)a > *(double *)b) - (*(double *)a < *(double *)b); }
+static int compare_doubles(const void *a, const void *b) { return (*(double *)a > *(double *)b) - (*(double *)a < *(double *)b); }
 
 // Flips between the first two slots, each time under a new id. Gives the median microseconds in the call.
 static int flips(int count) {
@@ -160,7 +160,7 @@ static int flips(int count) {
         int result = flip(next->id, &spent[i]);
         if (result) return result;
     }
-    qsort(spent, count, sizeof *spent, by_size);
+    qsort(spent, count, sizeof *spent, compare_doubles);
     return (int)spent[count / 2];
 }
 
@@ -183,7 +183,7 @@ static int capture(const char *path) {
     return result ? result : transfer(&captured, path, 1);
 }
 
-// The last pixel but one of the primary plane's true framebuffer, whoever's it is.
+// Prints the second-to-last pixel of the framebuffer that is really on the primary plane.
 static void peek(void) {
     struct drm_mode_crtc state = {.crtc_id = crtc};
     raw(DRM_IOCTL_MODE_GETCRTC, &state);
@@ -227,7 +227,7 @@ static int next_handle(void) {
     return dumb.handle;
 }
 
-static int obey(const char *verb, int number, const char *path, const char *format) {
+static int run_command(const char *verb, int number, const char *path, const char *format) {
     struct picture *slot = &slots[number % SLOTS];
     uint32_t fourcc = fourcc_code(format[0], format[1], format[2] ?: ' ', format[3] ?: ' ');
     double spent;
@@ -278,6 +278,6 @@ int main(int count, char **arguments) {
         sscanf(line, "%19s %d %255s %4s", verb, &number, path, format);
         if (!strcmp(verb, "state")) print_state();
         else if (!strcmp(verb, "peek")) peek();
-        else printf("%d\n", obey(verb, number, path, format));
+        else printf("%d\n", run_command(verb, number, path, format));
     }
 }

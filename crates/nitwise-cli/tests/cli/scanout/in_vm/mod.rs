@@ -98,7 +98,7 @@ impl Probe {
         Probe::start(folder, command)
     }
 
-    /// Under `run`, as an `atomic` or a `legacy` program, with `frame` on show from slot 0.
+    /// Under `run`, as an `atomic` or a `legacy` program, with `frame` on screen from slot 0.
     fn showing(frame: &Frame, kind: &str, settings: &str) -> Probe {
         let folder = Folder::new();
         let command = wrapped(&folder, settings, &format!("/probe {kind}"));

@@ -1,4 +1,4 @@
-//! On a vkms that has been patched to have all six colour properties, 10-bit planes and an EDID.
+//! Tests on a vkms that has been patched to have all six colour properties, 10-bit planes and an EDID.
 
 use std::process::Stdio;
 use std::time::{Duration, Instant};
@@ -95,12 +95,12 @@ fn the_state_reads_back_as_planned_and_changes_with_the_next_frame() {
         assert!(
             worst(&probe.capture(), &reference(&frame, "sdr", "hlg", Options::new()), 10) <= 1.0
         );
-        let said = probe.folder.nitwise("scanout status --socket socket");
+        let printed = probe.folder.nitwise("scanout status --socket socket");
         assert!(
-            said.contains("TEST HDR")
-                && said.contains("path: pixels")
-                && said.contains("s a frame"),
-            "{said}"
+            printed.contains("TEST HDR")
+                && printed.contains("path: pixels")
+                && printed.contains("s a frame"),
+            "{printed}"
         );
     }
 }
@@ -122,7 +122,7 @@ fn an_hdr_program_shows_on_an_sdr_display() {
 
 #[test]
 #[ignore = "needs the virtual machine of `make test-kms`, with VKMS_PATCH"]
-fn the_earlier_state_comes_back_however_the_program_ends() {
+fn the_original_state_is_restored_however_the_program_ends() {
     plug(HDR_EDID);
     Probe::bare().tell("announce 3");
     let (earlier, frame) = (state(), picture("bgr0", chart));
@@ -163,7 +163,7 @@ fn the_earlier_state_comes_back_however_the_program_ends() {
     }
 
     let (pid, probe) = start();
-    probe.folder.refuses("scanout reset --socket socket", "another program has the display");
+    probe.folder.assert_refused("scanout reset --socket socket", "another program has the display");
     [probe.child.id(), pid].into_iter().for_each(kill);
     has_ended(pid);
     assert_ne!(state(), earlier);
@@ -205,9 +205,9 @@ fn runs_unmodified(program: &str, frames: u64, corner: [u8; 3]) {
         });
         assert_eq!((shown.path, shown.notes), (path, vec![]), "{}", log());
 
-        let mut onlooker = Probe::bare();
+        let mut observer = Probe::bare();
         assert!(
-            onlooker
+            observer
                 .ask("state")
                 .starts_with("Colorspace=9,max bpc=10,HDR_OUTPUT_METADATA=0000000002")
         );
@@ -215,13 +215,13 @@ fn runs_unmodified(program: &str, frames: u64, corner: [u8; 3]) {
             wait_until(
                 || format!("the corner is not {:?}", wanted[0]),
                 || {
-                    let word: u32 = onlooker.ask("peek").strip_prefix("XR30 ")?.parse().unwrap();
+                    let word: u32 = observer.ask("peek").strip_prefix("XR30 ")?.parse().unwrap();
                     let given = [20, 10, 0].map(|shift| f64::from(word >> shift & 1023) / 1023.0);
                     (worst(&[given], &wanted, 10) <= 1.0).then_some(())
                 },
             );
         }
-        drop(onlooker);
+        drop(observer);
         kill_process(Pid::from_child(&child), Signal::TERM).unwrap();
         child.wait().unwrap();
         assert!(!log().contains("nitwise:"), "{}", log());

@@ -1,4 +1,4 @@
-//! On vkms as it comes, which has a `GAMMA_LUT` of 256 entries, and no other colour property and no EDID.
+//! Tests on stock vkms, which has a 256-entry `GAMMA_LUT`, no other colour property, and no EDID.
 
 use std::fs;
 
@@ -127,7 +127,7 @@ fn a_thousand_flips_leak_nothing() {
             Probe::showing(&frame, kind, &format!("--to sdr {}", pixel_path.unwrap_or_default()));
         probe.load(1, &frame);
         let process = format!("/proc/{}", probe.ask("pid"));
-        let mut holdings = |flips: u32| {
+        let mut resources = |flips: u32| {
             assert!(probe.ask(&format!("flips {flips}")).parse::<u32>().is_ok());
             let count =
                 |path: &str, word: &str| fs::read_to_string(path).unwrap().matches(word).count();
@@ -142,7 +142,7 @@ fn a_thousand_flips_leak_nothing() {
             let heap = status.split_once("RssAnon:").unwrap().1.split_whitespace().next().unwrap();
             (counts, heap.parse::<u32>().unwrap())
         };
-        let ((counts, kilobytes), after) = (holdings(100), holdings(1000));
+        let ((counts, kilobytes), after) = (resources(100), resources(1000));
         assert!(
             after.0 == counts && after.1 <= kilobytes + 32,
             "{kind} {backend:?}: {counts:?} {kilobytes}, then {after:?}"

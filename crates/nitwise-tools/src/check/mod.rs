@@ -1,0 +1,183 @@
+//! Checks a file's colour metadata against itself and against the pixels.
+//!
+//! A new check is one function in `declarations` or `pixels`, added to the list at the top of that file.
+
+mod declarations;
+mod pixels;
+mod subject;
+
+use std::path::{Path, PathBuf};
+
+use nitwise::Nits;
+use nitwise_media::pipeline::read_ahead;
+use nitwise_media::{ErrorKind, Info, Input, InputOptions, Picture};
+use nitwise_metadata::bitstream::Extra;
+use nitwise_metadata::file::{Extent, Format, Survey};
+
+use self::subject::Subject;
+use crate::error::Result;
+use crate::files::survey_if_supported;
+use crate::finding::Finding;
+use crate::probe::MediaProbe;
+use crate::progress::Progress;
+use crate::report::Figures;
+use crate::stats::ContentStats;
+use crate::warning::Warning;
+
+/// Options for a [`Checker`].
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct CheckOptions {
+    /// How the file is read. Setting `start` or `frames` is faster, but misses faults in the other
+    /// frames, and cannot show that MaxCLL or MaxFALL is too high.
+    pub input: InputOptions,
+    /// Also returns [`Figures`] for a report, at the cost of rotating each frame upright.
+    pub figures: bool,
+}
+
+/// A file that is open and ready to be checked.
+#[derive(Debug)]
+pub struct Checker {
+    path: PathBuf,
+    survey: Option<Survey>,
+    /// An error only for Dolby Vision with no usable base layer, which is itself a finding.
+    input: Result<Input, nitwise_media::Error>,
+    is_whole: bool,
+    keeps_figures: bool,
+}
+
+/// What a [`Checker`] found.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct CheckSummary {
+    /// The name of the input, for messages.
+    pub name: PathBuf,
+    /// The faults and notes, the most serious first.
+    pub findings: Vec<Finding>,
+    /// How the file was read. `None` if its pixels cannot be decoded; a finding then says why.
+    pub info: Option<Info>,
+    /// The light levels of the pixels. `None` if they cannot be decoded.
+    pub measured: Option<MeasuredLight>,
+    /// Whether [`tag`](crate::tag) can rewrite a file of this format.
+    pub can_retag: bool,
+    /// What came up while decoding.
+    pub warnings: Vec<Warning>,
+    /// The brightest frame and the plots, if [`CheckOptions::figures`] is set.
+    pub figures: Option<Figures>,
+}
+
+/// Content light levels, as CTA-861.3 defines them. For SDR they are estimated from sampled pixels.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct MeasuredLight {
+    /// The number of frames measured.
+    pub frames: u64,
+    /// The highest max(R, G, B) of any pixel.
+    pub max_cll: Nits,
+    /// The highest average of max(R, G, B) of any frame.
+    pub max_fall: Nits,
+}
+
+impl Checker {
+    /// Reads the metadata of a video, a still or an image sequence. `-` is standard input.
+    pub fn open(path: impl AsRef<Path>, options: &CheckOptions) -> Result<Checker> {
+        let (path, keeps_figures, options) = (path.as_ref(), options.figures, &options.input);
+        let is_whole = options.frames.is_none() && options.start.is_zero();
+        let extent = if is_whole { Extent::Whole } else { Extent::Start };
+        // When salvaging, the decoder decides how much of a damaged file is usable.
+        let survey = match survey_if_supported(path, extent) {
+            _ if options.raw.is_some() => None,
+            Err(_) if options.salvage => None,
+            survey => survey?,
+        };
+        let has_dolby_vision = survey.as_ref().is_some_and(|survey| {
+            survey.dolby_vision.is_some() || survey.extras.contains(&Extra::DolbyVision)
+        });
+        let input = match Input::open(path, options) {
+            Err(error) if has_dolby_vision && error.kind() == ErrorKind::Unsupported => Err(error),
+            input => Ok(input?),
+        };
+        Ok(Checker { path: path.to_owned(), survey, input, is_whole, keeps_figures })
+    }
+
+    /// The files that are read, which a report must not overwrite.
+    pub fn files(&self) -> &[PathBuf] {
+        self.input.as_ref().map_or(std::slice::from_ref(&self.path), Input::files)
+    }
+
+    /// Decodes and measures the frames, and applies every rule.
+    pub fn run(self, progress: impl FnMut(Progress) + Send) -> Result<CheckSummary> {
+        let Checker { path, survey, input, is_whole, keeps_figures } = self;
+        let can_retag = survey.as_ref().is_some_and(|survey| survey.format != Format::MpegTs);
+        let mut input = match input {
+            Ok(input) => input,
+            Err(error) => {
+                return Ok(CheckSummary {
+                    name: path,
+                    findings: vec![declarations::dolby_vision_only(&error.to_string())],
+                    info: None,
+                    measured: None,
+                    can_retag,
+                    warnings: Vec::new(),
+                    figures: None,
+                });
+            }
+        };
+        if keeps_figures {
+            input.turn_upright();
+        }
+        let (stats, brightest) = measure(&mut input, progress)?;
+
+        let info = input.info();
+        let probe = MediaProbe { survey, info: Some(info.clone()), warnings: Vec::new() };
+        let (survey, stated) = (probe.survey.as_ref(), probe.declared());
+        let subject = Subject { survey, info, stated, is_whole, can_retag };
+        let mut findings =
+            [declarations::check(&subject), pixels::check(&subject, &stats)].concat();
+        findings.sort_by_key(|finding| finding.severity);
+
+        let (frames, maximum) = (stats.frames, stats.maximum());
+        let measured =
+            MeasuredLight { frames, max_cll: Nits(maximum.max), max_fall: Nits(maximum.average) };
+        let figures = brightest.filter(|_| keeps_figures).map(|picture| {
+            let caption = match frames {
+                1 => "In SDR".to_owned(),
+                _ => format!(
+                    "The brightest frame, at {:.2} s, in SDR",
+                    picture.timing.start_seconds()
+                ),
+            };
+            Figures { heading: "Picture", caption, picture, stats }
+        });
+        Ok(CheckSummary {
+            name: input.name().to_owned(),
+            findings,
+            info: probe.info,
+            measured: Some(measured),
+            can_retag,
+            warnings: Warning::of_input(&input),
+            figures,
+        })
+    }
+}
+
+/// Measures each frame while the next is decoded, and keeps the one with the highest average.
+fn measure(
+    input: &mut Input,
+    mut progress: impl FnMut(Progress),
+) -> Result<(ContentStats, Option<Picture>)> {
+    let (mut stats, total_frames) =
+        (ContentStats::new(input.info().format)?, input.info().frame_count);
+    let measure_all = |pictures| {
+        let (mut brightest, mut highest_average) = (None, f64::NEG_INFINITY);
+        for picture in pictures {
+            let average = stats.add(&picture)?.average;
+            if average > highest_average {
+                (brightest, highest_average) = (Some(picture), average);
+            }
+            progress(Progress { frames: stats.frames, total_frames });
+        }
+        Ok((stats, brightest))
+    };
+    read_ahead(2, || input.read(), measure_all)
+}

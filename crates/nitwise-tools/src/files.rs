@@ -1,0 +1,48 @@
+//! Reads EDIDs, LUTs and container metadata from paths, with errors that name the file.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
+use nitwise::Lut;
+use nitwise_media::ErrorKind;
+use nitwise_metadata::edid::Edid;
+use nitwise_metadata::file::{self, Extent, Survey};
+
+use crate::error::{Error, Result};
+
+/// Reads a display's EDID, binary or as a hex dump.
+pub fn read_edid(path: impl AsRef<Path>) -> Result<Edid> {
+    let path = path.as_ref();
+    let bytes = read_head(path, Edid::MAX_BYTES as u64 + 1)?;
+    Edid::parse(&bytes).map_err(|error| Error::in_file(path, error))
+}
+
+/// Reads a `.cube` LUT.
+pub fn read_lut(path: impl AsRef<Path>) -> Result<Lut> {
+    let path = path.as_ref();
+    let file = File::open(path).map_err(|error| Error::in_file(path, error))?;
+    Lut::read_cube(file).map_err(|error| Error::in_file(path, error))
+}
+
+/// Up to `limit` bytes from the start of a file.
+pub(crate) fn read_head(path: &Path, limit: u64) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    let read = File::open(path).and_then(|file| file.take(limit).read_to_end(&mut bytes));
+    read.map_err(|error| Error::in_file(path, error))?;
+    Ok(bytes)
+}
+
+/// The metadata in a file's container and bitstream, read without decoding.
+pub(crate) fn survey(path: &Path, extent: Extent) -> Result<Survey> {
+    let file = File::open(path).map_err(|error| Error::in_file(path, error))?;
+    file::survey(file, extent).map_err(|error| Error::in_file(path, error))
+}
+
+/// As [`survey`], but `None` for a pipe, an image sequence, or a format that needs a decoder.
+pub(crate) fn survey_if_supported(path: &Path, extent: Extent) -> Result<Option<Survey>> {
+    match path.is_file().then(|| survey(path, extent)).transpose() {
+        Err(Error::Media(error)) if error.kind() == ErrorKind::Unsupported => Ok(None),
+        survey => survey,
+    }
+}
