@@ -1,4 +1,4 @@
-//! What the targets share.
+//! Helpers shared by the fuzz targets.
 
 #[cfg(feature = "media")]
 pub mod media;

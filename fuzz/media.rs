@@ -29,7 +29,7 @@ fn options() -> InputOptions {
 
 fn drain(input: Result<Input>) {
     let Ok(mut input) = input else { return };
-    input.turn_upright();
+    input.auto_rotate();
     while let Ok(Some(picture)) = input.read() {
         picture.format().validate().unwrap();
         assert_eq!(picture.frame().pixel_format(), picture.format().pixels);

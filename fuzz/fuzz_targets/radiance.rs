@@ -1,4 +1,4 @@
-//! Radiance headers and runs.
+//! Radiance headers and run-length coding.
 #![no_main]
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| nitwise_fuzz::media::read_if(data, 0, b"#?"));

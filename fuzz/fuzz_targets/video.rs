@@ -1,4 +1,4 @@
-//! Containers: the check for truncation, the clock, and in-band tags.
+//! Containers: the truncation check, timestamp discontinuities, and in-band tags.
 #![no_main]
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| nitwise_fuzz::media::read_file(data));

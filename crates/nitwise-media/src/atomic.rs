@@ -1,4 +1,4 @@
-//! Files that appear under their name only when they are whole.
+//! Atomic file output: a file gets its final name only once it is complete.
 
 use std::collections::BTreeSet;
 use std::fs::{self, File};
@@ -14,28 +14,35 @@ use crate::{Error, ErrorKind, Hint, Result};
 #[derive(Clone, Debug, Default)]
 pub struct Overwrite {
     is_allowed: bool,
-    inputs: Arc<BTreeSet<Identity>>,
+    inputs: Arc<BTreeSet<FileId>>,
 }
 
 impl Overwrite {
-    /// Any if `is_allowed`, and none otherwise. The default is none.
+    /// Allows replacing existing files if `is_allowed`. By default no file is replaced.
     pub fn new(is_allowed: bool) -> Overwrite {
         Overwrite { is_allowed, inputs: Arc::default() }
     }
 
-    /// The same, but never these inputs, under whatever name.
+    /// Forbids replacing `inputs`, even through a link or another path.
     #[must_use]
-    pub fn sparing(mut self, inputs: impl IntoIterator<Item = impl AsRef<Path>>) -> Overwrite {
-        let identities = inputs.into_iter().filter_map(|path| identity(path.as_ref()));
-        Arc::make_mut(&mut self.inputs).extend(identities);
+    pub fn protecting(mut self, inputs: impl IntoIterator<Item = impl AsRef<Path>>) -> Overwrite {
+        let ids = inputs.into_iter().filter_map(|path| file_id(path.as_ref()));
+        Arc::make_mut(&mut self.inputs).extend(ids);
         self
     }
 
+    /// The former name of [`protecting`](Overwrite::protecting).
+    #[deprecated(note = "renamed to `protecting`")]
+    #[must_use]
+    pub fn sparing(self, inputs: impl IntoIterator<Item = impl AsRef<Path>>) -> Overwrite {
+        self.protecting(inputs)
+    }
+
     pub(crate) fn check(&self, path: &Path) -> Result<()> {
-        let fault = match fs::metadata(path) {
+        let message = match fs::metadata(path) {
             Ok(found) if found.is_dir() => "this is a folder; name a file",
             Ok(found) if !found.is_file() => return Ok(()),
-            Ok(_) if identity(path).is_some_and(|id| self.inputs.contains(&id)) => {
+            Ok(_) if file_id(path).is_some_and(|id| self.inputs.contains(&id)) => {
                 "this is the input, which is never overwritten; name another output"
             }
             Ok(_) if !self.is_allowed => {
@@ -44,27 +51,27 @@ impl Overwrite {
             }
             _ => return Ok(()),
         };
-        Err(Error::new(ErrorKind::Exists, fault).at(path))
+        Err(Error::new(ErrorKind::Exists, message).at(path))
     }
 }
 
 #[cfg(unix)]
-type Identity = (u64, u64);
+type FileId = (u64, u64);
 #[cfg(not(unix))]
-type Identity = PathBuf;
+type FileId = PathBuf;
 
 #[cfg(unix)]
-fn identity(path: &Path) -> Option<Identity> {
+fn file_id(path: &Path) -> Option<FileId> {
     use std::os::unix::fs::MetadataExt;
     fs::metadata(path).ok().map(|found| (found.dev(), found.ino()))
 }
 
 #[cfg(not(unix))]
-fn identity(path: &Path) -> Option<Identity> {
+fn file_id(path: &Path) -> Option<FileId> {
     path.canonicalize().ok()
 }
 
-/// The temporary files that this process is writing; `None` once they are abandoned.
+/// The temporary files that this process is writing; `None` after [`AtomicFile::abandon_all`].
 static UNFINISHED: Mutex<Option<BTreeSet<PathBuf>>> = Mutex::new(Some(BTreeSet::new()));
 
 fn unfinished() -> MutexGuard<'static, Option<BTreeSet<PathBuf>>> {
@@ -72,21 +79,21 @@ fn unfinished() -> MutexGuard<'static, Option<BTreeSet<PathBuf>>> {
 }
 
 /// A file that is written under a temporary name, and renamed by [`commit`](AtomicFile::commit).
-/// Dropped before that, it leaves nothing. A pipe or a device is written in place.
+/// Dropping it uncommitted deletes the temporary file. A pipe or a device is written directly.
 ///
-/// The temporary name follows from the final one, so the next attempt clears away what a killed
-/// process left.
+/// The temporary name is derived from the final one, so the next attempt removes a file left by a
+/// killed process.
 #[derive(Debug)]
 pub struct AtomicFile {
     file: File,
     name: PathBuf,
     overwrite: Overwrite,
-    /// From the temporary path to the final one.
+    /// The temporary path and the final path.
     rename: Option<(PathBuf, PathBuf)>,
 }
 
 impl AtomicFile {
-    /// Starts a file. A symbolic link is followed, and stays a link.
+    /// Creates the temporary file. A symbolic link at `path` is followed, not replaced.
     pub fn create(path: impl AsRef<Path>, overwrite: &Overwrite) -> Result<AtomicFile> {
         let name = path.as_ref();
         overwrite.check(name)?;
@@ -95,7 +102,7 @@ impl AtomicFile {
         } else {
             let path = name.canonicalize().unwrap_or_else(|_| name.to_owned());
             let temporary = temporary_path(&path);
-            (claim(&temporary), Some((temporary, path)))
+            (create_locked(&temporary), Some((temporary, path)))
         };
         let file = file.map_err(|error| error.at(name))?;
         Ok(AtomicFile { file, name: name.to_owned(), overwrite: overwrite.clone(), rename })
@@ -112,7 +119,7 @@ impl AtomicFile {
         Ok(AtomicFile { file, name, overwrite: Overwrite::default(), rename: None })
     }
 
-    /// Gives the file its name.
+    /// Renames the file to its final name.
     pub fn commit(mut self) -> Result<()> {
         self.try_commit().map_err(|error| error.at(&self.name))
     }
@@ -123,7 +130,7 @@ impl AtomicFile {
         if let Ok(replaced) = fs::metadata(path) {
             // Some file systems have no permissions to set.
             _ = self.file.set_permissions(replaced.permissions());
-            // A power cut must not cost both the old file and the new.
+            // Sync first, so that a power cut cannot lose both the old file and the new one.
             self.file.sync_data()?;
         }
         let mut unfinished = unfinished();
@@ -134,15 +141,15 @@ impl AtomicFile {
         Ok(())
     }
 
-    /// Removes every file that is still being written, and refuses new ones. Call it before a
-    /// process exits on a signal.
+    /// Deletes every unfinished file, and makes later writes fail. Call this before exiting on a
+    /// signal.
     pub fn abandon_all() {
         let mut unfinished = unfinished();
         unfinished.take().into_iter().flatten().for_each(|path| _ = fs::remove_file(path));
     }
 }
 
-/// Whether this is a pipe or a device.
+/// Whether `path` is a pipe or a device.
 pub(crate) fn is_special(path: &Path) -> bool {
     fs::metadata(path).is_ok_and(|found| !found.is_file() && !found.is_dir())
 }
@@ -151,20 +158,20 @@ fn abandoned() -> Error {
     Error::new(ErrorKind::Io, "interrupted")
 }
 
-/// A hash stands for the name, which may already be as long as names can be.
+/// Uses a hash of the name, because the name may already have the maximum length.
 fn temporary_path(path: &Path) -> PathBuf {
     let name = path.file_name().unwrap_or_default().as_encoded_bytes();
     path.with_file_name(format!(".nitwise-{:016x}.partial", xxh3_64(name)))
 }
 
-/// Creates the temporary file. Its lock tells a live writer from a dead one.
-fn claim(temporary: &Path) -> Result<File> {
+/// Creates and locks the temporary file. The lock tells a running writer from a killed one.
+fn create_locked(temporary: &Path) -> Result<File> {
     let mut unfinished = unfinished();
     let paths = unfinished.as_mut().ok_or_else(abandoned)?;
     let is_locked = |file: &File| matches!(file.try_lock(), Err(fs::TryLockError::WouldBlock));
     let busy = || Error::new(ErrorKind::Exists, "another process is writing this file");
-    if let Ok(left) = File::options().write(true).open(temporary) {
-        if is_locked(&left) {
+    if let Ok(leftover) = File::options().write(true).open(temporary) {
+        if is_locked(&leftover) {
             return Err(busy());
         }
         fs::remove_file(temporary)?;

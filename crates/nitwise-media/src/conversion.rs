@@ -1,39 +1,49 @@
-//! A whole file, converted on three threads: one decodes, one converts and one encodes.
+//! Converts a whole file, with one thread each for decoding, converting and encoding.
 
 use std::collections::VecDeque;
 use std::sync::mpsc::SyncSender;
 
-use nitwise::{Converter, Format, Options, Transfer};
+use nitwise::{Converter, Format, GainMap, Options, Transfer};
 
 use crate::picture::frame_bytes;
 use crate::pipeline::{Batch, read_ahead, write_behind};
 use crate::{Destination, Input, Item, Loss, Picture, Pool, Result, Summary, Warning, WarningKind};
 
-/// The most memory that pictures may take while they wait to be converted. 4K 4:2:0 gets the
-/// engine's whole look-ahead within it.
+/// The memory limit for pictures in the look-ahead queue. 4K 4:2:0 fits the engine's full
+/// look-ahead.
 const LOOK_AHEAD_BYTES: u64 = 200 << 20;
-/// The most packets that wait for a picture to travel with.
-const MOST_PACKETS: usize = 256;
+/// A batch is sent without a picture once it has this many packets.
+const MAX_BATCH_PACKETS: usize = 256;
 
 /// An input, a destination, and the plan between them.
 #[derive(Debug)]
 pub struct Conversion {
     input: Input,
     destination: Destination,
-    stage: Stage,
+    pictures: PictureConverter,
 }
 
 impl Conversion {
-    /// Plans the conversion. Nothing is written yet.
+    /// Plans the conversion. Nothing is written yet. A still's gain map is applied if the
+    /// destination is HDR.
     pub fn new(
         mut input: Input,
         mut destination: Destination,
         options: &Options,
     ) -> Result<Conversion> {
-        let source = input.info().format;
-        let converter = Converter::new(source, destination.format_for(&source)?, options)?;
+        let (source, side_data) = (input.info().format, input.first_side_data());
+        let mut effective_source = source;
+        if destination.is_hdr() {
+            input.use_gain_maps();
+            if side_data.gain_map.is_some() {
+                effective_source = GainMap::hdr_format(&source);
+            }
+        }
+        let target = destination.format_for(&effective_source)?;
+        let mut converter = Converter::new(source, target, options)?;
+        converter.plan_for(&side_data)?;
         if !destination.keeps_orientation() {
-            input.turn_upright();
+            input.auto_rotate();
         }
         if destination.is_one_still() {
             input.stop_after_one();
@@ -44,35 +54,44 @@ impl Conversion {
                 "its alpha is dropped, because the output has none",
             ));
         }
-        destination.spare(input.files());
-        Ok(Conversion { input, destination, stage: Stage { converter, source, pool: Pool::new() } })
+        destination.protect_inputs(input.files());
+        let pictures = PictureConverter {
+            converter,
+            source,
+            has_gain_map: side_data.gain_map.is_some(),
+            is_one_still: input.info().is_still,
+            pool: Pool::new(),
+        };
+        Ok(Conversion { input, destination, pictures })
     }
 
-    /// What it reads.
+    /// The input.
     pub fn input(&self) -> &Input {
         &self.input
     }
 
-    /// What it converts with.
+    /// The engine's converter, which has the plan.
     pub fn converter(&self) -> &Converter {
-        &self.stage.converter
+        &self.pictures.converter
     }
 
-    /// Takes the next picture from the input, for a caller that writes no file.
+    /// Reads the next unconverted picture, for a caller that writes no file.
     pub fn read(&mut self) -> Result<Option<Picture>> {
         self.input.read()
     }
 
     /// Measures and converts one picture, as [`run`](Conversion::run) does but with no look-ahead.
     pub fn convert(&mut self, picture: &Picture) -> Result<Picture> {
-        self.stage.measure(picture)?;
-        self.stage.convert(picture)
+        self.pictures.measure(picture)?;
+        self.pictures.convert(picture)
     }
 
-    /// Converts everything. `progress` is told how many pictures have been written.
+    /// Converts and writes the whole input. `progress` receives the number of pictures written so
+    /// far.
     pub fn run(self, progress: impl FnMut(u64) + Send) -> Result<Summary> {
-        let Conversion { mut input, destination, mut stage } = self;
-        let (presentation, target) = (input.info().presentation, *stage.converter.plan().target());
+        let Conversion { mut input, destination, mut pictures } = self;
+        let (presentation, target) =
+            (input.info().presentation, *pictures.converter.plan().target());
         let mut output = destination.create(&presentation, &target, input.tracks())?;
         let name = input.name().to_owned();
         let frames = read_ahead(
@@ -80,12 +99,12 @@ impl Conversion {
             || read_batch(&mut input),
             |decoded| {
                 write_behind(&mut output, progress, |converted| {
-                    stage.run(decoded, converted).map_err(|error| error.at(&name))
+                    pictures.run(decoded, converted).map_err(|error| error.at(&name))
                 })
             },
         )?;
         if target.signal.transfer == Transfer::Pq && target.pixels.bits() < 10 {
-            let banding = "PQ shows bands in 8 bits; BT.2100 asks for 10";
+            let banding = "PQ shows banding in 8 bits; BT.2100 requires at least 10";
             output.warn(Warning::new(WarningKind::Quality, banding));
         }
         Ok(Summary::new(frames, input.typed_warnings(), output.finish_typed()?))
@@ -95,7 +114,7 @@ impl Conversion {
 /// The next picture and the packets before it, or `None` at the end of the input.
 fn read_batch(input: &mut Input) -> Result<Option<Batch>> {
     let mut packets = Vec::new();
-    while packets.len() < MOST_PACKETS {
+    while packets.len() < MAX_BATCH_PACKETS {
         match input.read_item()? {
             Some(Item::Picture(picture)) => {
                 return Ok(Some(Batch { packets, picture: Some(picture) }));
@@ -107,15 +126,17 @@ fn read_batch(input: &mut Input) -> Result<Option<Batch>> {
     Ok((!packets.is_empty()).then_some(Batch { packets, picture: None }))
 }
 
-/// The middle thread's work.
+/// The pipeline's middle step: measures pictures, queues them for look-ahead, and converts them.
 #[derive(Debug)]
-struct Stage {
+struct PictureConverter {
     converter: Converter,
     source: Format,
+    has_gain_map: bool,
+    is_one_still: bool,
     pool: Pool,
 }
 
-impl Stage {
+impl PictureConverter {
     fn run(
         &mut self,
         decoded: impl Iterator<Item = Batch>,
@@ -124,8 +145,10 @@ impl Stage {
         let (mut waiting, mut depth) = (VecDeque::new(), 0);
         for batch in decoded {
             if let Some(picture) = &batch.picture {
-                // What was measured in the old format is converted in it.
-                if picture.format != self.source && !self.drain(&mut waiting, 0, converted)? {
+                // Convert the queued pictures before the converter switches to the new format.
+                let is_new_format = picture.format != self.source
+                    || picture.side_data.gain_map.is_some() != self.has_gain_map;
+                if is_new_format && !self.drain(&mut waiting, 0, converted)? {
                     return Ok(());
                 }
                 depth = self.measure(picture)?;
@@ -138,7 +161,7 @@ impl Stage {
         self.drain(&mut waiting, 0, converted).map(drop)
     }
 
-    /// Converts until only `depth` batches wait, and says whether the writer is still there.
+    /// Converts batches until only `depth` remain queued. Returns false if the writer has stopped.
     fn drain(
         &mut self,
         waiting: &mut VecDeque<Batch>,
@@ -154,16 +177,19 @@ impl Stage {
         Ok(true)
     }
 
-    /// Shows the converter a coming picture, and gives how many such pictures are worth holding.
+    /// Measures an upcoming picture, and returns the look-ahead depth to use at its size.
     fn measure(&mut self, picture: &Picture) -> Result<usize> {
         if picture.format != self.source {
             self.converter.set_source(picture.format)?;
             self.source = picture.format;
         }
-        if !self.converter.plan().is_adaptive() {
+        self.converter.plan_for(&picture.side_data)?;
+        self.has_gain_map = picture.side_data.gain_map.is_some();
+        // `convert` measures a lone still itself, and then applies its gain map only once.
+        if !self.converter.plan().is_adaptive() || self.is_one_still {
             return Ok(0);
         }
-        self.converter.look_ahead(&picture.frame())?;
+        self.converter.look_ahead(&picture.frame_with_side_data())?;
         let fitting = LOOK_AHEAD_BYTES / frame_bytes(picture.format.pixels, picture.size());
         Ok(fitting.min(Converter::LOOK_AHEAD as u64) as usize)
     }
@@ -172,7 +198,7 @@ impl Stage {
         let format = *self.converter.plan().target();
         let mut target = self.pool.picture(format, source.size(), source.timing)?;
         target.interlaced = source.interlaced;
-        self.converter.convert(&source.frame(), &mut target.frame_mut()?)?;
+        self.converter.convert(&source.frame_with_side_data(), &mut target.frame_mut()?)?;
         Ok(target)
     }
 }

@@ -1,4 +1,4 @@
-//! What can go wrong with a file.
+//! The crate's error type.
 
 use std::path::{Path, PathBuf};
 use std::{fmt, io};
@@ -8,7 +8,7 @@ use crate::Hint;
 /// The result of reading or writing a file.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// Why a file cannot be read or written. It prints as one line that names the file and the cause.
+/// An error in reading or writing a file. It prints as one line that names the file and the cause.
 #[derive(Clone, Debug)]
 pub struct Error {
     kind: ErrorKind,
@@ -21,21 +21,21 @@ pub struct Error {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ErrorKind {
-    /// The system would not read or write it.
+    /// The operating system failed to read or write the file.
     Io,
-    /// It holds no video or still of a kind that Nitwise knows.
+    /// The file is not a video or still in a known format.
     Unrecognised,
-    /// It is a container with no video in it.
+    /// The container has no video track.
     NoVideo,
-    /// It is sound, but uses something that Nitwise or the linked FFmpeg lacks.
+    /// The file is valid, but uses a feature that Nitwise or the linked FFmpeg lacks.
     Unsupported,
-    /// It is cut short, or breaks its format's rules.
+    /// The file is truncated, or breaks its format's rules.
     Damaged,
-    /// It is larger than a limit allows, or than memory holds.
+    /// A size exceeds a limit, or the available memory.
     TooLarge,
-    /// It exists, and may not be overwritten.
+    /// The output exists, and may not be overwritten.
     Exists,
-    /// The options do not go with it, or with each other.
+    /// The options conflict with the file, or with each other.
     Invalid,
 }
 
@@ -64,13 +64,13 @@ impl Error {
         Error { hint: hint.into(), ..self }
     }
 
-    /// The same error, about `path` unless it already names a file.
+    /// Attaches `path` to the error, unless the error already names a file.
     #[must_use]
     pub fn at(self, path: &Path) -> Error {
         Error { path: self.path.or_else(|| Some(path.to_owned())), ..self }
     }
 
-    /// Its kind.
+    /// The kind of error.
     pub fn kind(&self) -> ErrorKind {
         self.kind
     }
@@ -80,7 +80,7 @@ impl Error {
         self.hint
     }
 
-    /// The file that it is about.
+    /// The file concerned.
     pub fn path(&self) -> Option<&Path> {
         self.path.as_deref()
     }

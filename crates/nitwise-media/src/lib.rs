@@ -1,7 +1,9 @@
-//! Files to Nitwise's frames and back: video through FFmpeg's libraries, Y4M, raw frames and stills.
+//! Reads files into Nitwise's frames and writes them back: video through FFmpeg's libraries, Y4M,
+//! raw frames and stills.
 //!
-//! An [`Input`] yields [`Picture`]s, and an [`Output`], made by a [`Destination`], takes them. A
-//! [`Conversion`] joins the two with the engine, overlapping decoding, converting and encoding.
+//! An [`Input`] yields [`Picture`]s. A [`Destination`] creates an [`Output`], which accepts them. A
+//! [`Conversion`] connects the two through the engine, and overlaps decoding, converting and
+//! encoding. Whatever is dropped on the way is reported as a [`Warning`].
 //!
 //! ```no_run
 //! use nitwise::Options;
@@ -14,24 +16,32 @@
 //! # Ok::<(), nitwise_media::Error>(())
 //! ```
 //!
-//! FFmpeg's log is taken over for the whole process: its errors become part of this crate's.
+//! This crate installs FFmpeg's log callback for the whole process, to put FFmpeg's messages in its
+//! own errors.
 
 mod atomic;
 mod conversion;
+mod destination;
 mod error;
 mod ffmpeg;
 mod hint;
 mod input;
 mod limit;
+pub mod live;
 mod orientation;
 mod output;
 mod picture;
 #[doc(hidden)]
 pub mod pipeline;
+mod presentation;
+mod rotate;
 mod scene;
+mod sink;
+mod source;
 mod still;
 mod summary;
 mod time;
+mod tracks;
 mod uncompressed;
 mod video;
 mod warning;
@@ -39,14 +49,18 @@ mod y4m;
 
 pub use atomic::{AtomicFile, Overwrite};
 pub use conversion::Conversion;
+pub use destination::Destination;
 pub use error::{Error, ErrorKind, Result};
 pub use hint::Hint;
-pub use input::{Content, Info, Input, InputOptions, Item};
+pub use input::{Content, Info, Input, Item, is_scene};
 pub use orientation::Orientation;
-pub use output::{Destination, Output, OutputOptions};
-pub use picture::{FieldOrder, Picture, Pool, Presentation};
-pub use scene::{Clip, Composition, check_scene, is_scene};
+pub use output::Output;
+pub use picture::{Picture, Pool};
+pub use presentation::{FieldOrder, Presentation};
+pub use scene::{Clip, Composition, check_scene};
+pub use sink::OutputOptions;
+pub use source::InputOptions;
 pub use summary::Summary;
 pub use time::{Ratio, Timing};
-pub use video::{TrackPacket, Tracks, live};
+pub use tracks::{TrackPacket, Tracks};
 pub use warning::{Loss, Warning, WarningKind};

@@ -1,20 +1,21 @@
-//! Frames that know their format and their time.
+//! [`Picture`]: a frame with its format and timing, and a pool that reuses picture memory.
 
 use std::fmt;
 
-use nitwise::{Format, Frame, PixelFormat};
+use nitwise::{Format, Frame, PixelFormat, SideData};
 
 use crate::ffmpeg::{Image, ImagePool};
-use crate::{Error, Orientation, Ratio, Result, Timing};
+use crate::{Error, ErrorKind, Result, Timing};
 
-/// One frame, with what its numbers mean and when it is shown.
+/// A frame, with its colour format, timing and side data.
 ///
 /// A decoded picture shares its planes with the decoder, and one from a [`Pool`] with the encoder.
 pub struct Picture {
     pub(crate) planes: Planes,
     pub(crate) format: Format,
     pub(crate) interlaced: bool,
-    /// When it is shown.
+    pub(crate) side_data: SideData,
+    /// The presentation time and duration.
     pub timing: Timing,
 }
 
@@ -31,6 +32,14 @@ impl Planes {
         }
     }
 
+    /// Copies the pixels to a frame that owns them.
+    pub(crate) fn to_frame(&self) -> Result<Frame> {
+        let view = self.view();
+        let mut frame = Frame::new(view.pixel_format(), view.width(), view.height())?;
+        frame.copy_from(&view);
+        Ok(frame)
+    }
+
     pub(crate) fn view_mut(&mut self) -> Result<Frame<&mut [u8]>> {
         match self {
             Planes::Owned(frame) => Ok(frame.view_mut()),
@@ -40,35 +49,55 @@ impl Planes {
 }
 
 impl Picture {
-    /// A picture of a frame in `format`.
-    pub fn new(frame: Frame, format: Format, timing: Timing) -> Result<Picture> {
+    /// Wraps `frame`, whose pixel format must be that of `format`. The frame's side data becomes
+    /// the picture's.
+    pub fn new(mut frame: Frame, format: Format, timing: Timing) -> Result<Picture> {
         if frame.pixel_format() != format.pixels {
             return Err(Error::invalid(format!("{frame:?} is not {format}")));
         }
-        let interlaced = frame.is_interlaced();
-        Ok(Picture { planes: Planes::Owned(frame), format, interlaced, timing })
+        let (interlaced, side_data) = (frame.is_interlaced(), frame.side_data().clone());
+        frame.set_side_data(SideData::default());
+        Ok(Picture { planes: Planes::Owned(frame), format, interlaced, side_data, timing })
     }
 
-    /// What its numbers mean.
+    /// A progressive picture with no side data.
+    pub(crate) fn from_planes(planes: Planes, format: Format, timing: Timing) -> Picture {
+        Picture { planes, format, interlaced: false, side_data: SideData::default(), timing }
+    }
+
+    /// The signal and pixel format.
     pub fn format(&self) -> Format {
         self.format
     }
 
-    /// Its pixels.
+    /// The data that accompanies the pixels, such as a still's gain map.
+    pub fn side_data(&self) -> &SideData {
+        &self.side_data
+    }
+
+    /// The pixels with the side data attached, so that a [`Converter`](nitwise::Converter) to HDR
+    /// applies a gain map.
+    pub fn frame_with_side_data(&self) -> Frame<&[u8]> {
+        let mut frame = self.frame();
+        frame.set_side_data(self.side_data.clone());
+        frame
+    }
+
+    /// The pixels alone, which convert and measure as they are stored.
     pub fn frame(&self) -> Frame<&[u8]> {
         let mut frame = self.planes.view();
         frame.set_interlaced(self.interlaced);
         frame
     }
 
-    /// Its pixels, for writing. Planes that a decoder still needs are copied first.
+    /// The pixels, for writing. Planes that a decoder still references are copied first.
     pub fn frame_mut(&mut self) -> Result<Frame<&mut [u8]>> {
         let mut frame = self.planes.view_mut()?;
         frame.set_interlaced(self.interlaced);
         Ok(frame)
     }
 
-    /// Its width and height.
+    /// The width and height.
     pub fn size(&self) -> (usize, usize) {
         let frame = self.planes.view();
         (frame.width(), frame.height())
@@ -81,7 +110,7 @@ impl fmt::Debug for Picture {
     }
 }
 
-/// Makes pictures that reuse the memory of dropped ones, and that encoders take without a copy.
+/// Allocates pictures that reuse the memory of dropped ones, and that encoders take without a copy.
 #[derive(Debug, Default)]
 pub struct Pool {
     images: Option<ImagePool>,
@@ -93,14 +122,15 @@ impl Pool {
         Pool::default()
     }
 
-    /// A picture to be drawn over: its pixels are those of some earlier one.
+    /// Returns a picture to overwrite. The memory is not cleared, so it may hold an earlier
+    /// picture.
     pub fn picture(
         &mut self,
         format: Format,
         size: (usize, usize),
         timing: Timing,
     ) -> Result<Picture> {
-        Ok(Picture { planes: self.planes(format.pixels, size)?, format, interlaced: false, timing })
+        Ok(Picture::from_planes(self.planes(format.pixels, size)?, format, timing))
     }
 
     pub(crate) fn planes(&mut self, pixels: PixelFormat, size: (usize, usize)) -> Result<Planes> {
@@ -120,45 +150,29 @@ pub(crate) fn frame_bytes(pixels: PixelFormat, (width, height): (usize, usize)) 
     planes.map(|(row, rows)| (row as u64).saturating_mul(rows as u64)).fold(0, u64::saturating_add)
 }
 
-/// How a run of pictures is meant to be shown.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Presentation {
-    /// The width and height of the first picture, as it is stored.
-    pub size: (usize, usize),
-    /// Pictures a second: the average, if it varies.
-    pub frame_rate: Ratio,
-    /// The unit, in seconds, in which their times are whole numbers.
-    pub time_unit: Ratio,
-    /// A pixel's width over its height.
-    pub pixel_aspect: Ratio,
-    /// Whether they are interlaced, and how.
-    pub field_order: FieldOrder,
-    /// How to turn them.
-    pub orientation: Orientation,
-}
-
-impl Presentation {
-    /// Upright progressive pictures with square pixels, at a constant rate.
-    pub fn new(size: (usize, usize), frame_rate: Ratio) -> Presentation {
-        Presentation {
-            size,
-            frame_rate,
-            time_unit: frame_rate.inverse(),
-            pixel_aspect: Ratio::ONE,
-            field_order: FieldOrder::Progressive,
-            orientation: Orientation::UPRIGHT,
+/// Converts planes to an FFmpeg frame, padded to `size` by repeating the right and bottom edges.
+/// Planes of that size from a decoder or a pool are not copied.
+pub(crate) fn into_image(planes: Planes, size: (usize, usize)) -> Result<Image> {
+    let planes = match planes {
+        Planes::Shared(image) if (image.view().width(), image.view().height()) == size => {
+            return Ok(image);
+        }
+        other => other,
+    };
+    let source = planes.view();
+    let pixels = source.pixel_format();
+    let too_large = || Error::new(ErrorKind::TooLarge, "the frame is too large for an encoder");
+    let mut image = ImagePool::new(pixels, size).ok_or_else(too_large)?.get()?;
+    let mut target = image.view_mut()?;
+    for plane in 0..pixels.plane_count() {
+        let step = pixels.plane_size(plane, 1, 1).0;
+        let last_row = pixels.plane_size(plane, source.width(), source.height()).1 - 1;
+        for y in 0..pixels.plane_size(plane, size.0, size.1).1 {
+            let row = source.row(plane, y.min(last_row));
+            let (inside, edge) = target.row_mut(plane, y).split_at_mut(row.len());
+            inside.copy_from_slice(row);
+            edge.chunks_mut(step).for_each(|pixel| pixel.copy_from_slice(&row[row.len() - step..]));
         }
     }
-}
-
-/// Which field of a frame is shown first.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum FieldOrder {
-    /// There are no fields.
-    Progressive,
-    /// The one with the top row.
-    TopFirst,
-    /// The other.
-    BottomFirst,
+    Ok(image)
 }

@@ -1,11 +1,11 @@
-//! Exact times and rates.
+//! Exact frame rates, time bases and timestamps.
 
 use std::fmt;
 use std::str::FromStr;
 
 use crate::{Error, Result};
 
-/// A positive fraction in its lowest terms: a frame rate, a unit of time or a pixel's aspect.
+/// A positive fraction in lowest terms: a frame rate, a time base or a pixel aspect ratio.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Ratio {
     numerator: i32,
@@ -15,10 +15,10 @@ pub struct Ratio {
 impl Ratio {
     /// One.
     pub const ONE: Ratio = Ratio { numerator: 1, denominator: 1 };
-    /// A millionth, as a unit of time.
+    /// A time base of one microsecond.
     pub const MICROSECOND: Ratio = Ratio { numerator: 1, denominator: 1_000_000 };
-    /// For input that states no rate, as in FFmpeg.
-    pub(crate) const USUAL_FRAME_RATE: Ratio = Ratio { numerator: 25, denominator: 1 };
+    /// The rate of input that declares none, as in FFmpeg.
+    pub(crate) const DEFAULT_FRAME_RATE: Ratio = Ratio { numerator: 25, denominator: 1 };
 
     /// The fraction, if both parts are positive.
     pub fn new(numerator: i32, denominator: i32) -> Option<Ratio> {
@@ -37,24 +37,25 @@ impl Ratio {
         (self.numerator, self.denominator)
     }
 
-    /// One over this.
+    /// The reciprocal.
     #[must_use]
     pub fn inverse(self) -> Ratio {
         Ratio { numerator: self.denominator, denominator: self.numerator }
     }
 
-    /// Its value.
+    /// The value as a float.
     pub fn to_f64(self) -> f64 {
         f64::from(self.numerator) / f64::from(self.denominator)
     }
 
-    /// `ticks` of this length, as the nearest number of `unit`s.
+    /// Converts `ticks` from this time base to `unit`, rounding to nearest.
     pub(crate) fn rescale(self, ticks: i64, unit: Ratio) -> i64 {
-        let above = i128::from(ticks) * i128::from(self.numerator) * i128::from(unit.denominator);
-        let below = i128::from(self.denominator) * i128::from(unit.numerator);
+        let numerator =
+            i128::from(ticks) * i128::from(self.numerator) * i128::from(unit.denominator);
+        let denominator = i128::from(self.denominator) * i128::from(unit.numerator);
         // Far enough inside i64 that sums of a few times cannot overflow.
         let bound = i128::from(i64::MAX / 8);
-        (above + below / 2).div_euclid(below).clamp(-bound, bound) as i64
+        (numerator + denominator / 2).div_euclid(denominator).clamp(-bound, bound) as i64
     }
 }
 
@@ -64,8 +65,11 @@ impl FromStr for Ratio {
 
     fn from_str(text: &str) -> Result<Ratio> {
         let parse = || {
-            if let Some((above, below)) = text.split_once(['/', ':']) {
-                return Ratio::new(above.trim().parse().ok()?, below.trim().parse().ok()?);
+            if let Some((numerator, denominator)) = text.split_once(['/', ':']) {
+                return Ratio::new(
+                    numerator.trim().parse().ok()?,
+                    denominator.trim().parse().ok()?,
+                );
             }
             let value =
                 text.trim().parse::<f64>().ok().filter(|value| (0.0..1e6).contains(value))?;
@@ -75,7 +79,9 @@ impl FromStr for Ratio {
                 None => Ratio::new((value * 1000.0).round() as i32, 1000),
             }
         };
-        parse().ok_or_else(|| Error::invalid(format!("{text:?} is not like 25 or 30000/1001")))
+        parse().ok_or_else(|| {
+            Error::invalid(format!("{text:?} is not a ratio such as 25 or 30000/1001"))
+        })
     }
 }
 
@@ -88,14 +94,14 @@ impl fmt::Display for Ratio {
     }
 }
 
-/// When a picture is shown, and for how long.
+/// A picture's presentation time and duration.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Timing {
-    /// When it appears, in units.
+    /// The presentation timestamp, in ticks of `unit`.
     pub start: i64,
-    /// How long it stays, in units.
+    /// The duration, in ticks of `unit`.
     pub duration: i64,
-    /// The unit, in seconds.
+    /// The time base, in seconds per tick.
     pub unit: Ratio,
 }
 
@@ -105,17 +111,17 @@ impl Timing {
         Timing { start: index.cast_signed(), duration: 1, unit: frame_rate.inverse() }
     }
 
-    /// When it appears.
+    /// The start time, in seconds.
     pub fn start_seconds(self) -> f64 {
         self.start as f64 * self.unit.to_f64()
     }
 
-    /// When it goes.
+    /// The end time, in seconds.
     pub fn end_seconds(self) -> f64 {
         (self.start as f64 + self.duration as f64) * self.unit.to_f64()
     }
 
-    /// The nearest timing in another unit.
+    /// Converts to another time base, rounding to nearest.
     #[must_use]
     pub fn in_unit(self, unit: Ratio) -> Timing {
         let [start, duration] = [self.start, self.duration].map(|t| self.unit.rescale(t, unit));

@@ -1,50 +1,56 @@
-//! Frames stored as they lie in memory: bare, or in a Y4M stream.
+//! Reads and writes uncompressed video: raw frames and Y4M.
 
 use std::io::{BufRead, BufReader, BufWriter, Read, Seek, Write};
 
-use nitwise::{Format, PixelFormat, Tags};
+use nitwise::{Format, PixelFormat, SideData, Tags};
 use nitwise_metadata::Description;
 
-use crate::input::{Bytes, Event, Facts, Source, Tagged};
 use crate::limit::check_frame_size;
-use crate::output::Sink;
 use crate::picture::{Planes, frame_bytes};
+use crate::sink::Sink;
+use crate::source::{ByteStream, Source, SourceFrame, SourceInfo, SourceItem};
 use crate::warning::Warnings;
 use crate::y4m::{self, Header};
-use crate::{AtomicFile, Error, ErrorKind, FieldOrder, InputOptions, Picture, Pool, Presentation};
-use crate::{Hint, Ratio, Result, Timing, Tracks, Warning};
+use crate::{
+    AtomicFile, Error, ErrorKind, FieldOrder, Hint, InputOptions, Picture, Pool, Presentation,
+    Ratio, Result, Timing, Tracks, Warning,
+};
 
 const FRAME_MARK: &[u8] = b"FRAME\n";
-const LONGEST_LINE: u64 = 4096;
+const MAX_LINE_BYTES: u64 = 4096;
 const BUFFER_BYTES: usize = 1 << 17;
 
 pub(crate) struct Reader {
-    bytes: BufReader<Bytes>,
+    bytes: BufReader<ByteStream>,
     header: Header,
     is_y4m: bool,
     frame_bytes: u64,
     index: u64,
     pool: Pool,
-    /// Where a damaged end is reported, if it is to be put up with.
+    /// Set when salvaging: damage is reported here, and ends the video without an error.
     salvage: Option<Warnings>,
 }
 
 impl Reader {
-    pub(crate) fn y4m(bytes: Bytes, options: &InputOptions, warnings: &Warnings) -> Result<Reader> {
+    pub(crate) fn y4m(
+        bytes: ByteStream,
+        options: &InputOptions,
+        warnings: &Warnings,
+    ) -> Result<Reader> {
         let mut bytes = BufReader::with_capacity(BUFFER_BYTES, bytes);
         let line = read_line(&mut bytes)?.unwrap_or_default();
-        let header = Header::parse(&line, options.frame_rate.unwrap_or(Ratio::USUAL_FRAME_RATE))?;
+        let header = Header::parse(&line, options.frame_rate.unwrap_or(Ratio::DEFAULT_FRAME_RATE))?;
         Reader::new(bytes, header, true, options, warnings)
     }
 
     pub(crate) fn raw(
-        bytes: Bytes,
+        bytes: ByteStream,
         pixels: PixelFormat,
         size: (usize, usize),
         options: &InputOptions,
         warnings: &Warnings,
     ) -> Result<Reader> {
-        let rate = options.frame_rate.unwrap_or(Ratio::USUAL_FRAME_RATE);
+        let rate = options.frame_rate.unwrap_or(Ratio::DEFAULT_FRAME_RATE);
         let presentation = Presentation::new(size, rate);
         let header = Header { pixels, presentation, description: Description::default() };
         let (length, bytes) = (bytes.length(), BufReader::with_capacity(BUFFER_BYTES, bytes));
@@ -62,7 +68,7 @@ impl Reader {
     }
 
     fn new(
-        bytes: BufReader<Bytes>,
+        bytes: BufReader<ByteStream>,
         header: Header,
         is_y4m: bool,
         options: &InputOptions,
@@ -93,7 +99,7 @@ impl Reader {
         if self.is_y4m
             && !read_line(&mut self.bytes)?.is_some_and(|line| line.starts_with(b"FRAME"))
         {
-            return Err(Error::damaged(format!("frame {number} does not start where it should")));
+            return Err(Error::damaged(format!("frame {number} lacks its FRAME marker")));
         } else if self.bytes_left().is_some_and(|left| left < self.frame_bytes) {
             return Err(Error::truncated(format!("in the middle of frame {number}")));
         }
@@ -110,7 +116,7 @@ impl Reader {
         for plane in 0..pixels.plane_count() {
             let (row, rows) = pixels.plane_size(plane, width, height);
             if frame.stride(plane) == row {
-                // One large read goes straight to the frame, past the buffer.
+                // One large read bypasses the buffer, and fills the frame directly.
                 self.bytes.read_exact(&mut frame.plane_mut(plane)[..row * rows])?;
             } else {
                 (0..rows).try_for_each(|y| self.bytes.read_exact(frame.row_mut(plane, y)))?;
@@ -126,15 +132,15 @@ impl Reader {
 
 fn read_line(bytes: &mut impl BufRead) -> Result<Option<Vec<u8>>> {
     let mut line = Vec::new();
-    match bytes.take(LONGEST_LINE).read_until(b'\n', &mut line)? as u64 {
+    match bytes.take(MAX_LINE_BYTES).read_until(b'\n', &mut line)? as u64 {
         _ if line.ends_with(b"\n") => Ok(Some(line)),
-        LONGEST_LINE => Ok(None),
+        MAX_LINE_BYTES => Ok(None),
         _ => Err(Error::truncated("in the middle of a header")),
     }
 }
 
 impl Source for Reader {
-    fn read(&mut self) -> Result<Option<Event>> {
+    fn read(&mut self) -> Result<Option<SourceItem>> {
         let planes = match (self.read_planes(), &self.salvage) {
             (Err(error), Some(warnings)) if error.kind() == ErrorKind::Damaged => {
                 warnings.add(Warning::salvaged(&error));
@@ -145,13 +151,21 @@ impl Source for Reader {
         let (tags, timing) = (Tags::from(&self.header.description), self.timing(self.index));
         let interlaced = self.header.presentation.field_order != FieldOrder::Progressive;
         self.index += 1;
-        Ok(planes
-            .map(|planes| Event::Frame(Tagged { planes, tags, timing, interlaced, still: None })))
+        Ok(planes.map(|planes| {
+            SourceItem::Frame(SourceFrame {
+                planes,
+                tags,
+                timing,
+                interlaced,
+                side_data: SideData::default(),
+                still: None,
+            })
+        }))
     }
 
-    fn facts(&mut self) -> Result<Facts> {
+    fn source_info(&mut self) -> Result<SourceInfo> {
         let step = self.frame_bytes + if self.is_y4m { FRAME_MARK.len() as u64 } else { 0 };
-        Ok(Facts {
+        Ok(SourceInfo {
             container: if self.is_y4m { "y4m" } else { "raw" }.to_owned(),
             codec: "rawvideo".to_owned(),
             presentation: self.header.presentation,
@@ -161,7 +175,7 @@ impl Source for Reader {
         })
     }
 
-    fn skip_towards(&mut self, seconds: f64) -> Result<()> {
+    fn seek_before(&mut self, seconds: f64) -> Result<()> {
         while self.bytes.get_ref().length().is_some()
             && self.timing(self.index + 1).start_seconds() < seconds
             && self.find_frame()?
@@ -206,7 +220,7 @@ impl Sink for Writer {
                 (0..rows).try_for_each(|y| self.file.write_all(frame.row(plane, y)))?;
             }
         }
-        // A reader at the end of a pipe should not wait for the next frame to get this one.
+        // Flush, so that a pipe's reader gets this frame without waiting for the next.
         Ok(self.file.flush()?)
     }
 

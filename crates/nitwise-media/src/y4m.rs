@@ -1,4 +1,4 @@
-//! The header of a YUV4MPEG2 stream (`yuv4mpeg(5)`), with FFmpeg's extensions and two of our own.
+//! Parses and writes the Y4M header (`yuv4mpeg(5)`), with FFmpeg's extensions and two of our own.
 //!
 //! `XCICP=9,16,9` gives H.273's primaries, transfer and matrix, and `XCHROMALOC=2` a siting that the
 //! colour space's name cannot. Other readers skip both.
@@ -40,15 +40,15 @@ pub(crate) fn colour_space(pixels: PixelFormat) -> Option<String> {
 }
 
 impl Header {
-    /// Reads the first line. `frame_rate` stands in for a missing rate.
+    /// Parses the header line. `frame_rate` is used if the line has no rate.
     pub(crate) fn parse(line: &[u8], frame_rate: Ratio) -> Result<Header> {
         let line = String::from_utf8_lossy(line);
         let words = || line.split_ascii_whitespace().skip(1);
         let value = |prefix: &str| words().filter_map(|word| word.strip_prefix(prefix)).last();
         let side = |letter: &str| {
             let pixels = value(letter).and_then(|digits| digits.parse().ok());
-            let fault = || Error::damaged(format!("its Y4M header has no valid {letter}"));
-            pixels.filter(|&pixels: &usize| pixels > 0).ok_or_else(fault)
+            let invalid = || Error::damaged(format!("its Y4M header has no valid {letter}"));
+            pixels.filter(|&pixels: &usize| pixels > 0).ok_or_else(invalid)
         };
         let ratio = |letter: &str| value(letter).and_then(|text| text.parse::<Ratio>().ok());
         let mut presentation =
@@ -68,7 +68,7 @@ impl Header {
         let layout = if sited.is_some() { "420" } else { &space };
         let pixels =
             PixelFormat::all().find(|&pixels| colour_space(pixels).as_deref() == Some(layout));
-        let refusal =
+        let unsupported =
             || Error::unsupported(format!("the Y4M colour space {space:?} is not supported"));
 
         let mut description = Description::default();
@@ -81,15 +81,15 @@ impl Header {
         if let [Ok(primaries), Ok(transfer), Ok(matrix)] = codes.collect::<Vec<_>>()[..] {
             (cicp.primaries, cicp.transfer, cicp.matrix) = (primaries, transfer, matrix);
         }
-        Ok(Header { pixels: pixels.ok_or_else(refusal)?, presentation, description })
+        Ok(Header { pixels: pixels.ok_or_else(unsupported)?, presentation, description })
     }
 }
 
-/// The first line of a stream, with its newline.
+/// Formats the header line, including its newline.
 pub(crate) fn header_line(presentation: &Presentation, format: &Format) -> Result<String> {
     let Format { signal, pixels, .. } = *format;
-    let refusal = || Error::invalid(format!("Y4M cannot hold {pixels}"));
-    let mut space = colour_space(pixels).ok_or_else(refusal)?;
+    let unsupported = || Error::invalid(format!("Y4M cannot hold {pixels}"));
+    let mut space = colour_space(pixels).ok_or_else(unsupported)?;
     let mut implied = ChromaSiting::Left;
     if space == "420" {
         let sited = SITED_420.into_iter().find(|(_, siting)| *siting == signal.chroma);
@@ -110,7 +110,7 @@ pub(crate) fn header_line(presentation: &Presentation, format: &Format) -> Resul
          XCOLORRANGE={range} XCICP={},{},{}",
         cicp.primaries, cicp.transfer, cicp.matrix
     );
-    if signal.chroma != implied && pixels.subsampling() != Subsampling::None {
+    if signal.chroma != implied && pixels.subsampling() != Subsampling::Yuv444 {
         _ = write!(line, " XCHROMALOC={}", signal.chroma.code());
     }
     Ok(line + "\n")

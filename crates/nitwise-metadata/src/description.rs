@@ -1,10 +1,10 @@
-//! The one description that every carrier is written from and read into.
+//! [`Description`]: the format-independent form of colour tags and static HDR metadata.
 
 use std::fmt;
 
 use nitwise_color::{
     ChromaSiting, Chromaticity, Cicp, ContentLight, HdrMetadata, MasteringDisplay, Nits, Primaries,
-    Signal, Transfer,
+    Range, Signal, Transfer,
 };
 
 /// H.273's code point for "unspecified".
@@ -13,21 +13,23 @@ pub(crate) const RGB_MATRIX: u8 = 0;
 pub(crate) const PQ: u8 = 16;
 pub(crate) const HLG: u8 = 18;
 
-/// What a stream, a file or a platform structure declares about colour, believable or not.
+/// The colour tags and metadata that a stream, file or platform structure declares. Values are not
+/// checked for plausibility.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Description {
-    /// The code points of H.273.
+    /// The H.273 (CICP) code points: primaries, transfer, matrix and range.
     pub cicp: Cicp,
-    /// Where subsampled chroma sits.
+    /// The chroma sample location.
     pub chroma: Option<ChromaSiting>,
     /// The mastering display, MaxCLL and MaxFALL.
     pub hdr: HdrMetadata,
-    /// The transfer code to use in place of `cicp`'s, which is then for old decoders (SEI 147).
+    /// The alternative transfer characteristics (SEI 147). This code overrides the transfer in
+    /// `cicp`, which then serves only older decoders.
     pub preferred_transfer: Option<u8>,
-    /// The room that the content is meant for (SEI 148).
+    /// The ambient viewing environment that the content is graded for (SEI 148).
     pub ambient: Option<AmbientViewing>,
-    /// The most that the display gives over its whole area. Only Moonlight carries it.
+    /// The display's maximum full-frame luminance. Only Moonlight carries this.
     pub full_frame_peak: Option<Nits>,
 }
 
@@ -36,7 +38,7 @@ pub struct Description {
 pub struct AmbientViewing {
     /// The illuminance, in lux.
     pub lux: f64,
-    /// The colour of the light.
+    /// The chromaticity of the ambient light.
     pub light: Chromaticity,
 }
 
@@ -55,13 +57,14 @@ pub enum Field {
 }
 
 impl Description {
-    /// What is shown: `cicp`, with the preferred transfer if there is one.
+    /// The code points that a player should use: `cicp`, with the preferred transfer if there is
+    /// one.
     pub fn effective_cicp(&self) -> Cicp {
         let preferred = self.preferred_transfer.filter(|&code| is_specified(code));
         Cicp { transfer: preferred.unwrap_or(self.cicp.transfer), ..self.cicp }
     }
 
-    /// This description, with what it leaves open taken from `fallback`.
+    /// Fills this description's unspecified fields from `fallback`.
     pub fn or(self, fallback: Description) -> Description {
         let (ours, theirs) = (self.cicp, fallback.cicp);
         let code = |ours, theirs| if is_specified(ours) { ours } else { theirs };
@@ -85,8 +88,8 @@ impl Description {
         }
     }
 
-    /// The fields that both descriptions state, and state differently. What one carrier merely
-    /// rounds differently from another is no conflict.
+    /// The fields that both descriptions specify with different values. Differences in rounding
+    /// between carriers are ignored.
     pub fn conflicts_with(&self, other: &Description) -> Vec<Field> {
         let (a, b) = (self.or(*other), other.or(*self));
         let transfers = [
@@ -113,7 +116,7 @@ impl Description {
     }
 }
 
-/// Whether a primaries or transfer code says anything: 0 and 3 are reserved.
+/// Whether a primaries or transfer code is neither unspecified (2) nor reserved (0 and 3).
 pub(crate) fn is_specified(code: u8) -> bool {
     !matches!(code, 0 | UNSPECIFIED | 3)
 }
@@ -139,28 +142,28 @@ pub(crate) fn primaries_at(xy: [f64; 8]) -> Option<Primaries> {
     is_stated.then_some(Primaries { red, green, blue, white })
 }
 
-/// A light level, where zero means unknown.
-pub(crate) fn known(nits: f64) -> Option<Nits> {
+/// `None` for zero, which means unknown, and for negative or non-finite levels.
+pub(crate) fn known_level(nits: f64) -> Option<Nits> {
     (nits > 0.0 && nits.is_finite()).then_some(Nits(nits))
 }
 
-/// A display from a carrier's numbers; `None` if they are all zero.
+/// Builds a mastering display from a carrier's values; `None` if they are all zero.
 pub(crate) fn mastering_from(xy: [f64; 8], max: f64, min: f64) -> Option<MasteringDisplay> {
-    let max = known(max);
+    let max = known_level(max);
     // H.265 calls a minimum of zero unknown, but discs graded on OLEDs mean it.
-    let min = known(min).or(max.map(|_| Nits(0.0)));
+    let min = known_level(min).or(max.map(|_| Nits(0.0)));
     Some(MasteringDisplay { primaries: primaries_at(xy), max, min })
         .filter(|display| *display != MasteringDisplay::default())
 }
 
-/// Light levels from a carrier's numbers; `None` if both are zero.
+/// Builds MaxCLL and MaxFALL from a carrier's values; `None` if both are zero.
 pub(crate) fn content_light_from(max_cll: f64, max_fall: f64) -> Option<ContentLight> {
-    Some(ContentLight { max_cll: known(max_cll), max_fall: known(max_fall) })
+    Some(ContentLight { max_cll: known_level(max_cll), max_fall: known_level(max_fall) })
         .filter(|light| *light != ContentLight::default())
 }
 
 /// The decimal that a 32-bit float was most likely made from: 0.68, not 0.680000007.
-pub(crate) fn widen(value: f32) -> f64 {
+pub(crate) fn shortest_decimal(value: f32) -> f64 {
     value.to_string().parse().unwrap_or_default()
 }
 
@@ -176,7 +179,7 @@ impl From<Cicp> for Description {
     }
 }
 
-/// What to tag a signal with. Only PQ gets static metadata.
+/// The tags to write for a signal. Only PQ gets static metadata.
 impl From<&Signal> for Description {
     fn from(signal: &Signal) -> Description {
         let hdr = if signal.transfer == Transfer::Pq { signal.metadata } else { HdrMetadata::NONE };
@@ -207,4 +210,8 @@ impl fmt::Display for Field {
             Field::ContentLight => "content_light",
         })
     }
+}
+
+pub(crate) fn range_of(is_full: bool) -> Range {
+    if is_full { Range::Full } else { Range::Limited }
 }

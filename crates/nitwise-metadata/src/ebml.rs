@@ -1,12 +1,12 @@
-//! EBML (RFC 8794), the syntax of Matroska.
+//! Reads and writes EBML (RFC 8794), the element syntax of Matroska and WebM.
 
 use crate::cursor::{Cursor, put_be};
-use crate::description::widen;
+use crate::description::shortest_decimal;
 use crate::error::{Error, Result};
 
 pub(crate) const CRC_32: u32 = 0xBF;
 
-/// An element that is in memory.
+/// An element loaded into memory.
 #[derive(Clone, Copy)]
 pub(crate) struct Element<'a> {
     pub(crate) id: u32,
@@ -35,8 +35,8 @@ impl<'a> Element<'a> {
         Ok(self.all(id)?.first().copied())
     }
 
-    /// This element, with each child for which `edit` gives bytes replaced by them, and `more`
-    /// added. If it had a checksum, it gets a new one.
+    /// Serialises this element, replacing each child for which `edit` returns bytes, and appending
+    /// `more`. A CRC-32 child is recomputed.
     pub(crate) fn rebuilt(
         self,
         more: &[u8],
@@ -65,14 +65,14 @@ impl<'a> Element<'a> {
     pub(crate) fn float(mut self) -> Result<f64> {
         match self.body.rest.len() {
             0 => Ok(0.0),
-            4 => Ok(widen(f32::from_bits(self.body.be(4)? as u32))),
+            4 => Ok(shortest_decimal(f32::from_bits(self.body.be(4)? as u32))),
             8 => Ok(f64::from_bits(self.body.be(8)?)),
-            _ => Err(Error::malformed("a Matroska float has an odd length", self.body.offset)),
+            _ => Err(Error::malformed("a Matroska float has an invalid length", self.body.offset)),
         }
     }
 }
 
-/// A variable-length integer without its marker bit, and its width.
+/// Reads a variable-length integer. Returns its value, without the marker bit, and its width.
 pub(crate) fn vint(cursor: &mut Cursor) -> Result<(u64, usize)> {
     let width = cursor.rest.first().map_or(1, |first| first.leading_zeros() as usize + 1);
     if width > 8 {
@@ -81,7 +81,7 @@ pub(crate) fn vint(cursor: &mut Cursor) -> Result<(u64, usize)> {
     Ok((cursor.be(width)? & ((1 << (7 * width)) - 1), width))
 }
 
-/// An element's id, and its size unless that is unknown, as in a live recording.
+/// Reads an element's id and size. The size is `None` if unknown, as in a live recording.
 pub(crate) fn header(cursor: &mut Cursor) -> Result<(u32, Option<u64>)> {
     let offset = cursor.offset;
     let (id, width) = vint(cursor)?;
@@ -121,7 +121,7 @@ pub(crate) fn element(id: u32, body: &[u8]) -> Vec<u8> {
     bytes
 }
 
-/// A header whose length does not depend on `size`.
+/// A header with an 8-byte size field, so that the size can be patched later.
 pub(crate) fn wide_header(id: u32, size: u64) -> Vec<u8> {
     let mut bytes = Vec::new();
     put_id(&mut bytes, id);

@@ -1,18 +1,18 @@
-//! A change to make to a description, wherever it is stored.
+//! [`Edit`]: changes to apply to the tags of a bitstream or a file.
 
 use nitwise_color::{ChromaSiting, Cicp, ContentLight, HdrMetadata, MasteringDisplay};
 
 use crate::{AmbientViewing, Description};
 
-/// What to do with one optional part of a description.
+/// The change to one optional field of a description.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub enum Change<T> {
-    /// Leave it as it is, or absent.
+    /// Leave the field unchanged, whether present or absent.
     #[default]
     Keep,
-    /// Take it out.
+    /// Remove the field.
     Remove,
-    /// Insert it, or replace it.
+    /// Insert or replace the field.
     Set(T),
 }
 
@@ -41,25 +41,29 @@ impl<T> From<Option<T>> for Change<T> {
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Edit {
-    /// New code points. Without a range among them, the old one stays.
+    /// New H.273 code points. If they have no range, the old range is kept. Pixels are not
+    /// converted, so wrong code points give wrong colours.
     pub cicp: Option<Cicp>,
-    /// A new chroma siting.
+    /// A new chroma sample location. Bitstreams store this only for 4:2:0, and AV1 and Matroska
+    /// cannot name every location.
     pub chroma: Option<ChromaSiting>,
-    /// The mastering display.
+    /// The mastering display. Values are rounded to each carrier's unit.
     pub mastering: Change<MasteringDisplay>,
-    /// MaxCLL and MaxFALL.
+    /// MaxCLL and MaxFALL, from 0 to 65535 nits in video. Levels below the content's make displays
+    /// clip highlights.
     pub content_light: Change<ContentLight>,
-    /// The transfer code that overrides `cicp`'s.
+    /// The alternative transfer characteristics (SEI 147), which override the transfer in `cicp`.
+    /// Older decoders ignore this field.
     pub preferred_transfer: Change<u8>,
-    /// The viewing environment.
+    /// The ambient viewing environment. Only H.264, HEVC, MP4 and MOV can store this.
     pub ambient: Change<AmbientViewing>,
-    /// Whether AV1 gets the metadata even where there is no random-access point, for a change that
-    /// the encoder gave no key frame. H.264 and HEVC allow no change there.
+    /// Inserts AV1 metadata even where there is no random-access point, for a change at which the
+    /// encoder made no keyframe. H.264 and HEVC allow no change there, and ignore this flag.
     pub is_immediate: bool,
 }
 
 impl Edit {
-    /// The edit after which a stream says this and no more.
+    /// The edit that makes a stream declare exactly `description`, removing any other metadata.
     pub fn to(description: &Description) -> Edit {
         Edit {
             cicp: Some(description.cicp),
@@ -72,7 +76,7 @@ impl Edit {
         }
     }
 
-    /// `old`, changed.
+    /// Returns `old` with these changes applied.
     pub fn applied_to(&self, old: &Description) -> Description {
         let with_range = |new: Cicp| Cicp { range: new.range.or(old.cicp.range), ..new };
         Description {

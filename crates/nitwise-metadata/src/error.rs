@@ -1,4 +1,4 @@
-//! What can go wrong in reading or writing metadata.
+//! The crate's error type.
 
 use std::io;
 
@@ -8,19 +8,19 @@ pub(crate) type Result<T> = std::result::Result<T, Error>;
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// The input is cut short, or breaks its format's rules.
+    /// The input is truncated, or breaks its format's rules.
     #[error("{problem}, at byte {offset}")]
     #[non_exhaustive]
     Malformed {
         /// What is wrong.
         problem: String,
-        /// Where, from the start of the input.
+        /// The byte offset of the problem in the input.
         offset: u64,
     },
-    /// Text that does not say what it should.
+    /// An argument or a text value is not valid.
     #[error("{0}")]
     Invalid(String),
-    /// The input is sound, but what was asked cannot be done to it.
+    /// The input is valid, but the operation is not supported for it.
     #[error("{0}")]
     Unsupported(String),
     /// The input could not be read.
@@ -40,7 +40,11 @@ impl Error {
         Error::malformed(format!("{what} is cut short"), offset)
     }
 
-    /// The same error, for an input that lies `start` bytes into a larger one.
+    pub(crate) fn cannot_retag(feature: &str) -> Error {
+        Error::Unsupported(format!("a file with {feature} cannot be retagged"))
+    }
+
+    /// Adds `start` to the error's offset, for an input that is part of a larger one.
     pub(crate) fn within(self, start: u64) -> Error {
         match self {
             Error::Malformed { problem, offset } => {

@@ -1,8 +1,9 @@
-//! Colour descriptions as bytes. No system library, and no pixels.
+//! Reads and writes colour descriptions as bytes. This crate uses no system library and decodes no
+//! pixels.
 //!
-//! One [`Description`] is written to and read from every [`Carrier`] and [`platform`] structure.
-//! [`bitstream`] edits coded video, one access unit at a time; [`mod@file`] surveys and retags whole
-//! files; an [`edid`] says what a display can show.
+//! A [`Description`] converts to and from every [`Carrier`] (a byte layout, such as an SEI message)
+//! and every [`platform`] structure. [`bitstream`] edits compressed video one access unit at a
+//! time, [`mod@file`] probes and retags whole files, and [`edid`] reads a display's capabilities.
 //!
 //! ```
 //! use nitwise_metadata::Carrier;
@@ -14,13 +15,18 @@
 
 pub mod bitstream;
 mod carrier;
-mod cursor;
+#[doc(hidden)]
+pub mod cursor;
 mod description;
 mod ebml;
 pub mod edid;
 mod edit;
 mod error;
 pub mod file;
+#[doc(hidden)]
+pub mod heif;
+#[doc(hidden)]
+pub mod isobmff;
 pub mod platform;
 
 pub use carrier::{Carrier, parse_content_light, parse_mastering_display};

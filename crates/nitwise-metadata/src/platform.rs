@@ -1,4 +1,5 @@
-//! Platform interfaces that take numbers, where a [`Carrier`] takes bytes.
+//! HDR metadata for platform APIs that take structures of numbers. For byte layouts, see
+//! [`Carrier`].
 //!
 //! Each structure holds the values to pass, in the platform's own units and order.
 
@@ -6,7 +7,7 @@ use nitwise_color::{Cicp, ContentLight, HdrMetadata, MasteringDisplay, Nits};
 
 use crate::carrier::layout::{SEI, fixed};
 use crate::description::{
-    UNSPECIFIED, content_light_from, coordinates, known, mastering_from, widen,
+    UNSPECIFIED, content_light_from, coordinates, known_level, mastering_from, shortest_decimal,
 };
 use crate::error::Result;
 use crate::{Carrier, Description};
@@ -25,13 +26,13 @@ pub struct DxgiOutput {
     pub max_full_frame_luminance: f32,
 }
 
-/// The display becomes the mastering display. It says nothing of the content's light levels.
+/// Uses the display as the mastering display. MaxCLL and MaxFALL stay unknown.
 impl From<DxgiOutput> for Description {
     fn from(output: DxgiOutput) -> Description {
         let xy =
             [output.red_primary, output.green_primary, output.blue_primary, output.white_point];
         let mastering = from_floats(xy, output.max_luminance, output.min_luminance);
-        let full_frame_peak = known(widen(output.max_full_frame_luminance));
+        let full_frame_peak = known_level(shortest_decimal(output.max_full_frame_luminance));
         Description { full_frame_peak, ..HdrMetadata::new(mastering, None).into() }
     }
 }
@@ -78,7 +79,8 @@ impl From<VulkanHdrMetadata> for HdrMetadata {
             vk.display_primary_blue,
             vk.white_point,
         ];
-        let [cll, fall] = [vk.max_content_light_level, vk.max_frame_average_light_level].map(widen);
+        let [cll, fall] =
+            [vk.max_content_light_level, vk.max_frame_average_light_level].map(shortest_decimal);
         HdrMetadata::new(
             from_floats(xy, vk.max_luminance, vk.min_luminance),
             content_light_from(cll, fall),
@@ -103,7 +105,7 @@ pub struct FfmpegMastering {
 impl From<MasteringDisplay> for FfmpegMastering {
     fn from(display: MasteringDisplay) -> FfmpegMastering {
         let xy = display.primaries.map_or([0.0; 8], coordinates);
-        let [rx, ry, gx, gy, bx, by, wx, wy] = xy.map(|c| [SEI.xy.narrow(c) as i32, 50_000]);
+        let [rx, ry, gx, gy, bx, by, wx, wy] = xy.map(|c| [SEI.xy.quantise(c) as i32, 50_000]);
         let level = |level| [SEI.max.level(level).try_into().unwrap_or(i32::MAX), 10_000];
         FfmpegMastering {
             display_primaries: [[rx, ry], [gx, gy], [bx, by]],
@@ -164,7 +166,7 @@ pub struct AppleEdrMetadata {
     pub min_luminance: f32,
     /// `maxLuminance`, in nits.
     pub max_luminance: f32,
-    /// `opticalOutputScale`: the nits that 1.0 in the layer stands for.
+    /// `opticalOutputScale`: the luminance of 1.0 in the layer, in nits.
     pub optical_output_scale: f32,
 }
 
@@ -181,7 +183,7 @@ impl AppleEdrMetadata {
         }
     }
 
-    /// What the arguments say: the two attachments, or else the two luminances.
+    /// The metadata in the two attachments. Without `display_info`, the two luminances are used.
     pub fn metadata(&self) -> Result<HdrMetadata> {
         let read = |carrier: Carrier, bytes: &Option<Vec<u8>>| {
             bytes.as_ref().map_or(Ok(HdrMetadata::NONE), |bytes| Ok(carrier.read(bytes)?.hdr))
@@ -199,9 +201,9 @@ impl AppleEdrMetadata {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct WaylandImageDescription {
-    /// `set_primaries_named`. These are not H.273's numbers.
+    /// `set_primaries_named`, in Wayland's numbering, which is not H.273's.
     pub primaries_named: Option<u32>,
-    /// `set_tf_named`. Nor are these.
+    /// `set_tf_named`, also in Wayland's numbering.
     pub tf_named: Option<u32>,
     /// `set_mastering_display_primaries`: red, green, blue and white, in millionths.
     pub mastering_display_primaries: Option<[i32; 8]>,
@@ -213,7 +215,7 @@ pub struct WaylandImageDescription {
     pub max_fall: Option<u32>,
 }
 
-/// H.273's numbers, and Wayland's.
+/// Pairs of an H.273 code and Wayland's code.
 const WAYLAND_PRIMARIES: &[(u8, u32)] =
     &[(1, 1), (4, 2), (5, 3), (6, 4), (7, 4), (8, 5), (9, 6), (10, 7), (11, 8), (12, 9)];
 #[rustfmt::skip]
@@ -274,5 +276,9 @@ fn float_level(level: Option<Nits>) -> f32 {
 }
 
 fn from_floats(xy: [[f32; 2]; 4], max: f32, min: f32) -> Option<MasteringDisplay> {
-    mastering_from(std::array::from_fn(|i| widen(xy[i / 2][i % 2])), widen(max), widen(min))
+    mastering_from(
+        std::array::from_fn(|i| shortest_decimal(xy[i / 2][i % 2])),
+        shortest_decimal(max),
+        shortest_decimal(min),
+    )
 }

@@ -1,4 +1,4 @@
-//! The colour fields that frames, codec contexts and codec parameters each have.
+//! Reads and writes the colour fields of `AVFrame`, `AVCodecContext` and `AVCodecParameters`.
 
 use std::ffi::c_int;
 
@@ -8,8 +8,8 @@ use nitwise_metadata::Description;
 /// Primaries, transfer, matrix, range and chroma location, as FFmpeg numbers them.
 pub(super) type Fields = [c_int; 5];
 
-/// Pointers to the [`Fields`] of a structure, whose matrix and chroma fields are named. They are
-/// C enums, in which a file can put any number, so they are never read as Rust enums.
+/// Pointers to a structure's [`Fields`], given the names of its matrix and chroma fields. The
+/// fields are C enums that a file can set to any value, so they are never read as Rust enums.
 macro_rules! colour_fields {
     ($kind:tt $owner:expr, $matrix:ident, $chroma:ident) => {
         [
@@ -26,7 +26,7 @@ pub(super) use colour_fields;
 /// # Safety
 /// The pointers come from [`colour_fields`], on a live structure.
 pub(super) unsafe fn read(fields: [*const c_int; 5]) -> Description {
-    // SAFETY: the caller's promise.
+    // SAFETY: guaranteed by the caller.
     let [primaries, transfer, matrix, range, chroma]: Fields =
         fields.map(|field| unsafe { *field });
     let code = |number: c_int| number.try_into().unwrap_or(Cicp::UNSPECIFIED.matrix);
@@ -51,7 +51,7 @@ pub(super) unsafe fn write(fields: [*mut c_int; 5], description: &Description) {
     let range = range.map_or(0, |range| if range == Range::Full { 2 } else { 1 });
     let chroma = description.chroma.map_or(0, |siting| siting.code() + 1);
     for (field, value) in fields.into_iter().zip([primaries, transfer, matrix, range, chroma]) {
-        // SAFETY: the caller's promise.
+        // SAFETY: guaranteed by the caller.
         unsafe { *field = value.into() };
     }
 }

@@ -1,8 +1,10 @@
-//! Everything that differs among the versions of FFmpeg from 5.1 on.
+//! The API differences between FFmpeg versions, from 5.1 on.
 
 use std::ffi::c_int;
 
-use super::{out_of_memory, slice, sys};
+use super::ffi::slice;
+use super::status::out_of_memory;
+use super::sys;
 use crate::{FieldOrder, Result};
 
 /// The bytes that an `AVIOContext` hands to its write callback.
@@ -33,7 +35,7 @@ pub(super) unsafe fn set_side_data(
     kind: sys::AVPacketSideDataType,
     bytes: &[u8],
 ) -> Result<()> {
-    // SAFETY: both functions give null or room for as many bytes as were asked for.
+    // SAFETY: both functions return null or a buffer of the requested size.
     unsafe {
         #[cfg(ffmpeg_6_1)]
         let room = {
@@ -89,7 +91,7 @@ pub(super) fn field_order(frame: &sys::AVFrame) -> FieldOrder {
     }
 }
 
-/// For a frame that has no flags yet.
+/// Sets the interlacing flags of a frame whose flags are still clear.
 pub(super) fn set_field_order(frame: &mut sys::AVFrame, order: FieldOrder) {
     let interlaced = c_int::from(order != FieldOrder::Progressive);
     let top_first = c_int::from(order == FieldOrder::TopFirst);

@@ -1,4 +1,4 @@
-//! From a container to packets.
+//! A libavformat demuxer, limited to self-contained video formats.
 
 use std::ffi::c_int;
 use std::io::{Read, Seek};
@@ -6,14 +6,18 @@ use std::ptr;
 
 use nitwise::PixelLimit;
 
+use super::dictionary::Dictionary;
+use super::ffi::{ratio, slice, text, timestamp};
 use super::io::{Io, refuse_to_open};
-use super::{
-    Chapter, Dictionary, Packet, Track, codec, log, owner, ratio, slice, sys, text, timestamp,
-};
+use super::owner::owner;
+use super::packet::Packet;
+use super::status::out_of_memory;
+use super::track::{Chapter, Track};
+use super::{decoder, log, sys};
 use crate::{Error, ErrorKind, Hint, Ratio, Result, Timing};
 
-/// The demuxers that may be used: video files that are whole in themselves. Playlists, scripts and
-/// session descriptions, which name other files and hosts, are not among them.
+/// The allowed demuxers. Playlists, scripts and session descriptions are excluded, because they
+/// refer to other files and hosts.
 const DEMUXERS: [&str; 21] = [
     "asf",
     "av1",
@@ -49,7 +53,7 @@ pub(crate) struct Demuxer<R> {
 }
 
 impl<R: Read + Seek> Demuxer<R> {
-    /// Reads the header, after which the tracks hold only what the container itself says.
+    /// Reads the header. At this point the tracks hold only the container's own values.
     pub(crate) fn open(stream: R) -> Result<Demuxer<R>> {
         log::capture();
         let mut io = Io::reading(stream)?;
@@ -69,7 +73,7 @@ impl<R: Read + Seek> Demuxer<R> {
         };
         io.check(0, ErrorKind::Io, "")?;
         let unrecognised = |what: String| {
-            let known = "Nitwise reads MP4, MOV, MKV, WebM, TS, bare streams, Y4M, PNG, JPEG, \
+            let known = "Nitwise reads MP4, MOV, MKV, WebM, TS, elementary streams, Y4M, PNG, JPEG, \
                 OpenEXR, Radiance, AVIF and HEIC, and raw frames of a given size and pixel format";
             Error::new(ErrorKind::Unrecognised, format!("{what} is not supported; {known}"))
                 .with_hint(Hint::GiveRawFormat)
@@ -89,7 +93,7 @@ impl<R: Read + Seek> Demuxer<R> {
         // SAFETY: on failure FFmpeg frees the context and nulls the pointer; it never frees `pb`.
         let (status, raw) = unsafe {
             let mut raw = sys::avformat_alloc_context();
-            let context = raw.as_mut().ok_or_else(super::out_of_memory)?;
+            let context = raw.as_mut().ok_or_else(out_of_memory)?;
             context.pb = io.context;
             context.io_open = Some(refuse_to_open);
             (sys::avformat_open_input(&mut raw, c"".as_ptr(), format, &mut options.0), raw)
@@ -99,11 +103,11 @@ impl<R: Read + Seek> Demuxer<R> {
         Ok(Demuxer { context: context?, io, name, flags: format.flags })
     }
 
-    /// Decodes a little, to learn what the container leaves out.
-    pub(crate) fn study(&mut self, limit: PixelLimit) -> Result<()> {
+    /// Decodes a few packets, to fill in what the container omits.
+    pub(crate) fn find_stream_info(&mut self, limit: PixelLimit) -> Result<()> {
         let for_one_track = |_| {
             let mut options = Dictionary::new();
-            options.set("max_pixels", &codec::max_pixels(limit).to_string()).map(|()| options)
+            options.set("max_pixels", &decoder::max_pixels(limit).to_string()).map(|()| options)
         };
         let mut options: Vec<_> =
             self.streams().iter().map(for_one_track).collect::<Result<_>>()?;
@@ -115,18 +119,18 @@ impl<R: Read + Seek> Demuxer<R> {
 
     pub(crate) fn read(&mut self) -> Result<Option<Packet>> {
         let mut packet = Packet::empty(Ratio::ONE)?;
-        // SAFETY: both are live.
+        // SAFETY: both pointers are valid.
         let status = unsafe { sys::av_read_frame(self.context.0, packet.as_ptr()) };
         let is_end = status == sys::AVERROR_EOF;
         let status = if is_end { 0 } else { status };
         self.io.check(status, ErrorKind::Damaged, "the file is damaged or truncated")?;
         let stream = self.streams().get(packet.track()).filter(|_| !is_end);
-        packet.unit =
+        packet.time_base =
             stream.and_then(|stream| ratio(stream.time_base)).unwrap_or(Ratio::MICROSECOND);
         Ok((!is_end).then_some(packet))
     }
 
-    /// Goes to the keyframe at or before `ticks`, and says whether it could.
+    /// Seeks to the keyframe at or before `ticks`. Returns whether that succeeded.
     pub(crate) fn seek(&mut self, track: usize, ticks: i64) -> bool {
         let (track, earliest) = (track as c_int, i64::MIN);
         // SAFETY: the context is live, and FFmpeg checks the index.
@@ -135,20 +139,20 @@ impl<R: Read + Seek> Demuxer<R> {
 }
 
 impl<R> Demuxer<R> {
-    /// FFmpeg's first name for the container.
+    /// The first of the demuxer's names, such as `mov`.
     pub(crate) fn name(&self) -> &str {
         &self.name
     }
 
-    /// Whether it is a bare stream, whose packets' times are FFmpeg's guesses.
-    pub(crate) fn is_untimed(&self) -> bool {
+    /// Whether this is an elementary stream, whose timestamps FFmpeg can only guess.
+    pub(crate) fn lacks_timestamps(&self) -> bool {
         // FFmpeg 5.1 does not flag these.
         let is_bare = matches!(&*self.name, "h264" | "hevc" | "obu" | "av1");
         self.flags & sys::AVFMT_NOTIMESTAMPS != 0 || is_bare
     }
 
-    /// Whether its times are those of a broadcast clock, which starts anywhere and may jump.
-    pub(crate) fn has_free_clock(&self) -> bool {
+    /// Whether timestamps may start anywhere and jump, as in MPEG-TS.
+    pub(crate) fn may_have_discontinuities(&self) -> bool {
         self.flags & sys::AVFMT_TS_DISCONT != 0 && self.name != "ogg"
     }
 

@@ -1,16 +1,18 @@
-//! Options and metadata, as pairs of strings.
+//! A wrapper for `AVDictionary`, which holds options and metadata as pairs of strings.
 
 use std::ptr;
 
-use super::{allocated, c_string, sys, text};
+use super::ffi::{c_string, text};
+use super::status::allocated;
+use super::sys;
 use crate::Result;
 
-/// An empty one is a null pointer.
+/// An empty dictionary is a null pointer.
 #[derive(Debug)]
 #[repr(transparent)]
 pub(crate) struct Dictionary(pub(super) *mut sys::AVDictionary);
 
-// SAFETY: it is plain memory with one owner.
+// SAFETY: a dictionary is plain memory with one owner.
 unsafe impl Send for Dictionary {}
 
 impl Dictionary {
@@ -22,12 +24,12 @@ impl Dictionary {
     /// `raw` is null or a live dictionary.
     pub(super) unsafe fn copy_of(raw: *const sys::AVDictionary) -> Result<Dictionary> {
         let mut copy = Dictionary::new();
-        // SAFETY: the caller's promise.
+        // SAFETY: guaranteed by the caller.
         allocated(unsafe { sys::av_dict_copy(&mut copy.0, raw, 0) }).map(|()| copy)
     }
 
     pub(crate) fn try_clone(&self) -> Result<Dictionary> {
-        // SAFETY: it is null or live.
+        // SAFETY: the pointer is null or valid.
         unsafe { Dictionary::copy_of(self.0) }
     }
 
@@ -36,17 +38,17 @@ impl Dictionary {
     /// # Safety
     /// `*raw` is null or a live dictionary.
     pub(super) unsafe fn copy_to(&self, raw: &mut *mut sys::AVDictionary) -> Result<()> {
-        // SAFETY: the caller's promise.
+        // SAFETY: guaranteed by the caller.
         allocated(unsafe { sys::av_dict_copy(raw, self.0, 0) })
     }
 
     pub(crate) fn set(&mut self, key: &str, value: &str) -> Result<()> {
         let (key, value) = (c_string(key)?, c_string(value)?);
-        // SAFETY: both strings are terminated, and are copied.
+        // SAFETY: both strings are NUL-terminated, and are copied.
         allocated(unsafe { sys::av_dict_set(&mut self.0, key.as_ptr(), value.as_ptr(), 0) })
     }
 
-    /// Keys are compared without letter case.
+    /// Keys are case-insensitive.
     pub(crate) fn get(&self, key: &str) -> Option<String> {
         self.entries().find(|entry| entry.0.eq_ignore_ascii_case(key)).map(|entry| entry.1)
     }
@@ -54,14 +56,14 @@ impl Dictionary {
     pub(crate) fn retain(&mut self, keep: impl Fn(&str) -> bool) {
         let dropped: Vec<_> = self.entries().filter(|(key, _)| !keep(key)).collect();
         for key in dropped.iter().filter_map(|(key, _)| c_string(key).ok()) {
-            // SAFETY: the key is terminated, and a null value deletes its entry.
+            // SAFETY: the key is NUL-terminated, and a null value deletes its entry.
             unsafe { sys::av_dict_set(&mut self.0, key.as_ptr(), ptr::null(), 0) };
         }
     }
 
     pub(crate) fn entries(&self) -> impl Iterator<Item = (String, String)> {
         let mut entry = ptr::null();
-        // SAFETY: every key starts with the empty one, and `self` cannot change while borrowed.
+        // SAFETY: the empty prefix matches every key, and `self` cannot change while borrowed.
         std::iter::from_fn(move || unsafe {
             entry = sys::av_dict_get(self.0, c"".as_ptr(), entry, sys::AV_DICT_IGNORE_SUFFIX);
             entry.as_ref().map(|entry| (text(entry.key), text(entry.value)))
@@ -71,7 +73,7 @@ impl Dictionary {
 
 impl Drop for Dictionary {
     fn drop(&mut self) {
-        // SAFETY: it is freed once, and null is allowed.
+        // SAFETY: the pointer is freed once, and null is allowed.
         unsafe { sys::av_dict_free(&mut self.0) }
     }
 }

@@ -1,10 +1,13 @@
-//! FFmpeg's frames, lent to the engine without a copy.
+//! Wraps `AVFrame` so that the engine can use its planes without a copy.
 
 use std::ffi::c_int;
 
 use nitwise::{Frame, PixelFormat};
 
-use super::{allocated, c_string, out_of_memory, owner, sys, text};
+use super::ffi::{c_string, text};
+use super::owner::owner;
+use super::status::{allocated, out_of_memory};
+use super::sys;
 use crate::Result;
 
 owner!(RawFrame, sys::AVFrame, sys::av_frame_free);
@@ -12,15 +15,15 @@ owner!(BufferPool, sys::AVBufferPool, sys::av_buffer_pool_uninit);
 
 /// A frame in any of FFmpeg's pixel formats.
 #[derive(Debug)]
-pub(super) struct AnyFrame(RawFrame);
+pub(super) struct AvFrame(RawFrame);
 
-// SAFETY: through a shared reference it is only read.
-unsafe impl Sync for AnyFrame {}
+// SAFETY: a shared reference only reads the frame.
+unsafe impl Sync for AvFrame {}
 
-impl AnyFrame {
-    pub(super) fn empty() -> Result<AnyFrame> {
-        // SAFETY: it takes nothing, and `new` checks for null.
-        RawFrame::new(unsafe { sys::av_frame_alloc() }).map(AnyFrame)
+impl AvFrame {
+    pub(super) fn empty() -> Result<AvFrame> {
+        // SAFETY: the allocator has no preconditions, and `new` checks for null.
+        RawFrame::new(unsafe { sys::av_frame_alloc() }).map(AvFrame)
     }
 
     pub(super) fn raw(&self) -> &sys::AVFrame {
@@ -37,7 +40,7 @@ impl AnyFrame {
 
     pub(super) fn descriptor(&self) -> Option<&'static sys::AVPixFmtDescriptor> {
         let mut descriptor = std::ptr::null();
-        // SAFETY: the descriptors are static. Walking them avoids making an enum of a bare number.
+        // SAFETY: the descriptors are static. Searching them avoids casting an integer to an enum.
         unsafe {
             loop {
                 descriptor = sys::av_pix_fmt_desc_next(descriptor).as_ref()?;
@@ -54,38 +57,39 @@ impl AnyFrame {
     }
 }
 
-/// FFmpeg's "j" formats are the plain ones with the range in their name.
-pub(super) fn without_range(name: &str) -> String {
+/// Maps a `yuvj` format name to `yuv`: the layout is the same, and the `j` only means full range.
+pub(super) fn without_jpeg_range(name: &str) -> String {
     name.replace("yuvj", "yuv")
 }
 
-/// FFmpeg's number for a format, or NONE if this version lacks it.
+/// The `AVPixelFormat` with this name, or NONE if the linked FFmpeg lacks it.
 pub(super) fn format_named(name: &str) -> sys::AVPixelFormat {
-    // SAFETY: the name is terminated.
+    // SAFETY: the name is NUL-terminated.
     let found = c_string(name).map(|name| unsafe { sys::av_get_pix_fmt(name.as_ptr()) });
     found.unwrap_or(sys::AVPixelFormat::AV_PIX_FMT_NONE)
 }
 
-/// A frame whose planes the engine can address.
+/// A frame in a pixel format that the engine supports.
 #[derive(Debug)]
 pub(crate) struct Image {
-    pub(super) frame: AnyFrame,
+    pub(super) frame: AvFrame,
     pixels: PixelFormat,
 }
 
 impl Image {
-    /// Gives a decoded frame back if the engine lacks its format, or its rows run upwards.
-    pub(super) fn new(frame: AnyFrame) -> Result<Image, AnyFrame> {
-        let Ok(pixels) = without_range(&frame.format_name()).parse::<PixelFormat>() else {
+    /// Returns the frame as the error if the engine lacks its pixel format, or a stride is
+    /// negative.
+    pub(super) fn new(frame: AvFrame) -> Result<Image, AvFrame> {
+        let Ok(pixels) = without_jpeg_range(&frame.format_name()).parse::<PixelFormat>() else {
             return Err(frame);
         };
         let ((width, height), raw) = (frame.size(), frame.raw());
-        let is_sound = |plane: usize| {
+        let is_valid = |plane: usize| {
             let row = pixels.plane_size(plane, width, height).0;
             !raw.data[plane].is_null()
                 && usize::try_from(raw.linesize[plane]).is_ok_and(|s| s >= row)
         };
-        if width > 0 && height > 0 && (0..pixels.plane_count()).all(is_sound) {
+        if width > 0 && height > 0 && (0..pixels.plane_count()).all(is_valid) {
             Ok(Image { frame, pixels })
         } else {
             Err(frame)
@@ -98,18 +102,18 @@ impl Image {
 
     pub(crate) fn view(&self) -> Frame<&[u8]> {
         // SAFETY: the frame holds a reference to each plane, which nobody writes while it is shared.
-        self.lend(|start, length| unsafe { std::slice::from_raw_parts(start, length) })
+        self.borrow_planes(|start, length| unsafe { std::slice::from_raw_parts(start, length) })
     }
 
     pub(crate) fn view_mut(&mut self) -> Result<Frame<&mut [u8]>> {
         // SAFETY: once writable, the planes have no other owner, and they do not overlap.
         unsafe {
             allocated(sys::av_frame_make_writable(self.frame.raw_mut()))?;
-            Ok(self.lend(|start, length| std::slice::from_raw_parts_mut(start, length)))
+            Ok(self.borrow_planes(|start, length| std::slice::from_raw_parts_mut(start, length)))
         }
     }
 
-    fn lend<B: AsRef<[u8]>>(&self, bytes: impl Fn(*mut u8, usize) -> B) -> Frame<B> {
+    fn borrow_planes<B: AsRef<[u8]>>(&self, bytes: impl Fn(*mut u8, usize) -> B) -> Frame<B> {
         let ((width, height), raw) = (self.frame.size(), self.frame.raw());
         let planes = (0..self.pixels.plane_count()).map(|plane| {
             let (row, rows) = self.pixels.plane_size(plane, width, height);
@@ -121,7 +125,7 @@ impl Image {
     }
 }
 
-/// Makes images of one format and size, and takes their memory back when they are dropped.
+/// A buffer pool for images of one pixel format and size.
 #[derive(Debug)]
 pub(crate) struct ImagePool {
     buffers: BufferPool,
@@ -133,10 +137,10 @@ pub(crate) struct ImagePool {
 }
 
 impl ImagePool {
-    /// Encoders load aligned vectors, and whole blocks beyond the last row.
+    /// Encoders use aligned SIMD loads, and read whole blocks past the last row.
     const ALIGNMENT: usize = 64;
     /// FFmpeg counts bytes in an `int`, and frames this large are stills, with no use for a pool.
-    const MOST_BYTES: usize = 1 << 29;
+    const MAX_BYTES: usize = 1 << 29;
 
     /// `None` for an empty or a huge frame.
     pub(crate) fn new(pixels: PixelFormat, size: (usize, usize)) -> Option<ImagePool> {
@@ -147,10 +151,10 @@ impl ImagePool {
             planes.push((bytes, stride?));
             bytes = bytes.checked_add(stride?.checked_mul(rows?)?)?;
         }
-        if !(1..=Self::MOST_BYTES).contains(&bytes) {
+        if !(1..=Self::MAX_BYTES).contains(&bytes) {
             return None;
         }
-        // SAFETY: av_buffer_allocz is an allocator of the kind asked for; it initialises the bytes.
+        // SAFETY: av_buffer_allocz has the required signature, and zeroes the bytes.
         let raw = unsafe {
             sys::av_buffer_pool_init(bytes + Self::ALIGNMENT, Some(sys::av_buffer_allocz))
         };
@@ -163,7 +167,7 @@ impl ImagePool {
     }
 
     pub(crate) fn get(&mut self) -> Result<Image> {
-        let mut frame = AnyFrame::empty()?;
+        let mut frame = AvFrame::empty()?;
         let raw = frame.raw_mut();
         (raw.format, raw.width, raw.height) = (self.format, self.size.0 as i32, self.size.1 as i32);
         // SAFETY: the frame takes over the buffer's reference, and each plane lies within it.

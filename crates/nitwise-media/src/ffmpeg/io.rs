@@ -1,10 +1,12 @@
-//! FFmpeg's byte streams, over Rust's.
+//! An `AVIOContext` over a Rust reader or writer.
 
 use std::ffi::{c_char, c_int, c_void};
 use std::io::{self, Read, Seek, SeekFrom, Write};
 
 use super::compat::WrittenBytes;
-use super::{check, out_of_memory, slice, sys};
+use super::ffi::slice;
+use super::status::{check, out_of_memory};
+use super::sys;
 use crate::{ErrorKind, Result};
 
 const BUFFER_BYTES: c_int = 1 << 16;
@@ -14,11 +16,11 @@ struct State<T> {
     stream: T,
     /// FFmpeg's buffer may be uninitialised, and at the end of a file it must be left as it is.
     scratch: Vec<u8>,
-    /// Kept whole, because FFmpeg would reduce it to a number, or take it for the end.
+    /// The last I/O error. FFmpeg would reduce it to a code, or mistake it for the end of the file.
     error: Option<io::Error>,
 }
 
-/// An `AVIOContext`. It must outlive the format context that uses it.
+/// An `AVIOContext`, which must outlive the format context that uses it.
 pub(super) struct Io<T> {
     pub(super) context: *mut sys::AVIOContext,
     state: *mut State<T>,
@@ -66,11 +68,11 @@ impl<T: Seek> Io<T> {
 impl<T> Io<T> {
     pub(super) fn into_stream(mut self) -> T {
         let state = std::mem::take(&mut self.state);
-        // SAFETY: it came from a box, and `drop` finds null in its place.
+        // SAFETY: `state` came from a `Box`, and `drop` now sees null.
         unsafe { Box::from_raw(state) }.stream
     }
 
-    /// Like [`check`], but a failure of the stream itself comes first, whatever the status.
+    /// Like [`check`], but an I/O error from the stream takes precedence over any status.
     pub(super) fn check(&mut self, status: c_int, kind: ErrorKind, what: &str) -> Result<c_int> {
         // SAFETY: no callback is running, because they run only within the owner's calls.
         match unsafe { (*self.state).error.take() } {
@@ -82,7 +84,8 @@ impl<T> Io<T> {
 
 impl<T> Drop for Io<T> {
     fn drop(&mut self) {
-        // SAFETY: each is freed once. FFmpeg may have replaced the buffer, so it is asked for it.
+        // SAFETY: each is freed once. FFmpeg may have replaced the buffer, so its current one is
+        // freed.
         unsafe {
             if let Some(context) = self.context.as_mut() {
                 sys::av_freep((&raw mut context.buffer).cast());
@@ -95,7 +98,7 @@ impl<T> Drop for Io<T> {
     }
 }
 
-/// For `AVFormatContext::io_open`, by which a playlist or a reference would reach another file.
+/// The `io_open` callback. It always fails, so that no playlist or reference can open another file.
 pub(super) unsafe extern "C" fn refuse_to_open(
     _: *mut sys::AVFormatContext,
     _: *mut *mut sys::AVIOContext,
@@ -145,7 +148,7 @@ unsafe extern "C" fn seek<T: Seek>(state: *mut c_void, offset: i64, whence: c_in
         sys::SEEK_SET => SeekFrom::Start(offset.cast_unsigned()),
         sys::SEEK_CUR => SeekFrom::Current(offset),
         sys::SEEK_END => SeekFrom::End(offset),
-        // Refused AVSEEK_SIZE, FFmpeg finds the size by seeking.
+        // When AVSEEK_SIZE fails, FFmpeg finds the size by seeking.
         _ => return FAILED.into(),
     };
     stream.seek(position).map_or(FAILED.into(), u64::cast_signed)

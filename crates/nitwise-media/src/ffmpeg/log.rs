@@ -1,13 +1,14 @@
-//! Keeps FFmpeg off standard error, and its complaints for our own messages.
+//! Captures FFmpeg's log, to keep it off standard error and to quote its errors in ours.
 
 use std::cell::RefCell;
 use std::ffi::{c_char, c_int, c_void};
 use std::sync::Once;
 
-use super::{sys, text};
+use super::ffi::text;
+use super::sys;
 
 thread_local! {
-    /// The first is the cause; those after it are its consequences.
+    /// The first logged error is the cause; later ones are consequences.
     static FIRST_ERROR: RefCell<Option<String>> = const { RefCell::new(None) };
 }
 

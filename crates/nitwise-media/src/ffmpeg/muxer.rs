@@ -1,13 +1,16 @@
-//! From packets to a container.
+//! A libavformat muxer.
 
 use std::io::{Seek, Write};
 use std::ptr;
 
+use super::dictionary::Dictionary;
+use super::ffi::{c_string, ratio, rational, slice};
 use super::io::{Io, refuse_to_open};
-use super::{
-    Chapter, Dictionary, Packet, Track, allocated, c_string, check, log, out_of_memory, owner,
-};
-use super::{ratio, rational, slice, sys};
+use super::owner::owner;
+use super::packet::Packet;
+use super::status::{allocated, check, out_of_memory};
+use super::track::{Chapter, Track};
+use super::{log, sys};
 use crate::{ErrorKind, Result};
 
 owner!(Context, sys::AVFormatContext, free_context);
@@ -29,7 +32,7 @@ impl<W: Write + Seek> Muxer<W> {
     pub(crate) fn new(name: &str, stream: W) -> Result<Muxer<W>> {
         log::capture();
         let (io, name, mut raw) = (Io::writing(stream)?, c_string(name)?, ptr::null_mut());
-        // SAFETY: the name is terminated, and the other two may be null.
+        // SAFETY: the name is NUL-terminated, and the other two may be null.
         let status = unsafe {
             sys::avformat_alloc_output_context2(&mut raw, ptr::null(), name.as_ptr(), ptr::null())
         };
@@ -41,16 +44,16 @@ impl<W: Write + Seek> Muxer<W> {
     }
 
     /// Whether parameter sets belong in the header, and not before each keyframe.
-    pub(crate) fn wants_config(&self) -> bool {
+    pub(crate) fn needs_global_header(&self) -> bool {
         self.flags() & sys::AVFMT_GLOBALHEADER != 0
     }
 
-    /// Gives the new track's index.
+    /// Returns the new track's index.
     pub(crate) fn add_track(&mut self, track: &Track) -> Result<usize> {
         // SAFETY: the context is live, and owns the new stream.
         unsafe {
             let stream = sys::avformat_new_stream(self.context.0, ptr::null());
-            track.describe(stream.as_mut().ok_or_else(out_of_memory)?)?;
+            track.copy_to_stream(stream.as_mut().ok_or_else(out_of_memory)?)?;
         }
         self.last_times.push(None);
         Ok(self.last_times.len() - 1)
@@ -87,24 +90,24 @@ impl<W: Write + Seek> Muxer<W> {
             .map(drop)
     }
 
-    /// Times that fail to advance, which muxers refuse, are nudged forward by one tick.
+    /// A DTS that does not increase, which muxers reject, is moved forward to the next valid tick.
     pub(crate) fn write(&mut self, track: usize, mut packet: Packet) -> Result<()> {
         // SAFETY: the context owns this many streams, and none of the pointers is null.
         let streams: &[&sys::AVStream] =
             unsafe { slice(self.context.streams.cast(), self.context.nb_streams) };
-        packet.set_unit(ratio(streams[track].time_base).unwrap_or(packet.unit));
+        packet.rescale_timestamps(ratio(streams[track].time_base).unwrap_or(packet.time_base));
         packet.set_track(track);
         let step = i64::from(self.flags() & sys::AVFMT_TS_NONSTRICT == 0);
         let earliest = self.last_times[track].map(|last| last + step);
         let dts = packet.dts().or(packet.pts()).max(earliest);
         packet.set_times(packet.pts().max(dts), dts, packet.duration());
         self.last_times[track] = dts;
-        // SAFETY: both are live; the packet is left empty.
+        // SAFETY: both pointers are valid; the packet is left empty.
         let status = unsafe { sys::av_interleaved_write_frame(self.context.0, packet.as_ptr()) };
         self.io.check(status, ErrorKind::Io, "a packet cannot be written").map(drop)
     }
 
-    /// Ends the file, and gives the stream that it was written to.
+    /// Writes the trailer, and returns the underlying stream.
     pub(crate) fn finish(mut self) -> Result<W> {
         // SAFETY: the context is live; this also flushes its buffer.
         let status = unsafe { sys::av_write_trailer(self.context.0) };

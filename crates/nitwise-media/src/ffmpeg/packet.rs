@@ -1,22 +1,25 @@
-//! Coded data.
+//! A wrapper for `AVPacket`: compressed data with timestamps.
 
-use super::{allocated, dimension, owner, slice, sys, timestamp};
+use super::ffi::{dimension, slice, timestamp};
+use super::owner::owner;
+use super::status::allocated;
+use super::sys;
 use crate::{Ratio, Result};
 
 owner!(RawPacket, sys::AVPacket, sys::av_packet_free);
 
-/// One coded picture, or a piece of another track.
+/// One compressed picture, or a packet of another track.
 #[derive(Debug)]
 pub(crate) struct Packet {
     raw: RawPacket,
-    /// The unit of its times.
-    pub(crate) unit: Ratio,
+    /// The time base of the timestamps and the duration.
+    pub(crate) time_base: Ratio,
 }
 
 impl Packet {
-    pub(super) fn empty(unit: Ratio) -> Result<Packet> {
-        // SAFETY: it takes nothing, and `new` checks for null.
-        Ok(Packet { raw: RawPacket::new(unsafe { sys::av_packet_alloc() })?, unit })
+    pub(super) fn empty(time_base: Ratio) -> Result<Packet> {
+        // SAFETY: the allocator has no preconditions, and `new` checks for null.
+        Ok(Packet { raw: RawPacket::new(unsafe { sys::av_packet_alloc() })?, time_base })
     }
 
     pub(crate) fn copy_of(bytes: &[u8]) -> Result<Packet> {
@@ -29,9 +32,9 @@ impl Packet {
         Ok(packet)
     }
 
-    /// The same times, flags and side data, with other bytes.
+    /// A packet with the same timestamps, flags and side data, but a new payload.
     pub(crate) fn with_bytes(&self, bytes: &[u8]) -> Result<Packet> {
-        let packet = Packet { unit: self.unit, ..Packet::copy_of(bytes)? };
+        let packet = Packet { time_base: self.time_base, ..Packet::copy_of(bytes)? };
         // SAFETY: both packets are live.
         allocated(unsafe { sys::av_packet_copy_props(packet.raw.0, self.raw.0) }).map(|()| packet)
     }
@@ -45,10 +48,10 @@ impl Packet {
         unsafe { slice(self.raw.data, self.raw.size) }
     }
 
-    /// The codec private data that holds from this packet on, or nothing.
-    pub(crate) fn new_config(&self) -> &[u8] {
+    /// The extradata that applies from this packet on; empty if unchanged.
+    pub(crate) fn new_extradata(&self) -> &[u8] {
         let (kind, mut size) = (sys::AVPacketSideDataType::AV_PKT_DATA_NEW_EXTRADATA, 0);
-        // SAFETY: it gives null, or `size` bytes that the packet owns.
+        // SAFETY: the call returns null, or `size` bytes that the packet owns.
         unsafe { slice(sys::av_packet_get_side_data(self.raw.0, kind, &mut size), size) }
     }
 
@@ -84,9 +87,9 @@ impl Packet {
         self.raw.duration.clamp(0, i64::MAX / 8)
     }
 
-    /// When it is shown or heard.
+    /// The presentation time in seconds, falling back to the DTS.
     pub(crate) fn seconds(&self) -> Option<f64> {
-        Some(self.pts().or(self.dts())? as f64 * self.unit.to_f64())
+        Some(self.pts().or(self.dts())? as f64 * self.time_base.to_f64())
     }
 
     pub(crate) fn set_times(&mut self, pts: Option<i64>, dts: Option<i64>, duration: i64) {
@@ -94,14 +97,14 @@ impl Packet {
         self.raw.duration = duration;
     }
 
-    pub(crate) fn delay(&mut self, ticks: i64) {
+    pub(crate) fn shift_timestamps(&mut self, ticks: i64) {
         let [pts, dts] = [self.pts(), self.dts()].map(|time| Some(time?.saturating_add(ticks)));
         self.set_times(pts, dts, self.duration());
     }
 
-    pub(super) fn set_unit(&mut self, unit: Ratio) {
-        let rescale = |ticks| self.unit.rescale(ticks, unit);
+    pub(super) fn rescale_timestamps(&mut self, time_base: Ratio) {
+        let rescale = |ticks| self.time_base.rescale(ticks, time_base);
         self.set_times(self.pts().map(rescale), self.dts().map(rescale), rescale(self.duration()));
-        self.unit = unit;
+        self.time_base = time_base;
     }
 }

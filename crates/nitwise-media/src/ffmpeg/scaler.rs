@@ -1,11 +1,13 @@
-//! Resizing and repacking by libswscale, which is never asked to change a colour.
+//! Resizes and repacks frames with libswscale, which is never used for colour conversion.
 
 use std::ptr;
 
 use nitwise::{PixelFormat, Subsampling};
 
-use super::image::{AnyFrame, format_named, without_range};
-use super::{Image, ImagePool, check, compat, dimension, out_of_memory, sys};
+use super::ffi::dimension;
+use super::image::{AvFrame, Image, ImagePool, format_named, without_jpeg_range};
+use super::status::{check, out_of_memory};
+use super::{compat, sys};
 use crate::{Error, ErrorKind, Result};
 
 #[derive(Debug)]
@@ -26,8 +28,8 @@ impl Scaler {
         self.run(&image.frame, image.pixels(), size)
     }
 
-    /// The same samples, in the nearest layout that the engine has.
-    pub(super) fn repack(&mut self, frame: &AnyFrame) -> Result<Image> {
+    /// Repacks a frame into the nearest pixel format that the engine supports.
+    pub(super) fn repack(&mut self, frame: &AvFrame) -> Result<Image> {
         let name = frame.format_name();
         // From XYZ, libswscale would do colour maths of its own.
         let descriptor = frame.descriptor().filter(|_| !name.starts_with("xyz"));
@@ -41,25 +43,26 @@ impl Scaler {
                 return if depth > 8 { "gray16le" } else { "gray" }.parse().ok();
             }
             let subsampling = match (descriptor.log2_chroma_w, descriptor.log2_chroma_h) {
-                (1, 1) => Subsampling::Both,
-                (1, 0) => Subsampling::Horizontal,
-                _ => Subsampling::None,
+                (1, 1) => Subsampling::Yuv420,
+                (1, 0) => Subsampling::Yuv422,
+                _ => Subsampling::Yuv444,
             };
             PixelFormat::planar(subsampling, depth as u8, alpha)
         });
-        let refusal = || Error::unsupported(format!("the pixel format {name} is not supported"));
-        self.run(frame, pixels.ok_or_else(refusal)?, frame.size())
+        let unsupported =
+            || Error::unsupported(format!("the pixel format {name} is not supported"));
+        self.run(frame, pixels.ok_or_else(unsupported)?, frame.size())
     }
 
-    fn run(&mut self, from: &AnyFrame, pixels: PixelFormat, size: (usize, usize)) -> Result<Image> {
+    fn run(&mut self, from: &AvFrame, pixels: PixelFormat, size: (usize, usize)) -> Result<Image> {
         if !self.pool.as_ref().is_some_and(|pool| pool.makes(pixels, size)) {
             self.pool = ImagePool::new(pixels, size);
         }
         let mut image = self.pool.as_mut().ok_or_else(out_of_memory)?.get()?;
-        let formats = [&without_range(&from.format_name()), pixels.name()].map(format_named);
-        let refusal = || Error::unsupported(format!("FFmpeg cannot scale {pixels}"));
+        let formats = [&without_jpeg_range(&from.format_name()), pixels.name()].map(format_named);
+        let unsupported = || Error::unsupported(format!("FFmpeg cannot scale {pixels}"));
         if formats.contains(&sys::AVPixelFormat::AV_PIX_FMT_NONE) {
-            return Err(refusal());
+            return Err(unsupported());
         }
         let (source, target) = (from.raw(), image.frame.raw_mut());
         // SAFETY: the context is made for these two frames' formats and sizes.
@@ -78,7 +81,7 @@ impl Scaler {
                 ptr::null(),
             );
             if self.context.is_null() {
-                return Err(refusal());
+                return Err(unsupported());
             }
             let (planes, strides) = (source.data.as_ptr().cast(), source.linesize.as_ptr());
             let (to_planes, to_strides) = (target.data.as_ptr(), target.linesize.as_ptr());
@@ -90,7 +93,7 @@ impl Scaler {
 
 impl Drop for Scaler {
     fn drop(&mut self) {
-        // SAFETY: it is freed once, and null is allowed.
+        // SAFETY: the pointer is freed once, and null is allowed.
         unsafe { sys::sws_freeContext(self.context) }
     }
 }

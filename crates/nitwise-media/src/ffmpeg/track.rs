@@ -1,4 +1,4 @@
-//! What a container says about its tracks and chapters, copied out of it.
+//! Owned copies of a container's stream parameters and chapters.
 
 use std::ffi::c_int;
 use std::fmt;
@@ -8,8 +8,11 @@ use nitwise_metadata::platform::{FfmpegContentLight, FfmpegMastering};
 use sys::AVPacketSideDataType as SideData;
 
 use super::colour::{self, colour_fields};
-use super::{Dictionary, allocated, compat, dimension, out_of_memory, owner};
-use super::{ratio, rational, slice, sys, text};
+use super::dictionary::Dictionary;
+use super::ffi::{c_string, dimension, ratio, rational, slice, text};
+use super::owner::owner;
+use super::status::{allocated, out_of_memory};
+use super::{compat, sys};
 use crate::{FieldOrder, Orientation, Ratio, Result};
 
 owner!(Parameters, sys::AVCodecParameters, sys::avcodec_parameters_free);
@@ -30,43 +33,43 @@ pub(crate) struct Track {
     side_data: Vec<(SideData, Vec<u8>)>,
     disposition: c_int,
     pub(crate) index: usize,
-    pub(crate) unit: Ratio,
+    pub(crate) time_base: Ratio,
     pub(crate) metadata: Dictionary,
     pub(crate) frame_rate: Option<Ratio>,
     pub(crate) pixel_aspect: Option<Ratio>,
 }
 
 impl Track {
-    pub(super) fn empty(unit: Ratio) -> Result<Track> {
+    pub(super) fn empty(time_base: Ratio) -> Result<Track> {
         Ok(Track {
-            // SAFETY: it takes nothing, and `new` checks for null.
+            // SAFETY: the allocator has no preconditions, and `new` checks for null.
             parameters: Parameters::new(unsafe { sys::avcodec_parameters_alloc() })?,
             side_data: Vec::new(),
             disposition: sys::AV_DISPOSITION_DEFAULT,
             index: 0,
-            unit,
+            time_base,
             metadata: Dictionary::new(),
             frame_rate: None,
             pixel_aspect: None,
         })
     }
 
-    /// Enough of a video track to open a decoder with.
-    pub(crate) fn of_codec(name: &str, config: &[u8]) -> Result<Track> {
-        let (mut track, name) = (Track::empty(Ratio::ONE)?, super::c_string(name)?);
-        // SAFETY: the name is terminated, and it gives null or a static descriptor.
+    /// A minimal video track, sufficient to open a decoder.
+    pub(crate) fn of_codec(name: &str, extradata: &[u8]) -> Result<Track> {
+        let (mut track, name) = (Track::empty(Ratio::ONE)?, c_string(name)?);
+        // SAFETY: the name is NUL-terminated, and the call returns null or a static descriptor.
         if let Some(codec) = unsafe { sys::avcodec_descriptor_get_by_name(name.as_ptr()).as_ref() }
         {
             (track.parameters.codec_type, track.parameters.codec_id) = (codec.type_, codec.id);
         }
-        track.set_config(config).map(|()| track)
+        track.set_extradata(extradata).map(|()| track)
     }
 
     /// # Safety
     /// `stream` belongs to a live format context.
     pub(super) unsafe fn of(stream: &sys::AVStream) -> Result<Track> {
         let mut track = Track::empty(ratio(stream.time_base).unwrap_or(Ratio::MICROSECOND))?;
-        // SAFETY: the caller's promise; all that is read is copied.
+        // SAFETY: guaranteed by the caller; all that is read is copied.
         unsafe {
             allocated(sys::avcodec_parameters_copy(track.parameters.0, stream.codecpar))?;
             track.metadata = Dictionary::copy_of(stream.metadata)?;
@@ -76,7 +79,7 @@ impl Track {
             track.side_data = compat::side_data(stream).iter().map(copy).collect();
         }
         (track.index, track.disposition) = (stream.index as usize, stream.disposition);
-        // Containers that count in milliseconds can pass their unit off as the rate.
+        // With a millisecond time base, FFmpeg can report 1000 as the frame rate.
         let rates = [stream.avg_frame_rate, stream.r_frame_rate].into_iter().filter_map(ratio);
         track.frame_rate = rates.into_iter().find(|rate| rate.to_f64() < 1000.0);
         track.pixel_aspect =
@@ -86,11 +89,11 @@ impl Track {
 
     /// # Safety
     /// `stream` belongs to a live format context.
-    pub(super) unsafe fn describe(&self, stream: &mut sys::AVStream) -> Result<()> {
-        (stream.time_base, stream.disposition) = (rational(self.unit), self.disposition);
+    pub(super) unsafe fn copy_to_stream(&self, stream: &mut sys::AVStream) -> Result<()> {
+        (stream.time_base, stream.disposition) = (rational(self.time_base), self.disposition);
         stream.avg_frame_rate = self.frame_rate.map_or(stream.avg_frame_rate, rational);
         stream.sample_aspect_ratio = self.parameters.sample_aspect_ratio;
-        // SAFETY: the caller's promise.
+        // SAFETY: guaranteed by the caller.
         unsafe {
             allocated(sys::avcodec_parameters_copy(stream.codecpar, self.parameters.0))?;
             self.metadata.copy_to(&mut stream.metadata)?;
@@ -100,8 +103,8 @@ impl Track {
     }
 
     pub(crate) fn try_clone(&self) -> Result<Track> {
-        let parameters = Track::empty(self.unit)?.parameters;
-        // SAFETY: both are live.
+        let parameters = Track::empty(self.time_base)?.parameters;
+        // SAFETY: both pointers are valid.
         allocated(unsafe { sys::avcodec_parameters_copy(parameters.0, self.parameters.0) })?;
         let (side_data, metadata) = (self.side_data.clone(), self.metadata.try_clone()?);
         Ok(Track { parameters, side_data, metadata, ..*self })
@@ -132,12 +135,12 @@ impl Track {
         self.disposition & sys::AV_DISPOSITION_DEFAULT != 0
     }
 
-    /// FFmpeg's name for the codec, or else the container's four characters.
+    /// FFmpeg's name for the codec, or else the container's FourCC.
     pub(crate) fn codec(&self) -> String {
         if self.parameters.codec_id == sys::AVCodecID::AV_CODEC_ID_NONE {
             return self.tag().escape_ascii().to_string();
         }
-        // SAFETY: it gives a static string for any codec.
+        // SAFETY: the call returns a static string for any codec.
         unsafe { text(sys::avcodec_get_name(self.parameters.codec_id)) }
     }
 
@@ -145,7 +148,7 @@ impl Track {
         self.parameters.codec_tag.to_le_bytes()
     }
 
-    /// Zeros leave the choice to the muxer.
+    /// Sets the FourCC. Zeros let the muxer choose.
     pub(crate) fn set_tag(&mut self, tag: [u8; 4]) {
         self.parameters.codec_tag = u32::from_le_bytes(tag);
     }
@@ -154,14 +157,14 @@ impl Track {
         (self.parameters.width.max(0) as usize, self.parameters.height.max(0) as usize)
     }
 
-    /// Says what its pictures are, for a track that no encoder has described.
-    pub(crate) fn set_pictures(
+    /// Sets the size, format and colour tags of a track that has no encoder to supply them.
+    pub(crate) fn set_video_parameters(
         &mut self,
         format: &nitwise::Format,
         presentation: &crate::Presentation,
     ) -> Result<()> {
         let (description, (width, height)) = (Description::from(&format.signal), presentation.size);
-        (self.unit, self.frame_rate) = (presentation.time_unit, Some(presentation.frame_rate));
+        (self.time_base, self.frame_rate) = (presentation.time_unit, Some(presentation.frame_rate));
         let raw = self.parameters_mut();
         (raw.width, raw.height) = (dimension(width)?, dimension(height)?);
         raw.format = super::image::format_named(format.pixels.name()) as c_int;
@@ -175,21 +178,21 @@ impl Track {
     }
 
     /// The codec private data.
-    pub(crate) fn config(&self) -> &[u8] {
+    pub(crate) fn extradata(&self) -> &[u8] {
         // SAFETY: the parameters own these bytes.
         unsafe { slice(self.parameters.extradata, self.parameters.extradata_size) }
     }
 
-    pub(crate) fn set_config(&mut self, config: &[u8]) -> Result<()> {
+    pub(crate) fn set_extradata(&mut self, extradata: &[u8]) -> Result<()> {
         let (size, padding) =
-            (dimension(config.len())?, sys::AV_INPUT_BUFFER_PADDING_SIZE as usize);
+            (dimension(extradata.len())?, sys::AV_INPUT_BUFFER_PADDING_SIZE as usize);
         // SAFETY: the parameters take over a padded buffer from FFmpeg's allocator.
         unsafe {
-            let buffer = sys::av_mallocz(config.len() + padding).cast::<u8>();
+            let buffer = sys::av_mallocz(extradata.len() + padding).cast::<u8>();
             if buffer.is_null() {
                 return Err(out_of_memory());
             }
-            buffer.copy_from_nonoverlapping(config.as_ptr(), config.len());
+            buffer.copy_from_nonoverlapping(extradata.as_ptr(), extradata.len());
             sys::av_free(self.parameters.extradata.cast());
             (self.parameters.extradata, self.parameters.extradata_size) = (buffer, size);
         }
@@ -198,7 +201,7 @@ impl Track {
 
     pub(crate) fn field_order(&self) -> FieldOrder {
         use sys::AVFieldOrder::*;
-        // Whatever its header says, FFmpeg writes TB for video whose top field is shown first.
+        // Contrary to its API comments, FFmpeg writes TB for video whose top field is shown first.
         match self.parameters.field_order {
             AV_FIELD_TT | AV_FIELD_TB => FieldOrder::TopFirst,
             AV_FIELD_BB | AV_FIELD_BT => FieldOrder::BottomFirst,
@@ -246,14 +249,14 @@ impl Track {
         Some((profile, compatibility))
     }
 
-    fn side_data<T: Plain>(&self, kind: SideData) -> Option<T> {
+    fn side_data<T: PlainData>(&self, kind: SideData) -> Option<T> {
         let (_, bytes) = self.side_data.iter().find(|entry| entry.0 == kind)?;
         // SAFETY: there are enough bytes, and any bytes are a `T`.
         (bytes.len() >= size_of::<T>())
             .then(|| unsafe { bytes.as_ptr().cast::<T>().read_unaligned() })
     }
 
-    fn add_side_data<T: Plain>(&mut self, kind: SideData, value: T) {
+    fn add_side_data<T: PlainData>(&mut self, kind: SideData, value: T) {
         // SAFETY: a `T` has no padding, so all of its bytes are initialised.
         let bytes = unsafe { slice((&raw const value).cast::<u8>(), size_of::<T>()) };
         self.side_data.push((kind, bytes.to_vec()));
@@ -261,16 +264,16 @@ impl Track {
 }
 
 /// # Safety
-/// The type is integers alone, with no padding.
-unsafe trait Plain: Copy {}
+/// The type must consist only of integers, with no padding.
+unsafe trait PlainData: Copy {}
 // SAFETY: an array of bytes.
-unsafe impl Plain for [u8; 8] {}
+unsafe impl PlainData for [u8; 8] {}
 // SAFETY: an array of integers.
-unsafe impl Plain for [i32; 9] {}
+unsafe impl PlainData for [i32; 9] {}
 // SAFETY: `repr(C)`, and all `i32`.
-unsafe impl Plain for FfmpegMastering {}
+unsafe impl PlainData for FfmpegMastering {}
 // SAFETY: `repr(C)`, and all `u32`.
-unsafe impl Plain for FfmpegContentLight {}
+unsafe impl PlainData for FfmpegContentLight {}
 
 impl fmt::Display for Track {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {

@@ -1,85 +1,38 @@
-//! Pictures from any file.
+//! [`Input`]: opens a file of any format, and yields its pictures and packets.
 
-mod bytes;
 mod content;
-mod source;
+mod detect;
+mod info;
 
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 use std::{fmt, io};
 
-use nitwise::{Assumption, Format, Frame, PixelFormat, PixelLimit, SignalSpec, Tags};
+use nitwise::{Assumption, Format, SideData, SignalSpec};
 
-pub(crate) use self::bytes::Bytes;
-pub use self::content::Content;
-pub(crate) use self::source::{Event, Facts, Source, Tagged};
-use crate::orientation::Turner;
+pub use self::content::{Content, is_scene};
+pub use self::info::Info;
+use crate::rotate::Rotator;
+use crate::source::{ByteStream, Source, SourceFrame, SourceItem, resolve_still};
 use crate::still::{self, Pattern};
 use crate::warning::{Warnings, messages};
 use crate::{
-    Error, Orientation, Picture, Presentation, Ratio, Result, Timing, TrackPacket, Tracks,
+    Error, Hint, InputOptions, Loss, Orientation, Picture, Result, Timing, TrackPacket, Tracks,
+    Warning,
 };
-use crate::{Hint, Loss, Warning};
 
-/// How to read. The default reads all of a file, as it describes itself.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct InputOptions {
-    /// Laid over the file's own tags.
-    pub from: SignalSpec,
-    /// Reads the file as bare frames of this format and size.
-    pub raw: Option<(PixelFormat, (usize, usize))>,
-    /// The rate of raw frames, numbered stills and bare streams: else what they state, or 25.
-    pub frame_rate: Option<Ratio>,
-    /// How much to leave out at the start. What remains begins at time zero.
-    pub start: Duration,
-    /// The most frames to give.
-    pub frames: Option<u64>,
-    /// The largest frame to accept.
-    pub limit: PixelLimit,
-    /// The decoder's threads; zero for one on each core.
-    pub threads: usize,
-    /// Reads what it can of damaged or truncated video, with a warning in place of the error.
-    pub salvage: bool,
-    /// Gives the HDR picture of a still that has a gain map, and not its SDR base.
-    pub apply_gain_map: bool,
-}
-
-/// What is known of an input once its first picture is decoded.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Info {
-    /// The kind of file, such as `mov`, `matroska`, `y4m` or `png`.
-    pub container: String,
-    /// The codec, by FFmpeg's name.
-    pub codec: String,
-    /// Whether it is one still picture.
-    pub is_still: bool,
-    /// How many pictures to expect. For some containers it is an estimate.
-    pub frame_count: Option<u64>,
-    /// How the pictures are to be shown.
-    pub presentation: Presentation,
-    /// What the file declares for its first picture.
-    pub tags: Tags,
-    /// What the first picture is taken to be, as it is stored.
-    pub format: Format,
-    /// What had to be guessed for that.
-    pub assumptions: Vec<Assumption>,
-}
-
-/// Something read from a file.
+/// A picture or packet read from an input.
 #[derive(Debug)]
 #[non_exhaustive]
 #[expect(clippy::large_enum_variant, reason = "a box would cost an allocation for each frame")]
 pub enum Item {
     /// The next picture.
     Picture(Picture),
-    /// A piece of another track.
+    /// A packet of a track other than the video.
     Packet(TrackPacket),
 }
 
-/// A video, a still or a numbered sequence, told by its content and open for reading.
+/// An open video, still or numbered sequence. The format is detected from the content.
 pub struct Input {
     name: PathBuf,
     files: Vec<PathBuf>,
@@ -87,17 +40,19 @@ pub struct Input {
     tracks: Tracks,
     source: Box<dyn Source>,
     from: SignalSpec,
-    /// Read while the first picture was sought.
-    early: VecDeque<Item>,
-    /// Packets that may lie beyond the last picture.
-    held: VecDeque<TrackPacket>,
-    /// The time that becomes zero, if the start is left out.
+    /// Items read while looking for the first picture.
+    prefetched: VecDeque<Item>,
+    /// Packets held back because they may start after the last picture.
+    held_packets: VecDeque<TrackPacket>,
+    /// The source time that becomes zero, if the start is skipped.
     origin: Option<Timing>,
     frames_left: Option<u64>,
-    /// When the latest picture ends.
-    reached: f64,
+    /// The end time of the latest picture, in seconds.
+    video_end: f64,
     has_ended: bool,
-    turner: Turner,
+    rotator: Rotator,
+    /// Whether the reader of this input applies gain maps, so that they are not lost.
+    uses_gain_maps: bool,
     warnings: Warnings,
 }
 
@@ -115,17 +70,17 @@ impl Input {
                 let (reader, files) = still::Reader::sequence(&pattern, options, &warnings)?;
                 return Input::start(path, files, Box::new(reader), options, warnings);
             }
-            let source = source::open(Bytes::open(path)?, options, &warnings)?;
+            let source = detect::open(ByteStream::open(path)?, options, &warnings)?;
             Input::start(path, vec![path.to_owned()], source, options, warnings)
         };
-        if crate::is_scene(path) && path.is_file() && Content::of_file(path).is_none() {
+        if is_scene(path) && path.is_file() && Content::of_file(path).is_none() {
             let error = Error::unsupported("this is a scene file, not a video or a still");
             return Err(error.with_hint(Hint::ComposeScene).at(path));
         }
         open().map_err(|error| error.at(path))
     }
 
-    /// Reads a stream that cannot seek. Messages call it `name`.
+    /// Opens a stream that cannot seek. `name` is used in messages.
     pub fn from_reader(
         name: impl AsRef<Path>,
         reader: impl io::Read + Send + 'static,
@@ -133,7 +88,7 @@ impl Input {
     ) -> Result<Input> {
         let (name, warnings) = (name.as_ref(), Warnings::default());
         let open = || {
-            let source = source::open(Bytes::of_pipe(reader)?, options, &warnings)?;
+            let source = detect::open(ByteStream::of_pipe(reader)?, options, &warnings)?;
             Input::start(name, Vec::new(), source, options, warnings)
         };
         open().map_err(|error| error.at(name))
@@ -150,80 +105,89 @@ impl Input {
         let first = next_frame(&mut *source, f64::NEG_INFINITY, &mut packets)?;
         let mut first =
             first.ok_or_else(|| Error::damaged("it holds no picture that can be decoded"))?;
-        let mut facts = source.facts()?;
-        let (rate, skipped) = (facts.presentation.frame_rate.to_f64(), options.start.as_secs_f64());
+        let mut source_info = source.source_info()?;
+        let (rate, skipped) =
+            (source_info.presentation.frame_rate.to_f64(), options.start.as_secs_f64());
         if skipped > 0.0 {
             let start = first.timing.start_seconds() + skipped;
-            source.skip_towards(start)?;
+            source.seek_before(start)?;
             let beyond = || Error::invalid(format!("no picture starts at {skipped} s or later"));
             first = next_frame(&mut *source, start, &mut packets)?.ok_or_else(beyond)?;
         }
         let origin = (skipped > 0.0).then_some(first.timing);
         let length = options.frames.map(|frames| frames as f64 / rate);
-        facts.tracks.trim_chapters(origin, length);
-        let left = facts.frame_count.map(|count| count.saturating_sub((skipped * rate) as u64));
+        source_info.tracks.trim_chapters(origin, length);
+        let left =
+            source_info.frame_count.map(|count| count.saturating_sub((skipped * rate) as u64));
 
         let (format, assumptions) = resolve(&first, &options.from)?;
-        let turner = Turner::new(first.still.unwrap_or_default());
+        let rotator = Rotator::new(first.still.unwrap_or_default());
         let (tags, stored) = (first.tags, first.planes.view());
-        facts.presentation.size = (stored.width(), stored.height());
+        source_info.presentation.size = (stored.width(), stored.height());
         let info = Info {
-            container: facts.container,
-            codec: facts.codec,
-            is_still: facts.is_still,
+            container: source_info.container,
+            codec: source_info.codec,
+            is_still: source_info.is_still,
             frame_count: left.into_iter().chain(options.frames).min(),
             presentation: if first.still.is_some() {
-                turner.presentation(facts.presentation)
+                rotator.presentation(source_info.presentation)
             } else {
-                facts.presentation
+                source_info.presentation
             },
             tags,
             format,
             assumptions,
         };
-        let mut early: VecDeque<_> = packets.into_iter().map(Item::Packet).collect();
-        early.push_front(Item::Picture(picture(first, format)?));
+        let mut prefetched: VecDeque<_> = packets.into_iter().map(Item::Packet).collect();
+        prefetched.push_front(Item::Picture(upright_picture(first, format, &warnings)?));
         Ok(Input {
             name: name.to_owned(),
             files,
             info,
-            tracks: facts.tracks,
+            tracks: source_info.tracks,
             source,
             from: options.from,
-            early,
-            held: VecDeque::new(),
+            prefetched,
+            held_packets: VecDeque::new(),
             origin,
             frames_left: options.frames,
-            reached: 0.0,
+            video_end: 0.0,
             has_ended: options.frames == Some(0),
-            turner: Turner::new(Orientation::UPRIGHT),
+            rotator: Rotator::new(Orientation::UPRIGHT),
+            uses_gain_maps: false,
             warnings,
         })
     }
 
-    /// What messages call it.
+    /// The name to use in messages.
     pub fn name(&self) -> &Path {
         &self.name
     }
 
-    /// The files that it reads, for [`Overwrite::sparing`](crate::Overwrite::sparing).
+    /// The files that this input reads, for
+    /// [`Overwrite::protecting`](crate::Overwrite::protecting).
     pub fn files(&self) -> &[PathBuf] {
         &self.files
     }
 
-    /// What is known of it.
+    /// The input's properties.
     pub fn info(&self) -> &Info {
         &self.info
     }
 
-    /// Its other tracks, its chapters and its metadata, for an output to keep.
+    /// The input's other tracks, chapters and metadata, for copying to an output.
     pub fn tracks(&self) -> &Tracks {
         &self.tracks
     }
 
     /// The warnings and losses so far. [`Info::assumptions`] are not repeated here.
     pub fn typed_warnings(&self) -> Vec<Warning> {
-        self.warnings.for_file(&self.name)
+        let mut warnings = self.warnings.for_file(&self.name);
+        if self.uses_gain_maps {
+            let obsolete = unused_gain_map().at(&self.name);
+            warnings.retain(|warning| *warning != obsolete);
+        }
+        warnings
     }
 
     /// The text of each of the [`typed_warnings`](Input::typed_warnings).
@@ -231,20 +195,39 @@ impl Input {
         messages(&self.typed_warnings())
     }
 
-    /// From now on gives pictures upright, and changes [`Info::presentation`] to match. Their
-    /// chroma may then be sited or sampled differently from [`Info::format`].
-    pub fn turn_upright(&mut self) {
+    /// Rotates all later pictures upright, and updates [`Info::presentation`]. Their chroma siting
+    /// or subsampling may then differ from [`Info::format`].
+    pub fn auto_rotate(&mut self) {
         if self.info.presentation.orientation != Orientation::UPRIGHT {
-            self.turner = Turner::new(self.info.presentation.orientation);
-            self.info.presentation = self.turner.presentation(self.info.presentation);
+            self.rotator = Rotator::new(self.info.presentation.orientation);
+            self.info.presentation = self.rotator.presentation(self.info.presentation);
         }
+    }
+
+    /// The former name of [`auto_rotate`](Input::auto_rotate).
+    #[deprecated(note = "renamed to `auto_rotate`")]
+    pub fn turn_upright(&mut self) {
+        self.auto_rotate();
+    }
+
+    /// The side data of the first picture, or none once that picture has been read.
+    pub(crate) fn first_side_data(&self) -> SideData {
+        match self.prefetched.front() {
+            Some(Item::Picture(first)) => first.side_data.clone(),
+            _ => SideData::default(),
+        }
+    }
+
+    /// Withdraws the warning that a gain map is dropped.
+    pub(crate) fn use_gain_maps(&mut self) {
+        self.uses_gain_maps = true;
     }
 
     pub(crate) fn warn(&self, warning: Warning) {
         self.warnings.add(warning);
     }
 
-    /// Gives only the next picture, for an output that holds no more.
+    /// Limits the input to one more picture, for an output that is a single still.
     pub(crate) fn stop_after_one(&mut self) {
         if self.info.frame_count > Some(1) {
             let message = "only its first frame is saved; %04d in the output's name saves all";
@@ -254,7 +237,7 @@ impl Input {
         self.info.frame_count = Some(1);
     }
 
-    /// The next picture. Its format and its size may differ from those before it.
+    /// Reads the next picture, whose format and size may differ from the previous one's.
     pub fn read(&mut self) -> Result<Option<Picture>> {
         while self.frames_left != Some(0)
             && let Some(item) = self.read_item()?
@@ -266,25 +249,28 @@ impl Input {
         Ok(None)
     }
 
-    /// The next picture, or the next packet of another track.
+    /// Reads the next picture, or the next packet of another track.
     pub fn read_item(&mut self) -> Result<Option<Item>> {
         self.next_item().map_err(|error| error.at(&self.name))
     }
 
     fn next_item(&mut self) -> Result<Option<Item>> {
         loop {
-            // Where the video will be cut, a packet must wait for the picture that it goes with.
-            let ran_out = self.has_ended && self.frames_left != Some(0);
-            let is_due = |packet: &TrackPacket| ran_out || packet.seconds() < Some(self.reached);
-            if let Some(index) = self.held.iter().position(is_due) {
-                return Ok(self.held.remove(index).map(Item::Packet));
+            // With a frame limit, hold each packet until the video reaches its time.
+            let is_exhausted = self.has_ended && self.frames_left != Some(0);
+            let is_due =
+                |packet: &TrackPacket| is_exhausted || packet.seconds() < Some(self.video_end);
+            if let Some(index) = self.held_packets.iter().position(is_due) {
+                return Ok(self.held_packets.remove(index).map(Item::Packet));
             } else if self.has_ended {
                 return Ok(None);
             }
             match self.next_untrimmed()? {
                 Some(Item::Picture(picture)) => return self.deliver(picture).map(Some),
-                Some(Item::Packet(packet)) => match packet.counted_from(self.origin) {
-                    Some(packet) if self.frames_left.is_some() => self.held.push_back(packet),
+                Some(Item::Packet(packet)) => match packet.rebased_to(self.origin) {
+                    Some(packet) if self.frames_left.is_some() => {
+                        self.held_packets.push_back(packet)
+                    }
                     Some(packet) => return Ok(Some(Item::Packet(packet))),
                     None => {}
                 },
@@ -294,20 +280,20 @@ impl Input {
     }
 
     fn next_untrimmed(&mut self) -> Result<Option<Item>> {
-        if let Some(item) = self.early.pop_front() {
+        if let Some(item) = self.prefetched.pop_front() {
             return Ok(Some(item));
         }
         Ok(match self.source.read()? {
-            Some(Event::Frame(frame)) => {
+            Some(SourceItem::Frame(frame)) => {
                 let (format, assumptions) = resolve(&frame, &self.from)?;
                 let new = assumptions.iter().filter(|new| !self.info.assumptions.contains(new));
                 for warning in new.map(Warning::from) {
-                    let message = format!("later on, {warning}");
+                    let message = format!("in a later frame, {warning}");
                     self.warn(warning.with_message(message));
                 }
-                Some(Item::Picture(picture(frame, format)?))
+                Some(Item::Picture(upright_picture(frame, format, &self.warnings)?))
             }
-            Some(Event::Packet(packet)) => Some(Item::Packet(packet)),
+            Some(SourceItem::Packet(packet)) => Some(Item::Packet(packet)),
             None => None,
         })
     }
@@ -319,8 +305,8 @@ impl Input {
         }
         let timing = &mut picture.timing;
         timing.start -= self.origin.map_or(0, |origin| origin.in_unit(timing.unit).start);
-        self.reached = timing.end_seconds();
-        self.turner.turn(picture).map(Item::Picture)
+        self.video_end = timing.end_seconds();
+        self.rotator.rotate(picture).map(Item::Picture)
     }
 }
 
@@ -330,27 +316,27 @@ impl fmt::Debug for Input {
     }
 }
 
-/// The first frame that starts at `seconds` or later, and the packets from then that precede it.
+/// Reads to the first frame at or after `seconds`, collecting the packets that reach that time.
 fn next_frame(
     source: &mut dyn Source,
     seconds: f64,
     packets: &mut VecDeque<TrackPacket>,
-) -> Result<Option<Tagged>> {
+) -> Result<Option<SourceFrame>> {
     // Containers round times, some to a millisecond.
     let seconds = seconds - 0.0006;
     while let Some(event) = source.read()? {
         match event {
-            Event::Frame(frame) if frame.timing.start_seconds() >= seconds => {
+            SourceItem::Frame(frame) if frame.timing.start_seconds() >= seconds => {
                 return Ok(Some(frame));
             }
-            Event::Packet(packet) if !packet.ends_before(seconds) => packets.push_back(packet),
+            SourceItem::Packet(packet) if !packet.ends_before(seconds) => packets.push_back(packet),
             _ => {}
         }
     }
     Ok(None)
 }
 
-fn resolve(tagged: &Tagged, from: &SignalSpec) -> Result<(Format, Vec<Assumption>)> {
+fn resolve(tagged: &SourceFrame, from: &SignalSpec) -> Result<(Format, Vec<Assumption>)> {
     let frame = tagged.planes.view();
     if tagged.still.is_some() {
         return resolve_still(&tagged.tags, from, &frame);
@@ -359,27 +345,18 @@ fn resolve(tagged: &Tagged, from: &SignalSpec) -> Result<(Format, Vec<Assumption
     Ok(Format::for_source(&tagged.tags, from, frame.pixel_format(), size)?)
 }
 
-/// What a still leaves unsaid is guessed as for RGB, even if it is stored as grey or Y'CbCr.
-pub(crate) fn resolve_still(
-    tags: &Tags,
-    from: &SignalSpec,
-    frame: &Frame<&[u8]>,
-) -> Result<(Format, Vec<Assumption>)> {
-    let (pixels, size) = (frame.pixel_format(), (frame.width(), frame.height()));
-    let as_rgb = if pixels.is_rgb() { pixels } else { PixelFormat::RGB24 };
-    let (guess, mut assumptions) = Format::for_source(tags, from, as_rgb, size)?;
-    let mut tags = *tags;
-    tags.described.primaries = Some(guess.signal.primaries);
-    tags.described.transfer = Some(guess.signal.transfer);
-    let (format, mut more) = Format::for_source(&tags, from, pixels, size)?;
-    more.retain(|assumption| !assumptions.contains(assumption));
-    assumptions.append(&mut more);
-    Ok((format, assumptions))
+/// Makes a picture of a frame, rotating it if it is a still.
+fn upright_picture(frame: SourceFrame, format: Format, warnings: &Warnings) -> Result<Picture> {
+    let SourceFrame { planes, timing, interlaced, side_data, still, .. } = frame;
+    if side_data.gain_map.is_some() {
+        warnings.add(unused_gain_map());
+    }
+    let stored = Picture { planes, format, interlaced, side_data, timing };
+    Rotator::new(still.unwrap_or_default()).rotate(stored)
 }
 
-fn picture(
-    Tagged { planes, timing, interlaced, still, .. }: Tagged,
-    format: Format,
-) -> Result<Picture> {
-    Turner::new(still.unwrap_or_default()).turn(Picture { planes, format, interlaced, timing })
+fn unused_gain_map() -> Warning {
+    let message =
+        "its gain map is dropped, and the SDR picture used; an HDR target gets the HDR picture";
+    Warning::lost(Loss::GainMap, message)
 }

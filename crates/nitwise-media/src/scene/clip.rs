@@ -1,4 +1,4 @@
-//! A video or a still as a scene's input.
+//! Adapts a video or still [`Input`] to the compositor's input trait.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
@@ -6,42 +6,42 @@ use nitwise::compose::{self, Context, Drawing, Space};
 
 use crate::{Hint, Input, Item, Picture, Result, TrackPacket};
 
-/// Containers round their timestamps, Matroska to a millisecond.
-pub(super) const TIME_SLACK: f64 = 0.0015;
+/// In seconds. Containers round their timestamps, Matroska to a millisecond.
+pub(super) const TIMESTAMP_TOLERANCE: f64 = 0.0015;
 
-/// An input that shows, at each time, the last picture that is due by then. After its end it keeps
-/// showing its last.
+/// A compositor input that shows the latest picture due at each time, and holds its last picture
+/// after the end.
 #[derive(Debug)]
 pub struct Clip {
     current: Picture,
-    pub(super) reel: SharedReel,
+    pub(super) reader: SharedReader,
 }
 
-/// What is still to come from a file.
+/// Reads a clip's file one picture ahead.
 #[derive(Debug)]
-pub(super) struct Reel {
+pub(super) struct ClipReader {
     pub(super) input: Input,
     pub(super) next: Option<Picture>,
-    /// When the last picture that was read ends.
+    /// The end time of the last picture read, in seconds.
     pub(super) end: f64,
-    /// The other tracks' packets that have been read past, if they are wanted.
+    /// The other tracks' packets read so far; `None` if they are not wanted.
     pub(super) packets: Option<Vec<TrackPacket>>,
     /// The hint of a read error. The engine passes on only the error's text.
     pub(super) error_hint: Option<Hint>,
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct SharedReel(Arc<Mutex<Reel>>);
+pub(super) struct SharedReader(Arc<Mutex<ClipReader>>);
 
-impl SharedReel {
-    pub(super) fn lock(&self) -> MutexGuard<'_, Reel> {
+impl SharedReader {
+    pub(super) fn lock(&self) -> MutexGuard<'_, ClipReader> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
-impl Reel {
-    /// Takes the next picture, and reads the one after.
-    pub(super) fn turn(&mut self) -> Result<Option<Picture>> {
+impl ClipReader {
+    /// Returns the next picture, and reads the one after.
+    pub(super) fn advance(&mut self) -> Result<Option<Picture>> {
         let picture = loop {
             match self.input.read_item()? {
                 Some(Item::Packet(packet)) => {
@@ -61,18 +61,19 @@ impl Reel {
 impl Clip {
     /// Plays `input`, upright, from the scene's time zero.
     pub fn new(mut input: Input) -> Result<Clip> {
-        input.turn_upright();
-        let mut reel =
-            Reel { input, next: None, end: 0.0, packets: Some(Vec::new()), error_hint: None };
-        reel.turn()?;
-        let current = reel.turn()?.ok_or_else(|| crate::Error::invalid("there is no picture"))?;
-        Ok(Clip { current, reel: SharedReel(Arc::new(Mutex::new(reel))) })
+        input.auto_rotate();
+        let mut reader =
+            ClipReader { input, next: None, end: 0.0, packets: Some(Vec::new()), error_hint: None };
+        reader.advance()?;
+        let current =
+            reader.advance()?.ok_or_else(|| crate::Error::invalid("there is no picture"))?;
+        Ok(Clip { current, reader: SharedReader(Arc::new(Mutex::new(reader))) })
     }
 
-    /// The size of its picture in square pixels.
+    /// The picture's size in square pixels.
     pub fn size(&self) -> (usize, usize) {
         let ((width, height), aspect) =
-            (self.current.size(), self.reel.lock().input.info().presentation.pixel_aspect);
+            (self.current.size(), self.reader.lock().input.info().presentation.pixel_aspect);
         (((width as f64 * aspect.to_f64()).round() as usize).max(1), height)
     }
 }
@@ -83,22 +84,23 @@ impl compose::Input for Clip {
     }
 
     fn draw(&mut self, context: &mut Context<'_>) -> nitwise::Result<Option<Drawing<'_>>> {
-        let (mut reel, now) = (self.reel.lock(), context.time().as_secs_f64() + TIME_SLACK);
-        // Nobody else holds the reel, so nobody will come for the packets.
-        if Arc::strong_count(&self.reel.0) == 1 {
-            reel.packets = None;
+        let (mut reader, now) =
+            (self.reader.lock(), context.time().as_secs_f64() + TIMESTAMP_TOLERANCE);
+        // No `Composition` shares this reader, so nothing will collect the packets.
+        if Arc::strong_count(&self.reader.0) == 1 {
+            reader.packets = None;
         }
-        while reel.next.as_ref().is_some_and(|next| next.timing.start_seconds() <= now) {
-            match reel.turn() {
+        while reader.next.as_ref().is_some_and(|next| next.timing.start_seconds() <= now) {
+            match reader.advance() {
                 Ok(Some(picture)) => self.current = picture,
                 Ok(None) => {}
                 Err(error) => {
-                    reel.error_hint = error.hint();
+                    reader.error_hint = error.hint();
                     return Err(nitwise::Error::Source(error.to_string()));
                 }
             }
         }
-        drop(reel);
+        drop(reader);
         Ok(Some(Drawing::new(self.current.frame(), self.current.format())))
     }
 }

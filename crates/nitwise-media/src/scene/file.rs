@@ -1,4 +1,4 @@
-//! The scene file: what it says, checked but with none of its sources opened.
+//! Parses and validates a scene file, without opening its sources.
 
 use std::path::PathBuf;
 use std::time::Duration;
@@ -10,8 +10,8 @@ use super::table::{self, Table, Value};
 use crate::{Error, Ratio, Result};
 
 const VERSION: i32 = 1;
-pub(super) const LARGEST_FILE: usize = 1 << 20;
-const FURTHEST: i32 = 1 << 24;
+pub(super) const MAX_FILE_BYTES: usize = 1 << 20;
+const MAX_COORDINATE: i32 = 1 << 24;
 
 #[derive(Debug)]
 pub(super) struct SceneFile {
@@ -32,7 +32,7 @@ pub(super) struct LayerEntry {
     pub(super) opacity: f64,
     pub(super) is_premultiplied: bool,
     pub(super) blending: Blending,
-    pub(super) gives_audio: Option<bool>,
+    pub(super) use_audio: Option<bool>,
     pub(super) filters: Vec<FilterEntry>,
     pub(super) transition: Option<TransitionEntry>,
 }
@@ -62,13 +62,13 @@ pub(super) enum FilterEntry {
 pub(super) struct TransitionEntry {
     pub(super) to: Source,
     pub(super) start: Duration,
-    /// None for a cut.
+    /// Zero for a cut.
     pub(super) duration: Duration,
 }
 
 impl SceneFile {
     pub(super) fn parse(bytes: &[u8]) -> Result<SceneFile> {
-        if bytes.len() > LARGEST_FILE {
+        if bytes.len() > MAX_FILE_BYTES {
             return Err(Error::new(
                 crate::ErrorKind::TooLarge,
                 "a scene file may have at most 1 MiB",
@@ -78,21 +78,21 @@ impl SceneFile {
         let entries = table::parse(&text)?;
         let root = Table::root(&text, entries.get_ref());
         if let Some(version) =
-            root.get("version").filter(|version| version.whole(VERSION..=VERSION).is_err())
+            root.get("version").filter(|version| version.integer(VERSION..=VERSION).is_err())
         {
-            return Err(version.fault(format_args!("this Nitwise reads version {VERSION}")));
+            return Err(version.error(format_args!("this Nitwise reads version {VERSION}")));
         }
-        let root = root.only(&["version", "canvas", "layer"])?;
+        let root = root.allow_keys(&["version", "canvas", "layer"])?;
         let canvas = root
             .require("canvas")?
             .table("the canvas")?
-            .only(&["size", "signal", "frames", "rate"])?;
+            .allow_keys(&["size", "signal", "frames", "rate"])?;
         let layers = root.optional("layer", |layers| layers.tables("a layer"))?.unwrap_or_default();
         Ok(SceneFile {
             size: size(canvas.require("size")?)?,
             signal: canvas.optional("signal", signal)?.unwrap_or_default(),
             frames: canvas
-                .optional("frames", |frames| frames.whole(1..=i32::MAX))?
+                .optional("frames", |frames| frames.integer(1..=i32::MAX))?
                 .map(|frames| frames as u64),
             rate: canvas.optional("rate", rate)?,
             layers: layers.into_iter().map(layer).collect::<Result<_>>()?,
@@ -101,12 +101,12 @@ impl SceneFile {
 }
 
 fn size(value: Value<'_>) -> Result<(usize, usize)> {
-    value.wholes(1..=FURTHEST).map(|[width, height]| (width as usize, height as usize))
+    value.integers(1..=MAX_COORDINATE).map(|[width, height]| (width as usize, height as usize))
 }
 
 fn signal(value: Value<'_>) -> Result<SignalSpec> {
     let spec: SignalSpec = value.parsed()?;
-    spec.over(Signal::HDR10).validate().map(|()| spec).map_err(|error| value.fault(error))
+    spec.over(Signal::HDR10).validate().map(|()| spec).map_err(|error| value.error(error))
 }
 
 /// A number, or a fraction in quotes.
@@ -115,7 +115,7 @@ fn rate(value: Value<'_>) -> Result<Ratio> {
         .text()
         .map(str::to_owned)
         .or_else(|_| value.number(0.001..=1000.0).map(|rate| rate.to_string()))?;
-    text.parse().map_err(|error| value.fault(error))
+    text.parse().map_err(|error| value.error(error))
 }
 
 fn nits(value: Value<'_>) -> Result<Nits> {
@@ -144,7 +144,7 @@ fn colour(value: Value<'_>) -> Result<[u8; 4]> {
                 .zip(long.chunks(2))
                 .for_each(|(byte, pair)| *byte = (16 * pair[0] + pair[1]) as u8);
         }
-        _ => return Err(value.fault("give \"#rrggbb\" or \"#rrggbbaa\"")),
+        _ => return Err(value.error("give \"#rrggbb\" or \"#rrggbbaa\"")),
     }
     Ok(rgba)
 }
@@ -153,7 +153,7 @@ fn source(table: Table<'_>) -> Result<Source> {
     let (line, content) = match (table.get("source"), table.get("color")) {
         (Some(path), None) => (path.line(), Content::File(path.text()?.into())),
         (None, Some(value)) => (value.line(), Content::Colour(colour(value)?)),
-        _ => return Err(table.fault("give one of `source` and `color`")),
+        _ => return Err(table.error("give one of `source` and `color`")),
     };
     let mut signal = table.optional("signal", signal)?.unwrap_or_default();
     signal.white = table.optional("white", nits)?.or(signal.white);
@@ -176,7 +176,7 @@ fn layer(table: Table<'_>) -> Result<LayerEntry> {
         "filter",
         "transition",
     ];
-    let table = table.only(&keys)?;
+    let table = table.allow_keys(&keys)?;
     let is = |key, choices: [&'static str; 2]| {
         Ok::<_, Error>(table.optional(key, |value| value.choice(&choices))? == Some(choices[1]))
     };
@@ -185,9 +185,9 @@ fn layer(table: Table<'_>) -> Result<LayerEntry> {
     Ok(LayerEntry {
         line: table.line(),
         source: source(table)?,
-        crop: table.optional("crop", |crop| crop.wholes(0..=FURTHEST))?,
+        crop: table.optional("crop", |crop| crop.integers(0..=MAX_COORDINATE))?,
         position: table
-            .optional("position", |position| position.wholes(-FURTHEST..=FURTHEST))?
+            .optional("position", |position| position.integers(-MAX_COORDINATE..=MAX_COORDINATE))?
             .unwrap_or_default(),
         size: table.optional("size", size)?,
         opacity: table.optional("opacity", |opacity| opacity.number(0.0..=1.0))?.unwrap_or(1.0),
@@ -197,7 +197,7 @@ fn layer(table: Table<'_>) -> Result<LayerEntry> {
         } else {
             Blending::Linear
         },
-        gives_audio: table.optional("audio", Value::flag)?,
+        use_audio: table.optional("audio", Value::flag)?,
         filters: filters.into_iter().map(filter).collect::<Result<_>>()?,
         transition: table
             .optional("transition", |value| transition(value.table("a transition")?))?,
@@ -205,18 +205,19 @@ fn layer(table: Table<'_>) -> Result<LayerEntry> {
 }
 
 fn filter(table: Table<'_>) -> Result<FilterEntry> {
-    let table = table.only(&["kind", "stops", "file", "signal", "curve", "peak"])?;
+    let table = table.allow_keys(&["kind", "stops", "file", "signal", "curve", "peak"])?;
     Ok(match table.require("kind")?.choice(&["exposure", "lut", "tone-map"])? {
         "exposure" => FilterEntry::Exposure(
-            table.only(&["kind", "stops"])?.require("stops")?.number(-20.0..=20.0)?,
+            table.allow_keys(&["kind", "stops"])?.require("stops")?.number(-20.0..=20.0)?,
         ),
         "lut" => {
-            let file = table.only(&["kind", "file", "signal"])?.require("file")?;
+            let file = table.allow_keys(&["kind", "file", "signal"])?.require("file")?;
             let signal = table.optional("signal", signal)?.unwrap_or_default().over(Signal::SRGB);
             FilterEntry::Lut { line: file.line(), file: file.text()?.into(), signal }
         }
         _ => {
-            let curve = table.only(&["kind", "curve", "peak"])?.optional("curve", Value::parsed)?;
+            let curve =
+                table.allow_keys(&["kind", "curve", "peak"])?.optional("curve", Value::parsed)?;
             FilterEntry::ToneMap(curve.unwrap_or_default(), table.optional("peak", nits)?)
         }
     })
@@ -224,8 +225,8 @@ fn filter(table: Table<'_>) -> Result<FilterEntry> {
 
 fn transition(table: Table<'_>) -> Result<TransitionEntry> {
     let keys = ["kind", "start", "source", "color", "signal", "white", "duration"];
-    let duration = match table.only(&keys)?.require("kind")?.choice(&["cut", "cross-fade"])? {
-        "cut" => table.only(&keys[..6]).map(|_| Duration::ZERO)?,
+    let duration = match table.allow_keys(&keys)?.require("kind")?.choice(&["cut", "cross-fade"])? {
+        "cut" => table.allow_keys(&keys[..6]).map(|_| Duration::ZERO)?,
         _ => table.optional("duration", seconds)?.unwrap_or(Duration::from_secs(1)),
     };
     Ok(TransitionEntry { to: source(table)?, start: seconds(table.require("start")?)?, duration })

@@ -1,4 +1,4 @@
-//! From scene files to a scene whose sources are open.
+//! Builds the engine's `Scene` from a scene file, opening its sources and nested scenes.
 
 use std::fmt::Display;
 use std::fs::File;
@@ -10,24 +10,24 @@ use nitwise::compose::{
 };
 use nitwise::{Lut, Signal, SignalSpec};
 
-use super::clip::{Clip, SharedReel};
-use super::file::{Content, FilterEntry, LARGEST_FILE, LayerEntry, SceneFile, Source};
-use super::table::fault_at;
+use super::clip::{Clip, SharedReader};
+use super::file::{Content, FilterEntry, LayerEntry, MAX_FILE_BYTES, SceneFile, Source};
+use super::table::error_at;
 use crate::limit::check_frame_size;
-use crate::{Error, ErrorKind, Hint, Input, InputOptions, Result};
+use crate::{Error, ErrorKind, Hint, Input, InputOptions, Result, is_scene};
 
-const MOST_LAYERS: usize = 256;
-const DEEPEST: usize = 16;
+const MAX_LAYERS: usize = 256;
+const MAX_NESTING: usize = 16;
 
 /// A video or a still that a scene uses.
 #[derive(Debug)]
-pub(super) struct Used {
-    pub(super) reel: SharedReel,
-    /// When its own time begins, in seconds.
+pub(super) struct OpenClip {
+    pub(super) reader: SharedReader,
+    /// The scene time at which the clip starts, in seconds.
     pub(super) start: f64,
-    /// When a transition has wholly replaced it.
-    pub(super) cut_off: f64,
-    pub(super) gives_audio: Option<bool>,
+    /// The scene time at which a transition has fully replaced the clip.
+    pub(super) replaced_at: f64,
+    pub(super) use_audio: Option<bool>,
 }
 
 #[derive(Debug)]
@@ -36,20 +36,15 @@ pub(super) struct Loader {
     /// The scene files that are being read, outermost first.
     stack: Vec<PathBuf>,
     layers: usize,
-    pub(super) used: Vec<Used>,
+    pub(super) clips: Vec<OpenClip>,
     pub(super) files: Vec<PathBuf>,
-    /// When the last transition is over.
-    pub(super) settled: f64,
-}
-
-/// Whether a file is a scene. Text has no signature, so its name tells.
-pub fn is_scene(path: &Path) -> bool {
-    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("toml"))
+    /// The scene time at which the last transition ends.
+    pub(super) transitions_end: f64,
 }
 
 fn read(path: &Path) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    File::open(path)?.take(LARGEST_FILE as u64 + 1).read_to_end(&mut bytes)?;
+    File::open(path)?.take(MAX_FILE_BYTES as u64 + 1).read_to_end(&mut bytes)?;
     Ok(bytes)
 }
 
@@ -59,13 +54,17 @@ impl Loader {
             options,
             stack: Vec::new(),
             layers: 0,
-            used: Vec::new(),
+            clips: Vec::new(),
             files: Vec::new(),
-            settled: 0.0,
+            transitions_end: 0.0,
         }
     }
 
-    /// The scene in `path`, whose time begins at `start`.
+    pub(super) fn videos(&self) -> impl Iterator<Item = &OpenClip> {
+        self.clips.iter().filter(|clip| !clip.reader.lock().input.info().is_still)
+    }
+
+    /// Loads the scene in `path`, which starts at `start` seconds.
     pub(super) fn scene(&mut self, path: &Path, start: f64) -> Result<(Scene, SceneFile)> {
         let mut load = || {
             let (file, real) = (
@@ -76,10 +75,10 @@ impl Loader {
                 return Err(Error::invalid("a scene cannot include itself"));
             }
             self.layers += file.layers.len();
-            if self.layers > MOST_LAYERS || self.stack.len() >= DEEPEST {
+            if self.layers > MAX_LAYERS || self.stack.len() >= MAX_NESTING {
                 return Err(Error::new(
                     ErrorKind::TooLarge,
-                    format!("the limit is {MOST_LAYERS} layers, nested {DEEPEST} deep"),
+                    format!("the limit is {MAX_LAYERS} layers, nested {MAX_NESTING} deep"),
                 ));
             }
             check_frame_size(self.options.limit, file.size.0, file.size.1)?;
@@ -103,28 +102,28 @@ impl Loader {
         canvas: (usize, usize),
         start: f64,
     ) -> Result<Layer> {
-        let first_used = self.used.len();
+        let first_clip = self.clips.len();
         let (mut layer, own_size, mut pixel_aspect) =
             self.source(&entry.source, folder, canvas, start)?;
         let mut size = entry.size.or(entry.crop.is_none().then_some(own_size));
         layer = layer.premultiplied(entry.is_premultiplied);
-        self.used[first_used..]
+        self.clips[first_clip..]
             .iter_mut()
-            .for_each(|used| used.gives_audio = entry.gives_audio.or(used.gives_audio));
+            .for_each(|clip| clip.use_audio = entry.use_audio.or(clip.use_audio));
 
         if let Some(transition) = &entry.transition {
             let (begins, ends) = (
                 start + transition.start.as_secs_f64(),
                 start + (transition.start + transition.duration).as_secs_f64(),
             );
-            self.used[first_used..]
+            self.clips[first_clip..]
                 .iter_mut()
-                .for_each(|used| used.cut_off = used.cut_off.min(ends));
-            self.settled = self.settled.max(ends);
+                .for_each(|clip| clip.replaced_at = clip.replaced_at.min(ends));
+            self.transitions_end = self.transitions_end.max(ends);
             let (next, ..) = self.source(&transition.to, folder, canvas, begins)?;
             let (width, height) = size.filter(|_| entry.crop.is_none()).unwrap_or(own_size);
             check_frame_size(self.options.limit, width, height)
-                .map_err(|error| fault_at(entry.line, &error).with_hint(error.hint()))?;
+                .map_err(|error| error_at(entry.line, &error).with_hint(error.hint()))?;
             let scenes = [layer, next].map(|layer| {
                 let mut scene = Scene::new(width, height);
                 scene.push(layer.size(width, height));
@@ -148,7 +147,7 @@ impl Loader {
                         .map_err(Error::from)
                         .and_then(|file| Ok(Lut::read_cube(file)?));
                     let lut = lut.map_err(|error| {
-                        fault_at(*line, format_args!("`file`: {}", error.at(&path)))
+                        error_at(*line, format_args!("`file`: {}", error.at(&path)))
                     })?;
                     self.files.push(path);
                     layer.filter(LutFilter::new(lut, *signal))
@@ -171,7 +170,8 @@ impl Loader {
             .blending(entry.blending))
     }
 
-    /// A plain layer of `source`, its own size, and its pixels' aspect. A colour's size is the canvas's.
+    /// Returns a layer for `source`, its natural size, and its pixel aspect. A solid colour has the
+    /// canvas's size.
     fn source(
         &mut self,
         source: &Source,
@@ -212,18 +212,18 @@ impl Loader {
             self.files.extend_from_slice(input.files());
             let pixel_aspect = input.info().presentation.pixel_aspect.to_f64();
             let clip = Clip::new(input)?;
-            self.used.push(Used {
-                reel: clip.reel.clone(),
+            self.clips.push(OpenClip {
+                reader: clip.reader.clone(),
                 start,
-                cut_off: f64::INFINITY,
-                gives_audio: None,
+                replaced_at: f64::INFINITY,
+                use_audio: None,
             });
             let size = clip.size();
             Ok((Layer::new(&name, clip), size, pixel_aspect))
         };
         open().map_err(|error: Error| {
             let (message, hint) = advise_for_layer(&error, error.hint());
-            fault_at(line, format_args!("`source`: {message}")).with_hint(hint)
+            error_at(line, format_args!("`source`: {message}")).with_hint(hint)
         })
     }
 }

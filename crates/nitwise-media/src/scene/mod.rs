@@ -1,4 +1,4 @@
-//! Scene files, and playing them as pictures.
+//! [`Composition`]: loads a scene file and renders it frame by frame.
 
 mod clip;
 mod file;
@@ -13,9 +13,8 @@ use nitwise::compose::{Compositor, Scene};
 use nitwise::{Format, Options, PixelFormat, Signal, SignalSpec};
 
 pub use self::clip::Clip;
-use self::clip::{SharedReel, TIME_SLACK};
-pub use self::load::is_scene;
-use self::load::{Loader, Used, advise_for_layer};
+use self::clip::{SharedReader, TIMESTAMP_TOLERANCE};
+use self::load::{Loader, OpenClip, advise_for_layer};
 use crate::pipeline::{Batch, write_behind};
 use crate::warning::messages;
 use crate::{
@@ -23,10 +22,10 @@ use crate::{
     Summary, Timing, Tracks, Warning, WarningKind,
 };
 
-/// How far past the last picture a file is read for the sound that goes with it.
-const INTERLEAVING: f64 = 2.0;
+/// How far past the last picture to read, in seconds, to find the audio that belongs before it.
+const MAX_INTERLEAVE_SECONDS: f64 = 2.0;
 
-/// A scene file whose sources are open, which gives pictures at a constant rate.
+/// A loaded scene file, which renders pictures at a constant frame rate.
 #[derive(Debug)]
 pub struct Composition {
     name: PathBuf,
@@ -40,8 +39,8 @@ pub struct Composition {
 }
 
 impl Composition {
-    /// Reads a scene file and opens its sources. Of the `options`, `frames` and `frame_rate` lie
-    /// over the canvas's own, and `from`, `raw` and `start` do not apply.
+    /// Reads a scene file and opens its sources. In `options`, `frames` and `frame_rate` override
+    /// the canvas's values, and `from`, `raw` and `start` are ignored.
     pub fn open(path: impl AsRef<Path>, options: &InputOptions) -> Result<Composition> {
         let for_sources = InputOptions {
             limit: options.limit,
@@ -55,9 +54,9 @@ impl Composition {
         let first_video = loader
             .videos()
             .next()
-            .map(|used| used.reel.lock().input.info().presentation.frame_rate);
+            .map(|clip| clip.reader.lock().input.info().presentation.frame_rate);
         let rate =
-            options.frame_rate.or(file.rate).or(first_video).unwrap_or(Ratio::USUAL_FRAME_RATE);
+            options.frame_rate.or(file.rate).or(first_video).unwrap_or(Ratio::DEFAULT_FRAME_RATE);
         let frames = options.frames.or(file.frames);
         let presentation = Presentation::new(file.size, rate);
         Ok(Composition {
@@ -72,22 +71,22 @@ impl Composition {
         })
     }
 
-    /// The canvas's signal, as its file gives it.
+    /// The canvas's signal, as written in the scene file.
     pub fn signal(&self) -> SignalSpec {
         self.signal
     }
 
-    /// Its layers, for a caller that draws them at times of its own.
+    /// The scene, for a caller that renders it at its own times.
     pub fn scene_mut(&mut self) -> &mut Scene {
         &mut self.scene
     }
 
-    /// The size and the rate of its pictures.
+    /// The canvas's size and frame rate.
     pub fn presentation(&self) -> &Presentation {
         &self.presentation
     }
 
-    /// How many pictures there will be, if the file or the options say.
+    /// The number of frames, if the scene file or the options set one.
     pub fn frame_count(&self) -> Option<u64> {
         self.frames
     }
@@ -96,8 +95,8 @@ impl Composition {
     /// its source's name, and each [`path`](Warning::path) is the scene file.
     pub fn typed_warnings(&self) -> Vec<Warning> {
         let mut all = Vec::new();
-        for used in &self.loader.used {
-            let input = &used.reel.lock().input;
+        for clip in &self.loader.clips {
+            let input = &clip.reader.lock().input;
             let assumed = input.info().assumptions.iter().map(Warning::from);
             for warning in assumed.chain(input.typed_warnings()) {
                 let named = format!("{}: {warning}", input.name().display());
@@ -113,9 +112,9 @@ impl Composition {
         messages(&self.typed_warnings())
     }
 
-    /// The next picture, drawn by `compositor`.
+    /// Renders the next picture with `compositor`.
     pub fn read(&mut self, compositor: &mut Compositor) -> Result<Option<Picture>> {
-        self.loader.used.iter().for_each(|used| used.reel.lock().packets = None);
+        self.loader.clips.iter().for_each(|clip| clip.reader.lock().packets = None);
         self.draw(compositor)
     }
 
@@ -134,36 +133,40 @@ impl Composition {
             &mut picture.frame_mut()?,
         );
         drawn.map_err(|error| {
-            let hint = self.loader.used.iter().find_map(|used| used.reel.lock().error_hint.take());
+            let hint =
+                self.loader.clips.iter().find_map(|clip| clip.reader.lock().error_hint.take());
             Error::from(error).with_hint(hint).at(&self.name)
         })?;
 
         // A video's end is known only once it has been read that far.
-        let is_playing =
-            |used: &Used| (used.start + used.reel.lock().end).min(used.cut_off) > now + TIME_SLACK;
+        let is_playing = |clip: &OpenClip| {
+            (clip.start + clip.reader.lock().end).min(clip.replaced_at) > now + TIMESTAMP_TOLERANCE
+        };
         let is_wanted = self.frames.is_some()
             || self.index == 0
-            || now <= self.loader.settled
+            || now <= self.loader.transitions_end
             || self.loader.videos().any(is_playing);
         self.index += 1;
         Ok(is_wanted.then_some(picture))
     }
 
-    /// The compositor for `destination`, which was made with [`output_options`](Composition::output_options).
+    /// Creates the compositor for `destination`, which should have been made with
+    /// [`output_options`](Composition::output_options).
     pub fn compositor(&self, destination: &Destination, options: &Options) -> Result<Compositor> {
-        // A video source gives the pixels that a destination would choose for ordinary video.
+        // A stand-in video source makes the destination choose its usual pixel format for video.
         let pixels =
             if destination.is_hdr() { PixelFormat::YUV420P10 } else { PixelFormat::YUV420P };
         let output = destination.format_for(&Format::new(Signal::HDR10, pixels))?;
         Compositor::new(output, options).map_err(|error| Error::from(error).at(&self.name))
     }
 
-    /// `options`, with their signal laid over the canvas's.
+    /// Returns `options` with the canvas's signal filled in wherever `options.to` sets nothing.
     pub fn output_options(&self, options: &OutputOptions) -> OutputOptions {
-        OutputOptions { to: laid_over(options.to, self.signal), ..options.clone() }
+        OutputOptions { to: merge_signals(options.to, self.signal), ..options.clone() }
     }
 
-    /// Writes every picture, and the sound of one layer. `progress` is told how many are written.
+    /// Renders and writes every picture, with one layer's audio. `progress` receives the number of
+    /// pictures written so far.
     pub fn run(
         mut self,
         mut destination: Destination,
@@ -172,13 +175,13 @@ impl Composition {
     ) -> Result<Summary> {
         let mut compositor = self.compositor(&destination, options)?;
         self.frames = if destination.is_one_still() { Some(1) } else { self.frames };
-        destination.spare(&self.loader.files);
+        destination.protect_inputs(&self.loader.files);
         let audio = self.choose_audio();
         let mut output = match &audio {
-            Some(reel) => destination.create(
+            Some(reader) => destination.create(
                 &self.presentation,
                 compositor.output(),
-                reel.lock().input.tracks(),
+                reader.lock().input.tracks(),
             ),
             None => destination.create(&self.presentation, compositor.output(), &Tracks::default()),
         }?;
@@ -187,42 +190,44 @@ impl Composition {
             self.send(&mut compositor, audio.as_ref(), queue)
         })?;
         let mut warnings = self.typed_warnings();
-        for message in compositor.warnings() {
+        for message in compositor.typed_warnings() {
             warnings.push(Warning::new(WarningKind::Quality, message).at(&self.name));
         }
         Ok(Summary::new(frames, warnings, output.finish_typed()?))
     }
 
-    /// The layer that asks to be heard, or else the lowest that has sound and starts with the scene.
-    fn choose_audio(&self) -> Option<SharedReel> {
-        let audible = self.loader.used.iter().filter(|used| {
-            used.gives_audio != Some(false)
-                && used.start == 0.0
-                && used.reel.lock().input.tracks().has_audio()
+    /// Picks the layer with `audio = true`, or else the lowest with audio. The layer must start
+    /// with the scene.
+    fn choose_audio(&self) -> Option<SharedReader> {
+        let with_audio = self.loader.clips.iter().filter(|clip| {
+            clip.use_audio != Some(false)
+                && clip.start == 0.0
+                && clip.reader.lock().input.tracks().has_audio()
         });
-        let chosen = audible.min_by_key(|used| used.gives_audio.is_none());
-        for used in self
+        let chosen = with_audio.min_by_key(|clip| clip.use_audio.is_none());
+        for clip in self
             .loader
-            .used
+            .clips
             .iter()
-            .filter(|used| chosen.is_none_or(|chosen| !std::ptr::eq(chosen, *used)))
+            .filter(|clip| chosen.is_none_or(|chosen| !std::ptr::eq(chosen, *clip)))
         {
-            used.reel.lock().packets = None;
+            clip.reader.lock().packets = None;
         }
-        chosen.map(|used| used.reel.clone())
+        chosen.map(|clip| clip.reader.clone())
     }
 
     /// Queues each picture with the audio that starts before its end, until the writer stops.
     fn send(
         &mut self,
         compositor: &mut Compositor,
-        audio: Option<&SharedReel>,
+        audio: Option<&SharedReader>,
         queue: &SyncSender<Batch>,
     ) -> Result<()> {
         let due = |end: f64| {
-            let taken = audio.and_then(|reel| {
+            let taken = audio.and_then(|reader| {
                 Some(
-                    reel.lock()
+                    reader
+                        .lock()
                         .packets
                         .as_mut()?
                         .extract_if(.., |packet| packet.seconds().is_none_or(|start| start < end))
@@ -238,19 +243,19 @@ impl Composition {
                 return Ok(());
             }
         }
-        while let Some(mut reel) = audio
-            .map(SharedReel::lock)
-            .filter(|reel| reel.next.is_some() && reel.end < end + INTERLEAVING)
+        while let Some(mut reader) = audio
+            .map(SharedReader::lock)
+            .filter(|reader| reader.next.is_some() && reader.end < end + MAX_INTERLEAVE_SECONDS)
         {
-            reel.turn()?;
+            reader.advance()?;
         }
         _ = queue.send(Batch { packets: due(end), picture: None });
         Ok(())
     }
 }
 
-/// Each thing that `top` says, and else what `bottom` does. A new preset keeps only its white.
-fn laid_over(mut top: SignalSpec, bottom: SignalSpec) -> SignalSpec {
+/// Fills the unset keys of `top` from `bottom`. If `top` has a preset, only `white` is inherited.
+fn merge_signals(mut top: SignalSpec, bottom: SignalSpec) -> SignalSpec {
     macro_rules! inherit {
         ($($key:ident)*) => { $(top.$key = top.$key.or(bottom.$key);)* };
     }
@@ -262,12 +267,6 @@ fn laid_over(mut top: SignalSpec, bottom: SignalSpec) -> SignalSpec {
     }
     inherit!(white);
     top
-}
-
-impl Loader {
-    fn videos(&self) -> impl Iterator<Item = &Used> {
-        self.used.iter().filter(|used| !used.reel.lock().input.info().is_still)
-    }
 }
 
 /// Checks a scene file's text, without opening its sources.

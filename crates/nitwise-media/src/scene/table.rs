@@ -1,4 +1,4 @@
-//! Reading TOML tables by key, with errors that name the line and the key.
+//! Reads TOML tables by key, with errors that name the line and the key.
 
 use std::fmt::Display;
 use std::ops::RangeInclusive;
@@ -14,7 +14,7 @@ pub(super) struct Table<'a> {
     text: &'a str,
     entries: &'a DeTable<'a>,
     name: &'static str,
-    /// Where its heading is.
+    /// The byte offset of the table's heading.
     start: usize,
 }
 
@@ -29,7 +29,7 @@ pub(super) fn line_at(text: &str, offset: usize) -> usize {
     1 + text.bytes().take(offset).filter(|byte| *byte == b'\n').count()
 }
 
-pub(super) fn fault_at(line: usize, message: impl Display) -> Error {
+pub(super) fn error_at(line: usize, message: impl Display) -> Error {
     Error::invalid(format!("line {line}: {message}"))
 }
 
@@ -38,11 +38,11 @@ pub(super) fn parse(text: &str) -> Result<Spanned<DeTable<'_>>> {
         let line = line_at(text, error.span().unwrap_or_default().start);
         let shown: String =
             text.lines().nth(line - 1).unwrap_or_default().trim().chars().take(60).collect();
-        fault_at(line, format_args!("{} in `{shown}`", error.message()))
+        error_at(line, format_args!("{} in `{shown}`", error.message()))
     })
 }
 
-/// What to say of a `word` that is none of `choices`.
+/// Suggests the nearest of `choices` for an unknown `word`.
 fn suggestion(word: &str, choices: &[&str]) -> String {
     let nearest = choices
         .iter()
@@ -55,12 +55,12 @@ impl<'a> Table<'a> {
         Table { text, entries, name: "a scene", start: 0 }
     }
 
-    /// Checks that it has no key but these, in any letter case, and none twice.
-    pub(super) fn only(self, keys: &[&str]) -> Result<Table<'a>> {
+    /// Rejects keys other than `keys`, and duplicates. Keys are case-insensitive.
+    pub(super) fn allow_keys(self, keys: &[&str]) -> Result<Table<'a>> {
         for key in self.entries.keys() {
             let (line, word) = (line_at(self.text, key.span().start), key.get_ref());
             if !keys.iter().any(|known| known.eq_ignore_ascii_case(word)) {
-                return Err(fault_at(
+                return Err(error_at(
                     line,
                     format_args!("{} has no key `{word}`: {}", self.name, suggestion(word, keys)),
                 ));
@@ -71,7 +71,7 @@ impl<'a> Table<'a> {
                 .count()
                 > 1
             {
-                return Err(fault_at(
+                return Err(error_at(
                     line,
                     format_args!("`{word}` is also given in another letter case"),
                 ));
@@ -95,15 +95,15 @@ impl<'a> Table<'a> {
     }
 
     pub(super) fn require(self, key: &'static str) -> Result<Value<'a>> {
-        self.get(key).ok_or_else(|| self.fault(format_args!("{} needs `{key}`", self.name)))
+        self.get(key).ok_or_else(|| self.error(format_args!("{} needs `{key}`", self.name)))
     }
 
     pub(super) fn line(self) -> usize {
         line_at(self.text, self.start)
     }
 
-    pub(super) fn fault(self, message: impl Display) -> Error {
-        fault_at(self.line(), message)
+    pub(super) fn error(self, message: impl Display) -> Error {
+        error_at(self.line(), message)
     }
 }
 
@@ -112,65 +112,65 @@ impl<'a> Value<'a> {
         line_at(self.text, self.value.span().start)
     }
 
-    pub(super) fn fault(self, message: impl Display) -> Error {
-        fault_at(self.line(), format_args!("`{}`: {message}", self.key))
+    pub(super) fn error(self, message: impl Display) -> Error {
+        error_at(self.line(), format_args!("`{}`: {message}", self.key))
     }
 
     pub(super) fn text(self) -> Result<&'a str> {
-        self.value.get_ref().as_str().ok_or_else(|| self.fault("give text in quotes"))
+        self.value.get_ref().as_str().ok_or_else(|| self.error("give text in quotes"))
     }
 
     pub(super) fn parsed<T: FromStr<Err: Display>>(self) -> Result<T> {
-        self.text()?.parse().map_err(|error| self.fault(error))
+        self.text()?.parse().map_err(|error| self.error(error))
     }
 
-    /// Which of `choices` it is.
+    /// The entry of `choices` that matches this value.
     pub(super) fn choice(self, choices: &[&'static str]) -> Result<&'static str> {
         let word = self.text()?;
         let found = choices.iter().find(|choice| choice.eq_ignore_ascii_case(word.trim()));
         found.copied().ok_or_else(|| {
-            self.fault(format_args!("{word:?} is unknown: {}", suggestion(word, choices)))
+            self.error(format_args!("{word:?} is unknown: {}", suggestion(word, choices)))
         })
     }
 
     pub(super) fn flag(self) -> Result<bool> {
-        self.value.get_ref().as_bool().ok_or_else(|| self.fault("give true or false"))
+        self.value.get_ref().as_bool().ok_or_else(|| self.error("give true or false"))
     }
 
     pub(super) fn number(self, range: RangeInclusive<f64>) -> Result<f64> {
         let number = match self.value.get_ref() {
             DeValue::Integer(integer) => i64::from_str_radix(integer.as_str(), integer.radix())
                 .ok()
-                .map(|whole| whole as f64),
+                .map(|integer| integer as f64),
             DeValue::Float(float) => float.as_str().parse().ok(),
             _ => None,
         };
         number.filter(|number| range.contains(number)).ok_or_else(|| {
-            self.fault(format_args!("give a number from {} to {}", range.start(), range.end()))
+            self.error(format_args!("give a number from {} to {}", range.start(), range.end()))
         })
     }
 
-    pub(super) fn whole(self, range: RangeInclusive<i32>) -> Result<i32> {
+    pub(super) fn integer(self, range: RangeInclusive<i32>) -> Result<i32> {
         let number = self.number((*range.start()).into()..=(*range.end()).into())?;
         (number.fract() == 0.0)
             .then_some(number as i32)
-            .ok_or_else(|| self.fault("give a whole number"))
+            .ok_or_else(|| self.error("give a whole number"))
     }
 
-    pub(super) fn wholes<const N: usize>(self, range: RangeInclusive<i32>) -> Result<[i32; N]> {
-        let miscounted = || self.fault(format_args!("give {N} numbers in square brackets"));
+    pub(super) fn integers<const N: usize>(self, range: RangeInclusive<i32>) -> Result<[i32; N]> {
+        let miscounted = || self.error(format_args!("give {N} numbers in square brackets"));
         let items = self.value.get_ref().as_array().ok_or_else(miscounted)?;
         let numbers: Result<Vec<_>> =
-            items.iter().map(|value| Value { value, ..self }.whole(range.clone())).collect();
+            items.iter().map(|value| Value { value, ..self }.integer(range.clone())).collect();
         numbers?.try_into().map_err(|_| miscounted())
     }
 
     pub(super) fn table(self, name: &'static str) -> Result<Table<'a>> {
-        let entries = self.value.get_ref().as_table().ok_or_else(|| self.fault("give a table"))?;
+        let entries = self.value.get_ref().as_table().ok_or_else(|| self.error("give a table"))?;
         Ok(Table { text: self.text, entries, name, start: self.value.span().start })
     }
 
-    /// One table, or several.
+    /// Reads a table, or an array of tables.
     pub(super) fn tables(self, name: &'static str) -> Result<Vec<Table<'a>>> {
         match self.value.get_ref().as_array() {
             Some(items) => items.iter().map(|value| Value { value, ..self }.table(name)).collect(),

@@ -1,4 +1,5 @@
-//! ICC profiles: read as a signal where one says the same, and otherwise applied to the pixels.
+//! Reads and writes ICC profiles. A profile that matches a signal becomes tags; any other is
+//! applied to the pixels.
 
 use moxcms::{
     ColorProfile, DataColorSpace, Layout, LocalizableString, Matrix3d, ProfileText, ToneReprCurve,
@@ -7,32 +8,33 @@ use moxcms::{
 use nitwise::color::{Adaptation, Mat3};
 use nitwise::{Chromaticity, Matrix, PixelFormat, Primaries, Signal, Tags, Transfer};
 
-use super::{Context, Still};
+use super::context::Context;
+use super::decoded::Still;
 use crate::picture::Planes;
 use crate::{Error, Hint, Result};
 
-/// How far, in light, a profile's curve may stray from a named one. A power of 2.2 and sRGB are
-/// five times as far apart.
+/// The largest difference in linear light between a profile's curve and a named one. Gamma 2.2 and
+/// sRGB differ by five times as much.
 const CURVE_TOLERANCE: f64 = 0.0015;
-/// Profiles store colorants to 16 bits, after each maker's own adaptation.
+/// Profiles store colorants in 16 bits, after each vendor's own chromatic adaptation.
 const PRIMARIES_TOLERANCE: f64 = 0.002;
 
-/// Makes `still` mean what its profile says.
+/// Applies the profile in `bytes` to the tags or the pixels of `still`.
 pub(super) fn apply(bytes: &[u8], still: &mut Still, context: Context<'_>) -> Result<()> {
     let from = &context.options.from;
     if from.preset.is_some() || (from.primaries.is_some() && from.transfer.is_some()) {
         return Ok(());
     }
-    let refusal = |cause: String| {
+    let unsupported = |cause: String| {
         Error::unsupported(format!("its ICC profile {cause}")).with_hint(Hint::OverrideSource)
     };
     let mut profile = ColorProfile::new_from_slice(bytes)
-        .map_err(|error| refusal(format!("cannot be read ({error})")))?;
+        .map_err(|error| unsupported(format!("cannot be read ({error})")))?;
     match profile.color_space {
         DataColorSpace::Rgb => {}
         DataColorSpace::Gray => profile = with_curve(ColorProfile::new_srgb(), profile.gray_trc),
         other => {
-            return Err(refusal(format!(
+            return Err(unsupported(format!(
                 "is for {}, not RGB",
                 format!("{other:?}").to_uppercase()
             )));
@@ -49,18 +51,18 @@ pub(super) fn apply(bytes: &[u8], still: &mut Still, context: Context<'_>) -> Re
     }
     let signal = Signal::new(primaries.unwrap_or(Primaries::BT2020), Transfer::Srgb, Matrix::Rgb);
     transform(&profile, still, &signal)?
-        .map_err(|error| refusal(format!("cannot be applied ({error})")))
+        .map_err(|error| unsupported(format!("cannot be applied ({error})")))
 }
 
-/// ICC.1:2022 9.2.17. It is how a profile says PQ or HLG.
+/// Reads the `cicp` tag (ICC.1:2022 9.2.17), by which a profile signals PQ or HLG.
 fn code_points_of(profile: &ColorProfile) -> Option<(Primaries, Transfer)> {
     let cicp = profile.cicp?;
     let transfer = Transfer::from_code(cicp.transfer_characteristics as u8).ok()?;
     Primaries::from_code(cicp.color_primaries as u8).zip(transfer)
 }
 
-/// The colorants are adapted to D50. As white goes to white in any conversion, they can be
-/// adapted back to any white, and D65 is the one that gives most profiles their usual names.
+/// Colorants are stored adapted to D50. Any conversion maps white to white, so they can be adapted
+/// back to any white point; with D65, most profiles match named primaries.
 fn primaries_of(profile: &ColorProfile) -> Option<Primaries> {
     let colorants = [profile.red_colorant, profile.green_colorant, profile.blue_colorant];
     let colorants = colorants.map(|Xyzd { x, y, z }| [x, y, z]);
@@ -72,7 +74,7 @@ fn primaries_of(profile: &ColorProfile) -> Option<Primaries> {
     primaries.is_valid().then(|| primaries.snapped(PRIMARIES_TOLERANCE))
 }
 
-/// The named curve, or the power, that all three of the profile's curves follow.
+/// The named transfer function or pure gamma that matches all three of the profile's curves.
 fn transfer_of(profile: &ColorProfile) -> Option<Transfer> {
     let mut samples = Vec::new();
     for curve in [&profile.red_trc, &profile.green_trc, &profile.blue_trc] {
@@ -89,7 +91,7 @@ fn transfer_of(profile: &ColorProfile) -> Option<Transfer> {
     })
 }
 
-/// A power that a file has stored in fixed point, if it is one that a signal can have.
+/// The transfer function for a gamma stored in fixed point, or `None` if it is out of range.
 pub(super) fn power(gamma: f64) -> Option<Transfer> {
     let tenths = (gamma * 10.0).round() / 10.0;
     match if (gamma - tenths).abs() < 0.004 { tenths } else { gamma } {
@@ -98,7 +100,7 @@ pub(super) fn power(gamma: f64) -> Option<Transfer> {
     }
 }
 
-/// Has the ICC library convert the pixels to `signal`, at 16 bits.
+/// Converts the pixels to `signal` with moxcms, at 16 bits.
 fn transform(
     profile: &ColorProfile,
     still: &mut Still,
@@ -110,7 +112,7 @@ fn transform(
     } else {
         (PixelFormat::RGB48, Layout::Rgb)
     };
-    let mut frame = still.to_rgb(pixels, None)?;
+    let mut frame = still.to_rgb(pixels)?;
     let transform = profile.create_transform_16bit(
         layout,
         &profile_of(signal),
@@ -135,11 +137,11 @@ fn transform(
 pub(super) fn encode(signal: &Signal) -> Result<Vec<u8>> {
     profile_of(signal)
         .encode()
-        .map_err(|error| Error::invalid(format!("no ICC profile says {signal} ({error})")))
+        .map_err(|error| Error::invalid(format!("no ICC profile can describe {signal} ({error})")))
 }
 
 fn profile_of(signal: &Signal) -> ColorProfile {
-    // The parameters of ICC.1:2022 10.18: the power, then a, b, c and d.
+    // The parametric curve of ICC.1:2022 10.18: gamma, then a, b, c and d.
     let parameters = match signal.transfer {
         Transfer::Srgb => vec![2.4, 1.0 / 1.055, 0.055 / 1.055, 1.0 / 12.92, 0.04045],
         Transfer::Bt709Camera => vec![1.0 / 0.45, 1.0 / 1.099, 0.099 / 1.099, 1.0 / 4.5, 0.081],

@@ -1,4 +1,4 @@
-//! Names with a frame number in them: `%d`, or `%04d` for four digits or more.
+//! File name patterns for image sequences: `%d`, or `%04d` for at least four digits.
 
 use std::ffi::OsString;
 use std::fs;
@@ -15,8 +15,8 @@ pub(crate) struct Pattern {
 }
 
 impl Pattern {
-    /// Only the file's own name is searched. `%20d` is no pattern, since URLs leave that in names,
-    /// and nor is `50%done`.
+    /// Looks for a pattern in the file name, not in its folders. `%20d` is not a pattern, since
+    /// URLs leave that in names, and neither is `50%done`.
     pub(crate) fn of(path: &Path) -> Option<Pattern> {
         let name = path.file_name()?.to_str()?;
         name.rmatch_indices('%').find_map(|(at, _)| {

@@ -1,4 +1,4 @@
-//! PNG, third edition.
+//! Reads and writes PNG (third edition), with its colour chunks.
 
 use std::io::{Cursor, Write};
 
@@ -6,21 +6,23 @@ use nitwise::{Chromaticity, Cicp, Frame, PixelFormat, Primaries, Range, Signal, 
 use nitwise_metadata::{Carrier, Description};
 use png::{BitDepth, ColorType, DecodingError, EncodingError, Transformations};
 
-use super::{Context, Still, aspect_of, exif, icc};
+use super::context::Context;
+use super::decoded::{Still, pixel_aspect_from};
+use super::{exif, icc};
 use crate::picture::Planes;
 use crate::{Error, ErrorKind, Loss, Picture, Ratio, Result, Warning, WarningKind};
 
-/// Each colour type, with its pixels at 8 bits and at 16.
+/// Each colour type, with its 8-bit and 16-bit pixel formats.
 const LAYOUTS: [(ColorType, [&str; 2]); 4] = [
     (ColorType::Rgb, ["rgb24", "rgb48le"]),
     (ColorType::Rgba, ["rgba", "rgba64le"]),
     (ColorType::Grayscale, ["gray", "gray16le"]),
     (ColorType::GrayscaleAlpha, ["ya8", "ya16le"]),
 ];
-/// What the decoder may spend on a profile and on its own rows.
+/// The decoder's memory limit, for the ICC profile and its row buffers.
 const DECODER_BYTES: usize = 64 << 20;
 
-/// The pixels of a PNG that hold the same as these.
+/// The PNG pixel format with these channels and at least this bit depth.
 pub(super) fn nearest_pixels(is_grey: bool, has_alpha: bool, bits: u8) -> Result<PixelFormat> {
     let (_, names) = LAYOUTS[usize::from(is_grey) * 2 + usize::from(has_alpha)];
     Ok(names[usize::from(bits > 8)].parse()?)
@@ -43,7 +45,7 @@ fn numbers<const N: usize>(body: &[u8]) -> Option<[u32; N]> {
     Some(body.as_chunks().0.first_chunk::<N>()?.map(u32::from_be_bytes))
 }
 
-pub(super) fn claimed_size(start: &[u8]) -> Option<(usize, usize)> {
+pub(super) fn declared_size(start: &[u8]) -> Option<(usize, usize)> {
     let [width, height] = numbers(header_chunks(start).next()?.1)?;
     Some((width as usize, height as usize))
 }
@@ -53,13 +55,13 @@ pub(super) fn decode(bytes: &[u8], context: Context<'_>) -> Result<Still> {
         png::Decoder::new_with_limits(Cursor::new(bytes), png::Limits { bytes: DECODER_BYTES });
     decoder.set_transformations(Transformations::EXPAND);
     decoder.set_ignore_text_chunk(true);
-    let (width, height) = decoder.read_header_info().map_err(decoding)?.size();
+    let (width, height) = decoder.read_header_info().map_err(decoding_error)?.size();
     context.check_size(width as usize, height as usize)?;
-    let mut reader = decoder.read_info().map_err(decoding)?;
+    let mut reader = decoder.read_info().map_err(decoding_error)?;
     let (colour, depth) = reader.output_color_type();
     let pixels = nearest_pixels(colour.samples() < 3, colour.samples() % 2 == 0, depth as u8)?;
     let mut frame = Frame::new(pixels, width as usize, height as usize)?;
-    reader.next_frame(frame.plane_mut(0)).map_err(decoding)?;
+    reader.next_frame(frame.plane_mut(0)).map_err(decoding_error)?;
     if depth == BitDepth::Sixteen {
         swap_bytes(frame.plane_mut(0));
     }
@@ -74,7 +76,7 @@ pub(super) fn decode(bytes: &[u8], context: Context<'_>) -> Result<Still> {
     still.orientation =
         info.exif_metadata.as_deref().and_then(exif::orientation).unwrap_or_default();
     if let Some(density) = info.pixel_dims.filter(|density| density.xppu > 0) {
-        still.pixel_aspect = aspect_of(f64::from(density.yppu) / f64::from(density.xppu));
+        still.pixel_aspect = pixel_aspect_from(f64::from(density.yppu) / f64::from(density.xppu));
     }
     describe(&mut still, bytes, info.icc_profile.as_deref(), context).map(|()| still)
 }
@@ -105,7 +107,7 @@ fn describe(
     if description.cicp.transfer != Cicp::UNSPECIFIED.transfer {
         return Ok(());
     } else if chunk(b"iCCP").is_some() {
-        // One that would not inflate is refused like any other that cannot be read.
+        // A profile that fails to decompress is rejected like any other unreadable one.
         return icc::apply(profile.unwrap_or_default(), still, context);
     } else if chunk(b"sRGB").is_some() {
         (described.primaries, described.transfer) =
@@ -132,7 +134,7 @@ pub(super) fn encode(picture: &Picture, aspect: Ratio, file: &mut impl Write) ->
     let mut info = png::Info::with_size(width, height);
     info.color_type = layout.ok_or_else(|| Error::invalid(format!("PNG cannot hold {pixels}")))?.0;
     info.bit_depth = if pixels.bits() == 16 { BitDepth::Sixteen } else { BitDepth::Eight };
-    // For readers that do not know `cICP`, and for what it has no numbers for.
+    // Fallback chunks, for readers without `cICP` and for signals that have no code points.
     let is_full = signal.range == Range::Full;
     if is_full && (signal.primaries, signal.transfer) == (Primaries::BT709, Signal::SRGB.transfer) {
         info.srgb = Some(png::SrgbRenderingIntent::Perceptual);
@@ -148,16 +150,16 @@ pub(super) fn encode(picture: &Picture, aspect: Ratio, file: &mut impl Write) ->
         info.pixel_dims = Some(png::PixelDimensions { xppu, yppu, unit });
     }
 
-    let mut encoder = png::Encoder::with_info(file, info).map_err(encoding)?;
+    let mut encoder = png::Encoder::with_info(file, info).map_err(encoding_error)?;
     encoder.set_compression(png::Compression::Fast);
-    let mut writer = encoder.write_header().map_err(encoding)?;
+    let mut writer = encoder.write_header().map_err(encoding_error)?;
     if signal.primaries.code().and(signal.transfer.code()).is_some() {
         for (name, body) in Carrier::png_chunks(&Description::from(&signal)) {
-            writer.write_chunk(png::chunk::ChunkType(name), &body).map_err(encoding)?;
+            writer.write_chunk(png::chunk::ChunkType(name), &body).map_err(encoding_error)?;
         }
     }
     let (mut rows, mut row) =
-        (writer.stream_writer_with_size(1 << 16).map_err(encoding)?, Vec::new());
+        (writer.stream_writer_with_size(1 << 16).map_err(encoding_error)?, Vec::new());
     for stored in frame.rows() {
         stored.clone_into(&mut row);
         if pixels.bits() == 16 {
@@ -165,8 +167,8 @@ pub(super) fn encode(picture: &Picture, aspect: Ratio, file: &mut impl Write) ->
         }
         rows.write_all(&row)?;
     }
-    rows.finish().map_err(encoding)?;
-    writer.finish().map_err(encoding)
+    rows.finish().map_err(encoding_error)?;
+    writer.finish().map_err(encoding_error)
 }
 
 fn swap_bytes(samples: &mut [u8]) {
@@ -175,7 +177,7 @@ fn swap_bytes(samples: &mut [u8]) {
     }
 }
 
-fn decoding(error: DecodingError) -> Error {
+fn decoding_error(error: DecodingError) -> Error {
     match error {
         DecodingError::IoError(error) => error.into(),
         DecodingError::LimitsExceeded => Error::new(
@@ -189,7 +191,7 @@ fn decoding(error: DecodingError) -> Error {
     }
 }
 
-fn encoding(error: EncodingError) -> Error {
+fn encoding_error(error: EncodingError) -> Error {
     match error {
         EncodingError::IoError(error) => error.into(),
         other => Error::invalid(other),

@@ -1,22 +1,23 @@
-//! Radiance pictures: three 8-bit mantissas and one exponent for each pixel.
+//! Reads and writes Radiance HDR (RGBE): three 8-bit mantissas and a shared exponent per pixel.
 
 use std::io::Write;
 
 use nitwise::{Chromaticity, Frame, PixelFormat, Primaries, Tags, Transfer};
 
-use super::samples::{RGB_PLANES, read_floats, write_floats};
-use super::{Context, Still, aspect_of, exr};
+use super::context::Context;
+use super::decoded::{Still, pixel_aspect_from};
+use super::samples::{RGB_PLANES, read_floats, write_floats, xyz_to_bt709};
 use crate::picture::Planes;
 use crate::{Error, Orientation, Picture, Ratio, Result};
 
-/// The widths whose rows may be stored as runs of each component in turn.
-const RUN_WIDTHS: std::ops::RangeInclusive<usize> = 8..=0x7FFF;
-/// The bias of the exponent, and the 8 bits of the mantissa.
+/// The image widths at which rows may be run-length encoded per component.
+const RLE_WIDTHS: std::ops::RangeInclusive<usize> = 8..=0x7FFF;
+/// The exponent's bias, plus the 8 bits of the mantissa.
 const EXPONENT_OFFSET: i32 = 128 + 8;
 
 struct Header<'a> {
     variables: Vec<(String, String)>,
-    /// The pixels in a stored row, and the rows.
+    /// The width and height as stored, before rotation.
     size: (usize, usize),
     orientation: Orientation,
     pixels: &'a [u8],
@@ -41,11 +42,11 @@ impl Header<'_> {
                 break next_line()?;
             }
         };
-        let fault =
+        let error =
             || Error::damaged("its Radiance header does not end in a size such as -Y 480 +X 640");
         let [outer, rows, inner, columns] = resolution.split_whitespace().collect::<Vec<_>>()[..]
         else {
-            return Err(fault());
+            return Err(error());
         };
         // Y runs upwards, so the usual order is -Y +X.
         let (transpose, x, y) =
@@ -53,7 +54,7 @@ impl Header<'_> {
         let (Ok(columns @ 1..), Ok(rows @ 1..), "+X" | "-X", "+Y" | "-Y") =
             (columns.parse(), rows.parse(), x, y)
         else {
-            return Err(fault());
+            return Err(error());
         };
         let orientation = Orientation::new(transpose, x == "-X", y == "+Y");
         Ok(Header { variables, size: (columns, rows), orientation, pixels: rest })
@@ -74,11 +75,11 @@ impl Header<'_> {
     }
 }
 
-pub(super) fn claimed_size(start: &[u8]) -> Option<(usize, usize)> {
+pub(super) fn declared_size(start: &[u8]) -> Option<(usize, usize)> {
     Header::parse(start).ok().map(|header| header.size)
 }
 
-/// `EXPOSURE` records a gain that is already in the pixels, so it is left there.
+/// `EXPOSURE` records a gain that is already applied to the pixels, so it is ignored.
 pub(super) fn decode(bytes: &[u8], context: Context<'_>) -> Result<Still> {
     let header = Header::parse(bytes)?;
     let ((width, height), mut rest) = (header.size, header.pixels);
@@ -99,9 +100,9 @@ pub(super) fn decode(bytes: &[u8], context: Context<'_>) -> Result<Still> {
     let mut frame = Frame::new(PixelFormat::GBRP_F32, width, height)?;
     let (mut stored, mut row) = (Vec::new(), Vec::new());
     for y in 0..height {
-        read_row(&mut rest, width, &mut stored).map_err(|fault| match fault {
-            Fault::CutShort => Error::truncated(format!("in row {} of {height}", y + 1)),
-            Fault::BadRun => Error::damaged(format!("a run in row {} does not fit it", y + 1)),
+        read_row(&mut rest, width, &mut stored).map_err(|error| match error {
+            RowError::Truncated => Error::truncated(format!("in row {} of {height}", y + 1)),
+            RowError::BadRun => Error::damaged(format!("a run in row {} overruns the row", y + 1)),
         })?;
         for (component, plane) in RGB_PLANES.into_iter().enumerate() {
             row.clear();
@@ -115,32 +116,35 @@ pub(super) fn decode(bytes: &[u8], context: Context<'_>) -> Result<Still> {
     }
     let mut tags = Tags::default();
     tags.described.transfer = Some(Transfer::Linear);
-    tags.described.primaries = primaries.map(|primaries| exr::leave_xyz(&mut frame, primaries));
-    let tallness = header.variable("PIXASPECT").and_then(|value| value.parse::<f64>().ok());
-    let pixel_aspect = tallness.map_or(Ratio::ONE, |tallness| aspect_of(tallness.recip()));
-    Ok(Still { planes: Planes::Owned(frame), tags, orientation: header.orientation, pixel_aspect })
+    tags.described.primaries = primaries.map(|primaries| xyz_to_bt709(&mut frame, primaries));
+    let height_over_width =
+        header.variable("PIXASPECT").and_then(|value| value.parse::<f64>().ok());
+    let pixel_aspect = height_over_width
+        .map_or(Ratio::ONE, |height_over_width| pixel_aspect_from(height_over_width.recip()));
+    let still = Still::new(Planes::Owned(frame), tags);
+    Ok(Still { orientation: header.orientation, pixel_aspect, ..still })
 }
 
-enum Fault {
-    CutShort,
+enum RowError {
+    Truncated,
     BadRun,
 }
 
-fn take<'a>(rest: &mut &'a [u8], count: usize) -> Result<&'a [u8], Fault> {
-    rest.split_off(..count).ok_or(Fault::CutShort)
+fn take<'a>(rest: &mut &'a [u8], count: usize) -> Result<&'a [u8], RowError> {
+    rest.split_off(..count).ok_or(RowError::Truncated)
 }
 
-fn read_row(rest: &mut &[u8], width: usize, row: &mut Vec<[u8; 4]>) -> Result<(), Fault> {
+fn read_row(rest: &mut &[u8], width: usize, row: &mut Vec<[u8; 4]>) -> Result<(), RowError> {
     row.clear();
     match **rest {
-        [2, 2, high @ ..0x80, low, ..] if RUN_WIDTHS.contains(&width) => {
+        [2, 2, high @ ..0x80, low, ..] if RLE_WIDTHS.contains(&width) => {
             take(rest, 4)?;
             row.resize(width, [0; 4]);
             let is_this_wide = usize::from(u16::from_be_bytes([high, low])) == width;
-            is_this_wide.then_some(()).ok_or(Fault::BadRun)?;
+            is_this_wide.then_some(()).ok_or(RowError::BadRun)?;
             (0..4).try_for_each(|component| read_component(rest, row, component))
         }
-        _ => read_whole_pixels(rest, width, row),
+        _ => read_flat_pixels(rest, width, row),
     }
 }
 
@@ -148,12 +152,12 @@ fn read_component(
     rest: &mut &[u8],
     mut row: &mut [[u8; 4]],
     component: usize,
-) -> Result<(), Fault> {
+) -> Result<(), RowError> {
     while !row.is_empty() {
         let code = usize::from(take(rest, 1)?[0]);
         let (count, values) =
             if code > 128 { (code - 128, take(rest, 1)?) } else { (code, take(rest, code)?) };
-        let run = row.split_off_mut(..count).ok_or(Fault::BadRun)?;
+        let run = row.split_off_mut(..count).ok_or(RowError::BadRun)?;
         run.iter_mut()
             .zip(values.iter().cycle())
             .for_each(|(pixel, &value)| pixel[component] = value);
@@ -161,14 +165,18 @@ fn read_component(
     Ok(())
 }
 
-/// The older form, in which the pixel (1, 1, 1, n) repeats the one before it.
-fn read_whole_pixels(rest: &mut &[u8], width: usize, row: &mut Vec<[u8; 4]>) -> Result<(), Fault> {
+/// Reads the older encoding, in which the pixel (1, 1, 1, n) repeats the previous pixel.
+fn read_flat_pixels(
+    rest: &mut &[u8],
+    width: usize,
+    row: &mut Vec<[u8; 4]>,
+) -> Result<(), RowError> {
     let mut shift = 0;
     while row.len() < width {
         match (take(rest, 4)?.as_chunks().0[0], row.last()) {
             ([1, 1, 1, count], Some(&last)) if shift <= 24 => {
                 let end = row.len() + (usize::from(count) << shift);
-                (end <= width).then(|| row.resize(end, last)).ok_or(Fault::BadRun)?;
+                (end <= width).then(|| row.resize(end, last)).ok_or(RowError::BadRun)?;
                 shift += 8;
             }
             (pixel, _) => {
@@ -193,7 +201,7 @@ pub(super) fn encode(picture: &Picture, aspect: Ratio, file: &mut impl Write) ->
     for y in 0..height {
         rows.iter_mut().zip(RGB_PLANES).for_each(|(row, plane)| read_floats(&frame, plane, y, row));
         let row: Vec<_> = (0..width).map(|x| to_rgbe(rows.each_ref().map(|row| row[x]))).collect();
-        if !RUN_WIDTHS.contains(&width) {
+        if !RLE_WIDTHS.contains(&width) {
             file.write_all(row.as_flattened())?;
             continue;
         }
@@ -205,14 +213,14 @@ pub(super) fn encode(picture: &Picture, aspect: Ratio, file: &mut impl Write) ->
     Ok(())
 }
 
-/// The format has no sign, so light below zero is lost.
+/// RGBE is unsigned, so negative values are clipped to zero.
 fn to_rgbe(rgb: [f32; 3]) -> [u8; 4] {
     let rgb = rgb.map(|light| f64::from(light.max(0.0)).min(1e38));
     let largest = rgb[0].max(rgb[1]).max(rgb[2]);
     if largest < 1e-32 {
         return [0; 4];
     }
-    // The least exponent at which the largest mantissa does not round up to 256.
+    // The smallest exponent at which the largest mantissa does not round up to 256.
     let exponent = (largest / 255.5).log2().floor() as i32 + 1;
     let [red, green, blue] = rgb.map(|light| (light * 2.0_f64.powi(-exponent)).round() as u8);
     [red, green, blue, (exponent + EXPONENT_OFFSET) as u8]

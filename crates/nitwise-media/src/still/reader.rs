@@ -1,32 +1,37 @@
-//! One still, or a run of them, as a source of frames.
+//! Reads a still or a numbered sequence as a [`Source`].
 
 use std::collections::VecDeque;
 use std::io::Read;
 use std::path::PathBuf;
 
-use super::{Context, Kind, Pattern, Still};
-use crate::input::{Bytes, Event, Facts, Source, Tagged};
+use super::context::Context;
+use super::decoded::Still;
+use super::kind::Kind;
+use super::pattern::Pattern;
 use crate::limit::check_frame_size;
+use crate::source::{ByteStream, Source, SourceFrame, SourceInfo, SourceItem};
 use crate::warning::Warnings;
-use crate::{Error, ErrorKind, InputOptions, Presentation, Ratio, Result, Timing, Tracks};
-use crate::{Warning, WarningKind};
+use crate::{
+    Error, ErrorKind, InputOptions, Presentation, Ratio, Result, Timing, Tracks, Warning,
+    WarningKind,
+};
 
-/// How much of a file is read before the size that it claims is checked.
+/// The number of bytes to read before checking the declared size against the limit.
 const HEADER_BYTES: u64 = 4 << 20;
 
 pub(crate) struct Reader {
-    opened: Option<Bytes>,
-    coming: VecDeque<PathBuf>,
+    opened: Option<ByteStream>,
+    upcoming: VecDeque<PathBuf>,
     is_sequence: bool,
     index: u64,
-    /// The kind and the pixel aspect of the latest.
+    /// The format and pixel aspect of the last still decoded.
     latest: Option<(Kind, Ratio)>,
     options: InputOptions,
     warnings: Warnings,
 }
 
 impl Reader {
-    pub(crate) fn one(bytes: Bytes, options: &InputOptions, warnings: &Warnings) -> Reader {
+    pub(crate) fn one(bytes: ByteStream, options: &InputOptions, warnings: &Warnings) -> Reader {
         Reader {
             opened: Some(bytes),
             is_sequence: false,
@@ -34,7 +39,7 @@ impl Reader {
         }
     }
 
-    /// Also gives the files that it will read.
+    /// Opens a numbered sequence. Also returns the paths of its files.
     pub(crate) fn sequence(
         pattern: &Pattern,
         options: &InputOptions,
@@ -49,7 +54,7 @@ impl Reader {
         } else if let Some(gap) = numbers.windows(2).find(|pair| pair[1] - pair[0] > 1) {
             let missing = gap[0] + 1;
             let message =
-                format!("frame {missing} is missing; the frames that exist follow one another");
+                format!("frame {missing} is missing; the remaining frames are read without a gap");
             warnings.add(Warning::new(WarningKind::Damage, message));
         }
         let paths: Vec<_> = numbers.into_iter().map(|number| pattern.path(number)).collect();
@@ -60,7 +65,7 @@ impl Reader {
         let (options, warnings) = (options.clone(), warnings.clone());
         Reader {
             opened: None,
-            coming: paths.into(),
+            upcoming: paths.into(),
             is_sequence: true,
             index: 0,
             latest: None,
@@ -70,10 +75,10 @@ impl Reader {
     }
 
     fn frame_rate(&self) -> Ratio {
-        self.options.frame_rate.unwrap_or(Ratio::USUAL_FRAME_RATE)
+        self.options.frame_rate.unwrap_or(Ratio::DEFAULT_FRAME_RATE)
     }
 
-    fn decode(&mut self, mut bytes: Bytes) -> Result<Still> {
+    fn decode(&mut self, mut bytes: ByteStream) -> Result<Still> {
         let kind = Kind::of(bytes.head()).ok_or_else(|| {
             Error::new(
                 ErrorKind::Unrecognised,
@@ -82,59 +87,64 @@ impl Reader {
         })?;
         let mut all = Vec::new();
         bytes.by_ref().take(HEADER_BYTES).read_to_end(&mut all)?;
-        if let Some((width, height)) = kind.claimed_size(&all) {
+        if let Some((width, height)) = kind.declared_size(&all) {
             check_frame_size(self.options.limit, width, height)?;
         }
         bytes.read_to_end(&mut all)?;
-        let still =
+        let mut still =
             kind.decode(&all, Context { options: &self.options, warnings: &self.warnings })?;
+        if self.options.apply_gain_map {
+            still.apply_gain_map()?;
+        }
         self.latest = Some((kind, still.pixel_aspect));
         Ok(still)
     }
 }
 
 impl Source for Reader {
-    fn read(&mut self) -> Result<Option<Event>> {
-        let Still { planes, tags, orientation, .. } = if let Some(bytes) = self.opened.take() {
-            self.decode(bytes)?
-        } else if let Some(path) = self.coming.pop_front() {
-            Bytes::open(&path)
-                .and_then(|bytes| self.decode(bytes))
-                .map_err(|error| error.at(&path))?
-        } else {
-            return Ok(None);
-        };
+    fn read(&mut self) -> Result<Option<SourceItem>> {
+        let Still { planes, tags, orientation, side_data, .. } =
+            if let Some(bytes) = self.opened.take() {
+                self.decode(bytes)?
+            } else if let Some(path) = self.upcoming.pop_front() {
+                ByteStream::open(&path)
+                    .and_then(|bytes| self.decode(bytes))
+                    .map_err(|error| error.at(&path))?
+            } else {
+                return Ok(None);
+            };
         let timing = Timing::of_frame(self.index, self.frame_rate());
         self.index += 1;
-        Ok(Some(Event::Frame(Tagged {
+        Ok(Some(SourceItem::Frame(SourceFrame {
             planes,
             tags,
             timing,
             interlaced: false,
+            side_data,
             still: Some(orientation),
         })))
     }
 
-    fn facts(&mut self) -> Result<Facts> {
+    fn source_info(&mut self) -> Result<SourceInfo> {
         let (kind, pixel_aspect) =
             self.latest.ok_or_else(|| Error::damaged("it holds no picture"))?;
         let [container, codec] = kind.names().map(str::to_owned);
-        Ok(Facts {
+        Ok(SourceInfo {
             container,
             codec,
             presentation: Presentation {
                 pixel_aspect,
                 ..Presentation::new((0, 0), self.frame_rate())
             },
-            frame_count: Some(self.index + self.coming.len() as u64),
+            frame_count: Some(self.index + self.upcoming.len() as u64),
             is_still: !self.is_sequence,
             tracks: Tracks::default(),
         })
     }
 
-    fn skip_towards(&mut self, seconds: f64) -> Result<()> {
+    fn seek_before(&mut self, seconds: f64) -> Result<()> {
         while Timing::of_frame(self.index + 1, self.frame_rate()).start_seconds() < seconds
-            && self.coming.pop_front().is_some()
+            && self.upcoming.pop_front().is_some()
         {
             self.index += 1;
         }

@@ -1,16 +1,16 @@
-//! Moves samples between frames and rows, without changing what they mean.
+//! Row and pixel helpers for the still decoders and encoders.
 
 use exr::prelude::f16;
-use nitwise::{Converter, Format, Frame, Options, PixelFormat, Signal};
+use nitwise::color::Mat3;
+use nitwise::{Frame, PixelFormat, Primaries};
 
-use super::Still;
-use crate::{Error, Result};
+use crate::Result;
 
 /// The planes that hold R, G and B in FFmpeg's planar formats.
 pub(super) const RGB_PLANES: [usize; 3] = [2, 0, 1];
 pub(super) const ALPHA_PLANE: usize = 3;
 
-/// Planes of floats, or of half floats.
+/// The planar RGB or RGBA pixel format with 32-bit or half floats.
 pub(super) fn planar_floats(is_half: bool, has_alpha: bool) -> Result<PixelFormat> {
     let names = [["gbrpf32le", "gbrapf32le"], ["gbrpf16le", "gbrapf16le"]];
     Ok(names[usize::from(is_half)][usize::from(has_alpha)].parse()?)
@@ -47,29 +47,23 @@ pub(super) fn write_floats(frame: &mut Frame, plane: usize, y: usize, row: &[f32
     }
 }
 
-/// Changes each row of R, G and B in a frame in [`planar_floats`].
-pub(super) fn change_rows(frame: &mut Frame, mut change: impl FnMut(usize, &mut [Vec<f32>; 3])) {
+/// Maps the R, G and B of each pixel of a frame in [`planar_floats`].
+pub(super) fn map_pixels(frame: &mut Frame, map: impl Fn([f64; 3]) -> [f64; 3]) {
     let mut rows: [Vec<f32>; 3] = Default::default();
     for y in 0..frame.height() {
         rows.iter_mut().zip(RGB_PLANES).for_each(|(row, plane)| read_floats(frame, plane, y, row));
-        change(y, &mut rows);
+        let [red, green, blue] = &mut rows;
+        for ((red, green), blue) in red.iter_mut().zip(green).zip(blue) {
+            [*red, *green, *blue] =
+                map([*red, *green, *blue].map(f64::from)).map(|value| value as f32);
+        }
         rows.iter().zip(RGB_PLANES).for_each(|(row, plane)| write_floats(frame, plane, y, row));
     }
 }
 
-/// Changes each pixel of a frame in [`planar_floats`].
-pub(super) fn change_pixels(frame: &mut Frame, change: impl Fn([f64; 3]) -> [f64; 3]) {
-    change_rows(frame, |_, [red, green, blue]| {
-        for ((red, green), blue) in red.iter_mut().zip(green).zip(blue) {
-            [*red, *green, *blue] =
-                change([*red, *green, *blue].map(f64::from)).map(|value| value as f32);
-        }
-    });
-}
-
-/// Copies what overlaps when the corner of `source` is at `corner` in `target`. Both have the same
-/// pixel format. With subsampled chroma, the corner is even.
-pub(super) fn place(source: &Frame<&[u8]>, target: &mut Frame, corner: (i64, i64)) {
+/// Copies `source` into `target` with its top-left at `corner`, clipping to `target`. The pixel
+/// formats must match, and with subsampled chroma `corner` must be even.
+pub(super) fn blit(source: &Frame<&[u8]>, target: &mut Frame, corner: (i64, i64)) {
     let pixels = source.pixel_format();
     for plane in 0..pixels.plane_count() {
         let extent = |x: i64, y: i64| {
@@ -89,20 +83,14 @@ pub(super) fn place(source: &Frame<&[u8]>, target: &mut Frame, corner: (i64, i64
     }
 }
 
-impl Still {
-    /// What its numbers mean by its own tags.
-    pub(super) fn format(&self) -> Result<Format> {
-        let (frame, from) = (self.planes.view(), Default::default());
-        Ok(crate::input::resolve_still(&self.tags, &from, &frame)?.0)
+/// Converts XYZ pixels to BT.709, leaves others alone, and returns the resulting primaries. XYZ in
+/// OpenEXR and Radiance is colorimetric: its equal-energy white is only a scale, so there is no
+/// chromatic adaptation.
+pub(super) fn xyz_to_bt709(frame: &mut Frame, primaries: Primaries) -> Primaries {
+    if primaries != Primaries::XYZ {
+        return primaries;
     }
-
-    /// Its R'G'B' in other pixels, as `signal` if one is given.
-    pub(super) fn to_rgb(&self, pixels: PixelFormat, signal: Option<Signal>) -> Result<Frame> {
-        let source = self.format()?;
-        let mut target = Format::new(signal.unwrap_or(source.signal), pixels);
-        target.signal.range = nitwise::Range::Full;
-        Converter::new(source, target, &Options::new())?
-            .convert_to_new(&self.planes.view())
-            .map_err(Error::from)
-    }
+    let to_rgb: Mat3 = Primaries::BT709.to_xyz().inverse();
+    map_pixels(frame, |xyz| to_rgb.apply(xyz));
+    Primaries::BT709
 }

@@ -1,14 +1,15 @@
-//! Pictures as one still, or as a numbered run of them.
+//! Writes a still or a numbered sequence, and chooses the pixel format for each still format.
 
 use std::io::BufWriter;
 
 use nitwise::{ChromaSiting, Matrix, PixelFormat, Range, Signal, SignalSpec, Subsampling};
 
-use super::{Pattern, exr, jpeg, png, radiance, samples};
-use crate::output::Sink;
+use super::pattern::Pattern;
+use super::{exr, jpeg, png, radiance, samples};
+use crate::sink::Sink;
 use crate::{AtomicFile, Error, Overwrite, Picture, Ratio, Result};
 
-/// A kind of still that can be written.
+/// A still format that can be written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Encoding {
     Png,
@@ -28,14 +29,14 @@ impl Encoding {
         }
     }
 
-    pub(crate) fn usual_signal(self) -> Signal {
+    pub(crate) fn default_signal(self) -> Signal {
         match self {
             Encoding::Png | Encoding::Jpeg => Signal::SRGB,
             Encoding::Exr | Encoding::Radiance => Signal::EDR,
         }
     }
 
-    /// `to`, with what the format leaves no choice in.
+    /// Overrides the keys of `to` that the format fixes.
     pub(crate) fn constrain(self, mut to: SignalSpec) -> SignalSpec {
         if self == Encoding::Jpeg {
             (to.matrix, to.range) = (Some(Matrix::Bt601), Some(Range::Full));
@@ -44,8 +45,8 @@ impl Encoding {
         to
     }
 
-    /// Whether a reader can learn this signal from the file.
-    pub(crate) fn can_name(self, signal: &Signal) -> bool {
+    /// Whether the format has tags for this signal.
+    pub(crate) fn can_tag(self, signal: &Signal) -> bool {
         match self {
             Encoding::Png if signal.transfer.is_hdr() || signal.range == Range::Limited => {
                 signal.primaries.code().and(signal.transfer.code()).is_some()
@@ -56,7 +57,7 @@ impl Encoding {
         }
     }
 
-    /// The format's own pixels that are nearest to those `chosen`, or that suit the source.
+    /// The format's nearest pixel format to `chosen`, or else one that suits the source.
     pub(crate) fn pixels(
         self,
         chosen: Option<PixelFormat>,
@@ -91,7 +92,7 @@ impl Encoding {
                     Some(pixels) == PixelFormat::planar(pixels.subsampling(), 8, false)
                 };
                 refuse_unless(is_held, "JPEG holds yuv420p, yuv422p or yuv444p")?;
-                let is_full = like.subsampling() == Subsampling::None;
+                let is_full = like.subsampling() == Subsampling::Yuv444;
                 Ok(chosen.unwrap_or(if is_full {
                     PixelFormat::YUV444P
                 } else {
@@ -135,7 +136,7 @@ pub(crate) struct Writer {
 
 enum Files {
     One(AtomicFile),
-    /// Numbered from 1. Each appears as soon as it is whole.
+    /// Numbered from 1. Each file gets its final name as soon as it is complete.
     Numbered(Pattern, Overwrite),
 }
 
@@ -144,7 +145,8 @@ impl Writer {
         Writer { encoding, aspect, files: Files::One(file), written: 0 }
     }
 
-    /// Refuses at the start, and not part way, to run into files that exist.
+    /// Checks every existing file of the sequence now, so that an overwrite error cannot come
+    /// midway.
     pub(crate) fn numbered(
         encoding: Encoding,
         aspect: Ratio,

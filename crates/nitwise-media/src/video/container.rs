@@ -8,10 +8,10 @@ use crate::ffmpeg::{Dictionary, Muxer, Track, TrackKind};
 #[derive(Debug)]
 pub(crate) struct Container {
     /// FFmpeg's name for the muxer.
-    pub(super) muxer: &'static str,
-    pub(super) extensions: &'static [&'static str],
-    /// The encoders for 8 bits and for more, best first.
-    pub(super) encoders: [&'static [&'static str]; 2],
+    pub(crate) muxer: &'static str,
+    pub(crate) extensions: &'static [&'static str],
+    /// The default encoders for 8 bits and for higher depths, best first.
+    pub(crate) encoders: [&'static [&'static str]; 2],
 }
 
 const H264: &[&str] = &["libx264", "h264"];
@@ -31,7 +31,7 @@ const CONTAINERS: &[Container] = &[
     Container { muxer: "obu", extensions: &["obu"], encoders: [AV1, AV1] },
 ];
 
-/// The TS muxer takes any other codec too, as private data that nothing can read.
+/// The codecs that MPEG-TS can hold. The muxer accepts others too, but as unreadable private data.
 const TS_CODECS: [&str; 15] = [
     "h264",
     "hevc",
@@ -55,30 +55,32 @@ impl Container {
         CONTAINERS.iter().find(|container| container.extensions.contains(&extension))
     }
 
-    pub(super) fn is_iso_media(&self) -> bool {
+    pub(crate) fn is_iso_media(&self) -> bool {
         matches!(self.muxer, "mp4" | "mov")
     }
 
-    /// Matroska has a field for it too, which most players ignore.
+    /// Whether the container stores a rotation. Matroska has a field for one, which most players
+    /// ignore.
     pub(crate) fn keeps_orientation(&self) -> bool {
         self.is_iso_media()
     }
 
-    pub(crate) fn keeps_time(&self) -> bool {
+    pub(crate) fn keeps_timestamps(&self) -> bool {
         !matches!(self.muxer, "h264" | "hevc" | "obu")
     }
 
-    pub(super) fn keeps_chapters(&self) -> bool {
+    pub(crate) fn keeps_chapters(&self) -> bool {
         self.is_iso_media() || matches!(self.muxer, "matroska" | "webm")
     }
 
     /// Whether parameter sets belong in the header, and not before each keyframe.
-    pub(super) fn wants_config(&self) -> Result<bool> {
-        Ok(Muxer::new(self.muxer, Cursor::new(Vec::new()))?.wants_config())
+    pub(crate) fn needs_global_header(&self) -> Result<bool> {
+        Ok(Muxer::new(self.muxer, Cursor::new(Vec::new()))?.needs_global_header())
     }
 
-    /// Only the muxer knows, and only when it writes a header, so it is made to write one.
-    pub(super) fn holds(&self, track: &Track) -> bool {
+    /// Whether the container can hold `track`. A muxer reports that only when writing a header, so
+    /// one is written to memory.
+    pub(crate) fn holds(&self, track: &Track) -> bool {
         let trial = || {
             let mut muxer = Muxer::new(self.muxer, Cursor::new(Vec::new()))?;
             muxer.add_track(track)?;

@@ -1,4 +1,4 @@
-//! Follows what a bitstream says of its colour, from packets in decoding order to pictures in
+//! Tracks a bitstream's in-band colour tags from packets, in decoding order, to pictures, in
 //! display order.
 
 use std::collections::VecDeque;
@@ -14,52 +14,56 @@ use crate::limit::check_frame_size;
 pub(super) fn syntax_of(track: &Track) -> Option<Syntax> {
     let codecs = [Codec::H264, Codec::Hevc, Codec::Av1, Codec::Vp9, Codec::ProRes];
     let codec = codecs.into_iter().find(|codec| codec.to_string() == track.codec())?;
-    Some(Syntax::of_config(codec, track.config()))
+    Some(Syntax::of_config(codec, track.extradata()))
 }
 
 #[derive(Debug)]
-pub(super) struct InBand {
+pub(super) struct InBandMetadata {
     syntax: Option<Syntax>,
     limit: PixelLimit,
     container: Description,
-    /// What holds for the pictures now coming out of the decoder.
+    /// The tags of the pictures now leaving the decoder.
     current: Description,
-    /// What will hold from the pictures with these times on.
-    coming: VecDeque<(Option<i64>, Description)>,
+    /// Tags that take effect at these timestamps.
+    upcoming: VecDeque<(Option<i64>, Description)>,
     has_dolby_vision: bool,
 }
 
-impl InBand {
-    pub(super) fn new(track: &Track, container: Description, limit: PixelLimit) -> Result<InBand> {
-        let mut in_band = InBand {
+impl InBandMetadata {
+    pub(super) fn new(
+        track: &Track,
+        container: Description,
+        limit: PixelLimit,
+    ) -> Result<InBandMetadata> {
+        let mut in_band = InBandMetadata {
             syntax: syntax_of(track),
             limit,
             container,
             current: Description::default(),
-            coming: VecDeque::new(),
+            upcoming: VecDeque::new(),
             has_dolby_vision: false,
         };
         if let Some(syntax) = in_band.syntax {
-            in_band.take_in(syntax.read_config(track.config()).ok(), None)?;
+            in_band.record_report(syntax.read_config(track.extradata()).ok(), None)?;
         }
         Ok(in_band)
     }
 
-    /// What cannot be parsed is left for the decoder to judge.
+    /// Parse errors are ignored here: the decoder decides whether the packet is damaged.
     pub(super) fn read(&mut self, packet: &Packet) -> Result<()> {
         let Some(mut syntax) = self.syntax else { return Ok(()) };
-        if let config @ [_, ..] = packet.new_config() {
-            syntax = *self.syntax.insert(Syntax::of_config(syntax.codec(), config));
-            self.take_in(syntax.read_config(config).ok(), packet.pts())?;
+        if let extradata @ [_, ..] = packet.new_extradata() {
+            syntax = *self.syntax.insert(Syntax::of_config(syntax.codec(), extradata));
+            self.record_report(syntax.read_config(extradata).ok(), packet.pts())?;
         }
         // Only AV1 may change its metadata between keyframes.
         if packet.is_key() || syntax.codec() == Codec::Av1 {
-            self.take_in(syntax.read(packet.bytes()).ok(), packet.pts())?;
+            self.record_report(syntax.read(packet.bytes()).ok(), packet.pts())?;
         }
         Ok(())
     }
 
-    fn take_in(&mut self, report: Option<Report>, pts: Option<i64>) -> Result<()> {
+    fn record_report(&mut self, report: Option<Report>, pts: Option<i64>) -> Result<()> {
         let Some(Report { description: found, picture, extras, .. }) = report else {
             return Ok(());
         };
@@ -67,27 +71,28 @@ impl InBand {
         if let Some(picture) = picture {
             check_frame_size(self.limit, picture.width as usize, picture.height as usize)?;
         }
-        // Some encoders give static metadata only once, so it lasts as long as the code points do.
-        let latest = self.coming.back().map_or(self.current, |(_, latest)| *latest);
-        let is_afresh = picture.is_some() && found.cicp != latest.cicp;
-        let next = if is_afresh { found } else { found.or(latest) };
+        // Some encoders write static metadata only once, so it persists until the code points
+        // change.
+        let latest = self.upcoming.back().map_or(self.current, |(_, latest)| *latest);
+        let is_new_signal = picture.is_some() && found.cicp != latest.cicp;
+        let next = if is_new_signal { found } else { found.or(latest) };
         if next != latest {
-            self.coming.push_back((pts, next));
+            self.upcoming.push_back((pts, next));
         }
         Ok(())
     }
 
-    /// What holds for the picture from the packet at `pts`. The bitstream wins over the container;
-    /// `decoded`, the decoder's view, stands for it where we cannot read the codec ourselves.
+    /// The tags of the picture at `pts`. The bitstream overrides the container. For a codec that
+    /// Nitwise cannot parse, the decoder's tags, `decoded`, stand in for the bitstream's.
     pub(super) fn description(&mut self, pts: Option<i64>, decoded: Description) -> Description {
         while let Some((_, next)) =
-            self.coming.pop_front_if(|(from, _)| pts.is_none() || *from <= pts)
+            self.upcoming.pop_front_if(|(from, _)| pts.is_none() || *from <= pts)
         {
             self.current = next;
         }
         let Some(syntax) = self.syntax else { return decoded.or(self.container) };
         let mut declared = self.current.or(self.container).or(decoded);
-        // Where both mean the same display, the container has the decimals that AV1 rounds away.
+        // If both describe the same display, prefer the container's values: AV1 rounds them.
         let agree = !self.current.conflicts_with(&self.container).contains(&Field::Mastering);
         if syntax.codec() == Codec::Av1 && agree {
             declared.hdr.mastering = self.container.hdr.mastering.or(declared.hdr.mastering);
@@ -95,13 +100,13 @@ impl InBand {
         declared
     }
 
-    /// After a seek, what was last read holds.
+    /// After a seek, the most recently read tags apply.
     pub(super) fn reset(&mut self) {
-        self.current = self.coming.drain(..).next_back().map_or(self.current, |(_, last)| last);
+        self.current = self.upcoming.drain(..).next_back().map_or(self.current, |(_, last)| last);
     }
 
-    /// Whether this is Dolby Vision in its own colour space, which has an RPU, full range and
-    /// either no matrix or IPT's. A bare stream has no other way to say so.
+    /// Whether this is Dolby Vision in IPT (profile 5): an RPU, full range, and an unspecified or
+    /// IPT matrix. An elementary stream has no other signalling for that.
     pub(super) fn is_dolby_ipt(&self) -> bool {
         let Cicp { matrix, range, .. } = self.current.cicp;
         self.has_dolby_vision && matches!(matrix, 2 | 15) && range == Some(Range::Full)

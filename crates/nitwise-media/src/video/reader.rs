@@ -1,41 +1,41 @@
-//! Demuxes and decodes.
+//! Demuxes and decodes a video file, as a [`Source`].
 
-use nitwise::Tags;
+use nitwise::{SideData, Tags};
 use nitwise_metadata::Description;
+use nitwise_metadata::file::untruncated_length;
 
-use super::clock::Clock;
-use super::in_band::InBand;
-use super::{TrackPacket, Tracks, truncation};
+use super::in_band::InBandMetadata;
+use super::timeline::Timeline;
 use crate::ffmpeg::{Decoded, Decoder, Demuxer, Packet, Track, TrackKind};
-use crate::input::{Bytes, Event, Facts, Source, Tagged};
 use crate::limit::check_frame_size;
 use crate::picture::Planes;
+use crate::source::{ByteStream, Source, SourceFrame, SourceInfo, SourceItem};
 use crate::warning::Warnings;
 use crate::{
     Error, ErrorKind, FieldOrder, Hint, InputOptions, Orientation, Presentation, Ratio, Result,
-    Timing, Warning, WarningKind,
+    Timing, TrackPacket, Tracks, Warning, WarningKind,
 };
 
 /// How far, in seconds, a muxer may have put audio from the video that it goes with.
-const INTERLEAVING: f64 = 3.0;
+const MAX_INTERLEAVE_SECONDS: f64 = 3.0;
 
 pub(crate) struct Reader {
-    demuxer: Demuxer<Bytes>,
+    demuxer: Demuxer<ByteStream>,
     decoder: Decoder,
     video: Track,
     /// Whether each track is audio or video.
     is_continuous: Vec<bool>,
-    /// Whether the container says that the video is interlaced.
+    /// The field order that the container declares.
     container_order: FieldOrder,
-    in_band: InBand,
-    clock: Option<Clock>,
+    in_band: InBandMetadata,
+    timeline: Option<Timeline>,
     chosen_rate: Option<Ratio>,
     /// Known from the first picture on.
     presentation: Option<Presentation>,
     previous: Option<Timing>,
     packets_sent: i64,
     state: State,
-    /// The last error before any picture, which is the cause if none ever comes.
+    /// The last error before the first picture, which is reported if no picture is ever decoded.
     early_error: Option<Error>,
     salvage: bool,
     warnings: Warnings,
@@ -44,7 +44,7 @@ pub(crate) struct Reader {
 #[derive(Clone, Copy, PartialEq)]
 enum State {
     Decoding,
-    /// The file has ended, and the decoder is giving up what it holds.
+    /// The file has ended, and the decoder is returning its buffered frames.
     Draining,
     /// Only other tracks are wanted, up to this time.
     Trailing(f64),
@@ -52,23 +52,23 @@ enum State {
 
 impl Reader {
     pub(crate) fn open(
-        mut bytes: Bytes,
+        mut bytes: ByteStream,
         options: &InputOptions,
         warnings: &Warnings,
     ) -> Result<Reader> {
         if let Some(length) = bytes.length()
-            && let Some(promised) = truncation::promised_length(&mut bytes, length)?
+            && let Some(declared) = untruncated_length(&mut bytes)?
         {
-            let error = Error::truncated(format!("after {length} of at least {promised} bytes"));
-            put_up_with(error, options.salvage, warnings)?;
+            let error = Error::truncated(format!("after {length} of at least {declared} bytes"));
+            salvage_or_fail(error, options.salvage, warnings)?;
         }
         let mut demuxer = Demuxer::open(bytes)?;
-        // Studying the streams overwrites the container's word with the decoder's.
+        // Copy the container's tags first: `find_stream_info` replaces them with the decoder's.
         let declared = demuxer.tracks()?;
         if let Some((width, height)) = main_video(&declared).map(Track::size) {
             check_frame_size(options.limit, width, height)?;
         }
-        demuxer.study(options.limit)?;
+        demuxer.find_stream_info(options.limit)?;
         let mut tracks = demuxer.tracks()?;
         let is_continuous =
             |track: &Track| matches!(track.kind(), TrackKind::Video | TrackKind::Audio);
@@ -79,17 +79,19 @@ impl Reader {
         );
         check_frame_size(options.limit, video.size().0, video.size().1)?;
         if let Some((profile, 0)) = video.dolby_vision() {
-            return Err(dolby_vision_refusal(profile));
+            return Err(unsupported_dolby_vision(profile));
         }
 
         let declared = declared.get(video.index);
         let container = declared.map_or_else(Description::default, Track::description);
-        let start = demuxer.start_microseconds().filter(|_| !demuxer.is_untimed());
+        let start = demuxer.start_microseconds().filter(|_| !demuxer.lacks_timestamps());
         Ok(Reader {
             decoder: Decoder::new(&video, options.limit, options.threads)?,
-            in_band: InBand::new(&video, container, options.limit)?,
+            in_band: InBandMetadata::new(&video, container, options.limit)?,
             container_order: declared.map_or(FieldOrder::Progressive, Track::field_order),
-            clock: start.filter(|_| demuxer.has_free_clock()).map(Clock::starting_at),
+            timeline: start
+                .filter(|_| demuxer.may_have_discontinuities())
+                .map(Timeline::starting_at),
             chosen_rate: options.frame_rate,
             demuxer,
             video,
@@ -104,8 +106,9 @@ impl Reader {
         })
     }
 
-    /// Errors before the first picture are forgiven: recordings start between keyframes.
-    fn forgive<T>(&mut self, result: Result<T>) -> Result<Option<T>> {
+    /// Returns `None` for tolerated damage: any when salvaging, and any before the first picture,
+    /// since recordings may start between keyframes.
+    fn tolerate_damage<T>(&mut self, result: Result<T>) -> Result<Option<T>> {
         let error = match result {
             Ok(value) => return Ok(Some(value)),
             Err(error) if error.kind() != ErrorKind::Damaged => return Err(error),
@@ -116,18 +119,18 @@ impl Reader {
             return Ok(None);
         };
         let error = Error::damaged(format!("near {:.0} s, {error}", previous.end_seconds()));
-        put_up_with(error, self.salvage, &self.warnings).map(|()| None)
+        salvage_or_fail(error, self.salvage, &self.warnings).map(|()| None)
     }
 
     fn next_packet(&mut self) -> Result<Option<Packet>> {
         let packet = self.demuxer.read();
-        let Some(mut packet) = self.forgive(packet)?.flatten() else { return Ok(None) };
-        if let Some(clock) = &mut self.clock {
+        let Some(mut packet) = self.tolerate_damage(packet)?.flatten() else { return Ok(None) };
+        if let Some(timeline) = &mut self.timeline {
             let is_continuous = self.is_continuous.get(packet.track()) == Some(&true);
-            clock.retime(&mut packet, is_continuous);
+            timeline.retime(&mut packet, is_continuous);
         } else if packet.is_corrupt() {
             // A transport stream flags every join as corrupt; elsewhere it means a short read.
-            self.forgive::<()>(Err(Error::truncated("in the middle of a packet")))?;
+            self.tolerate_damage::<()>(Err(Error::truncated("in the middle of a packet")))?;
         }
         Ok(Some(packet))
     }
@@ -135,26 +138,30 @@ impl Reader {
     fn decode(&mut self, mut packet: Packet) -> Result<()> {
         if packet.bytes().is_empty() {
             return Ok(());
-        } else if self.demuxer.is_untimed() {
-            // The count stands in for a time, to tie in-band metadata to its picture.
+        } else if self.demuxer.lacks_timestamps() {
+            // The packet count serves as a PTS, to match in-band metadata to its picture.
             packet.set_times(Some(self.packets_sent), None, 0);
         }
         self.packets_sent += 1;
         self.in_band.read(&packet)?;
         let sent = self.decoder.send(Some(&packet));
-        self.forgive(sent).map(drop)
+        self.tolerate_damage(sent).map(drop)
     }
 
-    fn present(&self, first: &Decoded) -> Presentation {
-        let (stated, is_untimed) = (self.decoder.frame_rate(), self.demuxer.is_untimed());
+    fn presentation_of(&self, first: &Decoded) -> Presentation {
+        let (stated, lacks_timestamps) =
+            (self.decoder.frame_rate(), self.demuxer.lacks_timestamps());
         let stated = stated.filter(|rate| rate.to_f64() < 1000.0);
-        let rate =
-            if is_untimed { self.chosen_rate.or(stated) } else { self.video.frame_rate.or(stated) };
-        let rate = rate.unwrap_or(Ratio::USUAL_FRAME_RATE);
+        let rate = if lacks_timestamps {
+            self.chosen_rate.or(stated)
+        } else {
+            self.video.frame_rate.or(stated)
+        };
+        let rate = rate.unwrap_or(Ratio::DEFAULT_FRAME_RATE);
         Presentation {
             size: self.video.size(),
             frame_rate: rate,
-            time_unit: if is_untimed { rate.inverse() } else { self.video.unit },
+            time_unit: if lacks_timestamps { rate.inverse() } else { self.video.time_base },
             pixel_aspect: self.video.pixel_aspect.or(first.pixel_aspect).unwrap_or(Ratio::ONE),
             field_order: self.field_order(first),
             orientation: self.video.orientation().unwrap_or(Orientation::UPRIGHT),
@@ -168,46 +175,49 @@ impl Reader {
         }
     }
 
-    fn tag(&mut self, decoded: Decoded) -> Result<Tagged> {
+    fn finish_frame(&mut self, decoded: Decoded) -> Result<SourceFrame> {
         if decoded.is_concealed && self.previous.is_none() {
             let message = "its first picture is damaged or cut short";
             self.warnings.add(Warning::new(WarningKind::Damage, message));
         } else if decoded.is_concealed {
-            self.forgive::<()>(Err(Error::damaged("a picture is damaged or cut short")))?;
+            self.tolerate_damage::<()>(Err(Error::damaged("a picture is damaged or cut short")))?;
         }
         let description = self.in_band.description(decoded.pts, decoded.description);
         if self.in_band.is_dolby_ipt() {
-            return Err(dolby_vision_refusal(5));
+            return Err(unsupported_dolby_vision(5));
         }
-        let presentation = self.presentation.unwrap_or_else(|| self.present(&decoded));
-        let (unit, is_timed) = (presentation.time_unit, !self.demuxer.is_untimed());
-        let usual = Timing::of_frame(0, presentation.frame_rate).in_unit(unit).duration.max(1);
+        let presentation = self.presentation.unwrap_or_else(|| self.presentation_of(&decoded));
+        let (unit, is_timed) = (presentation.time_unit, !self.demuxer.lacks_timestamps());
+        let default = Timing::of_frame(0, presentation.frame_rate).in_unit(unit).duration.max(1);
         let start = match (decoded.time.filter(|_| is_timed), self.previous) {
             (Some(time), Some(previous)) => time.max(previous.start + 1),
             (Some(time), None) => time,
             (None, previous) => previous.map_or(0, |previous| previous.start + previous.duration),
         };
-        let duration = if is_timed && decoded.duration > 0 { decoded.duration } else { usual };
+        let duration = if is_timed && decoded.duration > 0 { decoded.duration } else { default };
         let timing = Timing { start, duration, unit };
         (self.presentation, self.previous) = (Some(presentation), Some(timing));
         let interlaced = self.field_order(&decoded) != FieldOrder::Progressive;
-        Ok(Tagged {
+        Ok(SourceFrame {
             planes: Planes::Shared(decoded.image),
             tags: Tags::from(&description),
             timing,
             interlaced,
+            side_data: SideData::default(),
             still: None,
         })
     }
 }
 
 impl Source for Reader {
-    fn read(&mut self) -> Result<Option<Event>> {
+    fn read(&mut self) -> Result<Option<SourceItem>> {
         loop {
             if !matches!(self.state, State::Trailing(_)) {
                 let received = self.decoder.receive();
-                match self.forgive(received)? {
-                    Some(Some(decoded)) => return Ok(Some(Event::Frame(self.tag(decoded)?))),
+                match self.tolerate_damage(received)? {
+                    Some(Some(decoded)) => {
+                        return Ok(Some(SourceItem::Frame(self.finish_frame(decoded)?)));
+                    }
                     Some(None) if self.state == State::Draining => {
                         let cause = self.early_error.take().filter(|_| self.previous.is_none());
                         return cause.map_or(Ok(None), Err);
@@ -218,30 +228,30 @@ impl Source for Reader {
             }
             match (self.next_packet()?, self.state) {
                 (Some(packet), _) if packet.track() != self.video.index => {
-                    return Ok(Some(Event::Packet(TrackPacket(packet))));
+                    return Ok(Some(SourceItem::Packet(TrackPacket(packet))));
                 }
                 (Some(packet), State::Trailing(end))
-                    if packet.seconds() < Some(end + INTERLEAVING) => {}
+                    if packet.seconds() < Some(end + MAX_INTERLEAVE_SECONDS) => {}
                 (_, State::Trailing(_)) => return Ok(None),
                 (Some(packet), _) => self.decode(packet)?,
                 (None, _) => {
                     self.state = State::Draining;
                     let sent = self.decoder.send(None);
-                    self.forgive(sent)?;
+                    self.tolerate_damage(sent)?;
                 }
             }
         }
     }
 
-    fn facts(&mut self) -> Result<Facts> {
+    fn source_info(&mut self) -> Result<SourceInfo> {
         let presentation =
             self.presentation.ok_or_else(|| Error::damaged("it holds no picture"))?;
         let (mut others, chapters) = (self.demuxer.tracks()?, self.demuxer.chapters()?);
         let mut video_metadata = others.remove(self.video.index).metadata;
-        // The rest tell of the old encoding: its writer, its bit rate, its size.
+        // Other keys describe the old encoding: its writer, bit rate and size.
         video_metadata
             .retain(|key| matches!(key, "language" | "title" | "timecode" | "creation_time"));
-        // QuickTime keeps chapters and the timecode in tracks, which the muxer makes anew.
+        // QuickTime stores chapters and timecode as tracks, which the muxer recreates.
         others.retain(|track| match (track.kind(), &track.tag()) {
             (TrackKind::Data, b"text" | b"tx3g") => chapters.is_empty(),
             (TrackKind::Data, b"tmcd") => false,
@@ -251,10 +261,10 @@ impl Source for Reader {
         metadata.retain(|key| {
             !matches!(&*key.to_lowercase(), "major_brand" | "minor_version" | "compatible_brands")
         });
-        let seconds = self.demuxer.duration_seconds().filter(|_| !self.demuxer.is_untimed());
+        let seconds = self.demuxer.duration_seconds().filter(|_| !self.demuxer.lacks_timestamps());
         let estimate =
             seconds.map(|seconds| (seconds * presentation.frame_rate.to_f64()).round() as u64);
-        Ok(Facts {
+        Ok(SourceInfo {
             container: self.demuxer.name().to_owned(),
             codec: self.video.codec(),
             presentation,
@@ -264,12 +274,13 @@ impl Source for Reader {
         })
     }
 
-    fn skip_towards(&mut self, seconds: f64) -> Result<()> {
+    fn seek_before(&mut self, seconds: f64) -> Result<()> {
         // Only these have an index that lands on a keyframe.
         let is_indexed = matches!(self.demuxer.name(), "mov" | "matroska");
-        let ticks = ((seconds - INTERLEAVING) / self.video.unit.to_f64()) as i64;
-        let is_ahead =
-            self.previous.is_some_and(|now| now.end_seconds() + 2.0 * INTERLEAVING < seconds);
+        let ticks = ((seconds - MAX_INTERLEAVE_SECONDS) / self.video.time_base.to_f64()) as i64;
+        let is_ahead = self
+            .previous
+            .is_some_and(|now| now.end_seconds() + 2.0 * MAX_INTERLEAVE_SECONDS < seconds);
         if is_indexed && is_ahead && self.demuxer.seek(self.video.index, ticks) {
             self.decoder.reset();
             self.in_band.reset();
@@ -284,13 +295,13 @@ impl Source for Reader {
     }
 }
 
-/// The first default video track, or else the first: the one that `probe` and `tag` take.
+/// The first default video track, or else the first. `nitwise_metadata::file` picks the same one.
 fn main_video(tracks: &[Track]) -> Option<&Track> {
     let videos = tracks.iter().filter(|track| track.kind() == TrackKind::Video);
     videos.min_by_key(|track| !track.is_default())
 }
 
-fn put_up_with(error: Error, salvage: bool, warnings: &Warnings) -> Result<()> {
+fn salvage_or_fail(error: Error, salvage: bool, warnings: &Warnings) -> Result<()> {
     if !salvage {
         return Err(error.with_hint(Hint::Salvage));
     }
@@ -298,7 +309,7 @@ fn put_up_with(error: Error, salvage: bool, warnings: &Warnings) -> Result<()> {
     Ok(())
 }
 
-fn dolby_vision_refusal(profile: u8) -> Error {
+fn unsupported_dolby_vision(profile: u8) -> Error {
     Error::unsupported(format!(
         "Dolby Vision profile {profile} is not supported: it has no HDR10, HLG or SDR base layer, \
          and would come out purple and green; use a profile 8 or HDR10 version of this video"

@@ -3,18 +3,19 @@
 use std::collections::BTreeMap;
 use std::io::Seek;
 
-use super::{Container, Encoder, TrackPacket, Tracks};
+use super::container::Container;
+use super::encoder::Encoder;
 use crate::ffmpeg::{Dictionary, Muxer, Track, TrackKind};
-use crate::output::Sink;
+use crate::sink::Sink;
 use crate::warning::Warnings;
-use crate::{AtomicFile, Error, Loss, Picture, Result};
+use crate::{AtomicFile, Error, Loss, Picture, Result, TrackPacket, Tracks};
 
 const VIDEO: usize = 0;
 
 pub(crate) struct Writer {
     encoder: Encoder,
     muxer: Muxer<AtomicFile>,
-    /// From a track's index in the input to its index here.
+    /// Maps each copied track's input index to its output index.
     copied: BTreeMap<usize, usize>,
 }
 
@@ -36,7 +37,9 @@ impl Writer {
             let codec = video.codec();
             return Err(Error::invalid(format!(".{extension} cannot hold {codec}; .mkv can")));
         } else if container.is_iso_media() && file.stream_position().is_err() {
-            return Err(Error::invalid(format!(".{extension} cannot go to a pipe; .mkv can")));
+            return Err(Error::invalid(format!(
+                ".{extension} cannot be written to a pipe; .mkv can"
+            )));
         }
 
         let mut muxer = Muxer::new(container.muxer, file)?;
@@ -49,15 +52,15 @@ impl Writer {
                 copied.insert(track.index, muxer.add_track(&track)?);
             }
         }
-        tracks.warn_of_loss(|track: &Track| !copied.contains_key(&track.index), warnings);
+        tracks.report_lost_tracks(|track: &Track| !copied.contains_key(&track.index), warnings);
         if container.keeps_chapters() {
             tracks.chapters.iter().try_for_each(|chapter| muxer.add_chapter(chapter))?;
         } else if !tracks.chapters.is_empty() {
             let message = "the chapters are left out: this kind of file cannot hold them";
             warnings.add_loss(Loss::Chapters, message);
         }
-        // An MP4's edit list says when each track starts, and by default only to a millisecond.
-        let (mut options, (_, ticks)) = (Dictionary::new(), video.unit.parts());
+        // An MP4 edit list stores each track's start, by default only to a millisecond.
+        let (mut options, (_, ticks)) = (Dictionary::new(), video.time_base.parts());
         options.set("movie_timescale", &(ticks * (48_000 / ticks).max(1)).to_string())?;
         muxer.write_header(&tracks.metadata, options)?;
         Ok(Writer { encoder, muxer, copied })

@@ -1,4 +1,4 @@
-//! Every parser, on files that are cut at each length and changed at random.
+//! Runs every parser on truncated and randomly mutated files.
 
 use nitwise::PixelLimit;
 use nitwise_media::{Input, InputOptions, Picture, Result};
@@ -23,8 +23,9 @@ fn first(input: Result<Input>) -> Result<(Picture, bool)> {
     Ok((picture, !input.warnings().is_empty()))
 }
 
-/// A cut file is refused, or warned of, or has lost nothing. A changed one never causes a panic.
-fn survives(whole: &[u8], cases: u32, open: impl Fn(&[u8]) -> Result<Input>) {
+/// A truncated file must give an error, a warning or the intact picture. A mutated file must not
+/// cause a panic.
+fn assert_survives_damage(whole: &[u8], cases: u32, open: impl Fn(&[u8]) -> Result<Input>) {
     let (expected, has_warned) = first(open(whole)).unwrap();
     assert!(!has_warned);
     for length in 0..whole.len() {
@@ -58,7 +59,7 @@ macro_rules! parsers {
     ($($format:ident),+) => {$(
         #[test]
         fn $format() {
-            survives(&$format::sample(), 1500, |bytes| open_with(bytes, &options()));
+            assert_survives_damage(&$format::sample(), 1500, |bytes| open_with(bytes, &options()));
         }
     )+};
 }
@@ -70,7 +71,7 @@ fn containers() {
     let path = folder.path().join("file");
     let plain = "-c:v libx264 -bitexact -bsf filter_units=remove_types=6 -movflags faststart";
     for extension in ["mp4", "mkv", "ts"] {
-        survives(&ffmpeg("testsrc2=s=16x16", plain, extension), 200, |bytes| {
+        assert_survives_damage(&ffmpeg("testsrc2=s=16x16", plain, extension), 200, |bytes| {
             std::fs::write(&path, bytes).unwrap();
             Input::open(&path, &options())
         });

@@ -1,9 +1,9 @@
-//! OpenEXR, written here by the layout in its specification.
+//! Reading OpenEXR files, built here from the specification's layout.
 
 use exr::prelude::f16;
 use nitwise::{Nits, Transfer};
 
-use crate::support::{assert_near, ffmpeg, light, open, read, refusal};
+use crate::support::{assert_near, error_of, ffmpeg, linear_rgb, open, read};
 
 type Attribute<'a> = (&'a str, &'a str, Vec<u8>);
 
@@ -59,7 +59,7 @@ pub(crate) fn sample() -> Vec<u8> {
 }
 
 fn first_pixel(channels: &[(&str, i32, f32)], more: &[Attribute]) -> [f64; 4] {
-    light(&read(&file(channels, WHOLE, more))).pixel(3, 1)
+    linear_rgb(&read(&file(channels, WHOLE, more))).pixel(3, 1)
 }
 
 #[test]
@@ -73,7 +73,7 @@ fn each_set_of_channels_gives_rgb() {
         0.001,
     );
     assert_eq!(first_pixel(&[("A", 1, 0.25), RGB[0], RGB[1], RGB[2]], &[]), [8.0, 2.0, 1.0, 0.25]);
-    assert!(refusal(&file(&[("U", 1, 0.0), ("V", 1, 0.0)], WHOLE, &[])).contains("no R, G and B"));
+    assert!(error_of(&file(&[("U", 1, 0.0), ("V", 1, 0.0)], WHOLE, &[])).contains("no R, G and B"));
 
     let layers = [
         ("View.Ambient.R", 1, 9.0),
@@ -89,7 +89,7 @@ fn each_set_of_channels_gives_rgb() {
 }
 
 #[test]
-fn a_dwa_block_cannot_claim_all_memory() {
+fn an_oversized_dwa_header_is_rejected() {
     let (dwaa, mut bytes) = (8, file(&RGB, WHOLE, &[]));
     let value = bytes.windows(13).rposition(|window| window == b"\0compression\0").unwrap() + 17;
     bytes[value] = dwaa;
@@ -98,7 +98,7 @@ fn a_dwa_block_cannot_claim_all_memory() {
     let sizes = [1, 1 << 59, 4, 0, 0, 0, 0, 0, 0, 0, 0].map(u64::to_le_bytes);
     bytes.extend(integers(&[bytes.len() as i32 + 8, 0, 0, 92]));
     bytes.extend(sizes.as_flattened().iter().chain(&[0; 4]));
-    assert!(refusal(&bytes).contains("impossible size"));
+    assert!(error_of(&bytes).contains("impossible size"));
 }
 
 #[test]
@@ -109,7 +109,7 @@ fn the_display_window_crops_and_pads() {
 }
 
 #[test]
-fn chromaticities_and_white_luminance_give_the_light() {
+fn chromaticities_and_white_luminance_are_applied() {
     let xyz = (
         "chromaticities",
         "chromaticities",

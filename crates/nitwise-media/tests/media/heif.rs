@@ -1,8 +1,8 @@
-//! AVIF and HEIC.
+//! Reading AVIF and HEIC: tags, grids, crops and rotation.
 
 use nitwise::Transfer;
 
-use crate::support::{assert_near, ffmpeg, light, read, refusal};
+use crate::support::{assert_near, error_of, ffmpeg, linear_rgb, read};
 
 fn boxed(name: &[u8; 4], parts: &[&[u8]]) -> Vec<u8> {
     let body = parts.concat();
@@ -60,11 +60,11 @@ fn ffmpegs_avif_is_read_with_its_tags() {
         "-cpu-used 8 -crf 0 -color_primaries bt2020 -color_trc smpte2084 -colorspace bt2020nc";
     let picture = read(&ffmpeg(&source, options, "avif"));
     assert_eq!(picture.format().signal.transfer, Transfer::Pq);
-    assert_near(light(&picture).pixel(8, 8), [1.0; 3], 0.02);
+    assert_near(linear_rgb(&picture).pixel(8, 8), [1.0; 3], 0.02);
 }
 
 #[test]
-fn tiles_are_joined_and_then_cropped_turned_and_mirrored() {
+fn tiles_are_joined_and_then_cropped_rotated_and_mirrored() {
     let tiles = [235, 16].map(tile);
     let (left, mirror) = (boxed(b"irot", &[&[1]]), |axis| boxed(b"imir", &[&[axis]]));
     for (properties, size, white, black) in [
@@ -79,5 +79,5 @@ fn tiles_are_joined_and_then_cropped_turned_and_mirrored() {
         assert_eq!((picture.size(), lumas), (size, [235.0, 16.0]), "{properties:?}");
     }
     let huge = boxed(b"ispe", &[&[0, 0, 0, 0, 0, 1, 0, 0, 0, 1, 0, 0]]);
-    assert!(refusal(&grid(&tiles, &[huge])).contains("over the limit"));
+    assert!(error_of(&grid(&tiles, &[huge])).contains("over the limit"));
 }

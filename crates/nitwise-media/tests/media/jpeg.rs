@@ -1,10 +1,12 @@
-//! JPEG: orientation, profiles and gain maps.
+//! Reading JPEG: orientation, ICC profiles and gain maps.
+
+use std::path::Path;
 
 use moxcms::ColorProfile;
-use nitwise::Primaries;
-use nitwise_media::InputOptions;
+use nitwise::{Options, Primaries};
+use nitwise_media::{Conversion, Destination, Input, InputOptions, Loss, OutputOptions};
 
-use crate::support::{assert_near, exif, ffmpeg, light, open, open_with, read, refusal};
+use crate::support::{assert_near, error_of, exif, ffmpeg, linear_rgb, open, open_with, read};
 
 fn with_segment(jpeg: &[u8], marker: u8, parts: &[&[u8]]) -> Vec<u8> {
     let body = parts.concat();
@@ -40,7 +42,7 @@ pub(crate) fn sample() -> Vec<u8> {
 }
 
 #[test]
-fn exif_says_where_the_first_pixel_goes() {
+fn exif_orientation_is_applied() {
     let marked = grey("32x16", "255*lt(X,8)*lt(Y,8)");
     // Exif 2.32, figure 12.
     let corners = [(0, 0), (31, 0), (31, 15), (0, 15), (0, 0), (15, 0), (15, 31), (0, 31)];
@@ -49,24 +51,24 @@ fn exif_says_where_the_first_pixel_goes() {
             open(&with_segment(&marked, 0xE1, &[b"Exif\0\0", &exif(orientation)])).unwrap();
         let size = if orientation > 4 { (16, 32) } else { (32, 16) };
         assert_eq!(input.info().presentation.size, size);
-        assert_near(light(&input.read().unwrap().unwrap()).pixel(x, y), [1.0; 3], 0.01);
+        assert_near(linear_rgb(&input.read().unwrap().unwrap()).pixel(x, y), [1.0; 3], 0.01);
     }
 }
 
 #[test]
-fn every_sampling_is_full_range_bt601() {
+fn every_subsampling_is_full_range_bt601() {
     for pixels in ["yuv420p", "yuv422p", "yuv444p"] {
         let bytes = ffmpeg(
             &format!("color=s=18x10,format={pixels},geq=76:85:255,setrange=full"),
             &format!("-color_range pc -strict -1 -pix_fmt {pixels} -q 1"),
             "jpg",
         );
-        assert_near(light(&read(&bytes)).pixel(4, 4), [1.0, 0.0, 0.0], 0.01);
+        assert_near(linear_rgb(&read(&bytes)).pixel(4, 4), [1.0, 0.0, 0.0], 0.01);
     }
 }
 
 #[test]
-fn a_profile_in_pieces_is_joined_by_their_numbers() {
+fn icc_chunks_are_joined_in_sequence_order() {
     let profile = ColorProfile::new_display_p3().encode().unwrap();
     let first =
         with_segment(&grey("8x8", "128"), 0xE2, &[b"ICC_PROFILE\0\x01\x02", &profile[..200]]);
@@ -78,7 +80,8 @@ fn a_profile_in_pieces_is_joined_by_their_numbers() {
 fn a_gain_map_gives_the_hdr_picture_when_it_is_wanted() {
     let mut options = InputOptions::default();
     options.apply_gain_map = true;
-    let hdr = |bytes: &[u8]| light(&open_with(bytes, &options).unwrap().read().unwrap().unwrap());
+    let hdr =
+        |bytes: &[u8]| linear_rgb(&open_with(bytes, &options).unwrap().read().unwrap().unwrap());
     let (sdr, offset) = (0.21586, 1.0 / 64.0);
 
     let plain = ultra_hdr("g:GainMapMax='2'", "");
@@ -101,7 +104,50 @@ fn a_gain_map_gives_the_hdr_picture_when_it_is_wanted() {
 }
 
 #[test]
-fn cmyk_is_refused_by_name() {
+fn a_conversion_applies_the_gain_map_only_for_an_hdr_destination() {
+    let folder = tempfile::tempdir().unwrap();
+    // Rotated clockwise, the map's bright right half is at the bottom.
+    let photo = with_segment(&ultra_hdr("g:GainMapMax='2'", ""), 0xE1, &[b"Exif\0\0", &exif(6)]);
+    let (sdr, offset) = (0.21586, 1.0 / 64.0);
+    for (name, bottom, losses) in [
+        ("hdr.exr", (sdr + offset) * 4.0 - offset, vec![]),
+        ("sdr.png", sdr, vec![Some(Loss::GainMap)]),
+    ] {
+        let path = folder.path().join(name);
+        let destination = Destination::new(&path, &OutputOptions::default()).unwrap();
+        let conversion = Conversion::new(open(&photo).unwrap(), destination, &Options::new());
+        let summary = conversion.unwrap().run(|_| {}).unwrap();
+        assert_eq!(Vec::from_iter(summary.typed_warnings().iter().map(|w| w.loss())), losses);
+        let written = linear_rgb(&read(&std::fs::read(path).unwrap()));
+        assert_near(written.pixel(8, 2), [sdr; 3], 0.002);
+        assert_near(written.pixel(8, 29), [bottom; 3], 0.005);
+    }
+    // A caller that converts the pixels alone still gets the SDR base.
+    assert_near(linear_rgb(&read(&photo)).pixel(8, 29), [sdr; 3], 0.002);
+}
+
+#[test]
+#[ignore = "needs NITWISE_CORPUS"]
+fn a_real_gain_map_gives_the_same_pixels_when_read_or_when_converted() {
+    let stills = Path::new(&std::env::var_os("NITWISE_CORPUS").unwrap()).join("stills");
+    let mut output = OutputOptions::default();
+    output.to = "hdr10".parse().unwrap();
+    let name = "jpeg-iso-and-xmp-gainmap-rgb.jpg";
+    let [when_read, when_converted] = [true, false].map(|apply_gain_map| {
+        let mut options = InputOptions::default();
+        options.apply_gain_map = apply_gain_map;
+        let input = Input::open(stills.join(name), &options).unwrap();
+        let destination = Destination::new("unwritten.png", &output).unwrap();
+        let mut conversion = Conversion::new(input, destination, &Options::new()).unwrap();
+        let picture = conversion.read().unwrap().unwrap();
+        conversion.convert(&picture).unwrap()
+    });
+    assert_eq!(when_read.format(), when_converted.format());
+    assert!(when_read.frame() == when_converted.frame());
+}
+
+#[test]
+fn cmyk_is_rejected_with_a_reason() {
     let header = with_segment(&[0xFF, 0xD8, 0xFF, 0xD9], 0xC0, &[&[8, 0, 8, 0, 8, 4], &[0; 12]]);
-    assert!(refusal(&header).contains("CMYK JPEG"));
+    assert!(error_of(&header).contains("CMYK JPEG"));
 }

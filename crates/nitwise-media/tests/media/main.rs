@@ -1,4 +1,4 @@
-//! Reads files that FFmpeg wrote, or that are put together here byte by byte.
+//! The crate's tests, on files written by FFmpeg or built byte by byte.
 #![expect(clippy::unwrap_used, reason = "a helper that fails should fail its test")]
 
 mod damage;

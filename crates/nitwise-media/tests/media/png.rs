@@ -1,10 +1,10 @@
-//! PNG, and the ICC profiles in it.
+//! Reading PNG: colour chunks and ICC profiles.
 
 use moxcms::{ColorProfile, DataColorSpace, ToneReprCurve};
 use nitwise::{Nits, Primaries, Range, Transfer};
 use nitwise_media::InputOptions;
 
-use crate::support::{assert_near, exif, ffmpeg, light, open, open_with, read, refusal};
+use crate::support::{assert_near, error_of, exif, ffmpeg, linear_rgb, open, open_with, read};
 
 type Chunk<'a> = (&'a [u8; 4], &'a [u8]);
 
@@ -42,7 +42,7 @@ fn colour(bytes: &[u8]) -> (Primaries, Transfer) {
 }
 
 #[test]
-fn colour_chunks_rank_as_the_standard_says() {
+fn colour_chunks_follow_the_standards_precedence() {
     let xy = [31270_u32, 32900, 70800, 29200, 17000, 79700, 13100, 4600].map(u32::to_be_bytes);
     let (bt2020, p3): (Chunk, _) = ((b"cHRM", xy.as_flattened()), ColorProfile::new_display_p3());
     assert_eq!(colour(&file(None, &[GAMMA_18, bt2020])), (Primaries::BT2020, Transfer::Power(1.8)));
@@ -82,7 +82,7 @@ fn every_colour_type_gives_the_same_grey() {
         let expected = if pixels == "monob" { 1.0 } else { 0.2159 };
         for order in ["", "-flags +ildct"] {
             let picture = read(&ffmpeg(&graph, &format!("-pix_fmt {pixels} {order}"), "png"));
-            assert_near(light(&picture).pixel(7, 7), [expected; 3], 0.003);
+            assert_near(linear_rgb(&picture).pixel(7, 7), [expected; 3], 0.003);
         }
     }
 }
@@ -100,25 +100,25 @@ fn matrix_profiles_become_signals() {
         Transfer::Power(1.8)
     );
     let wide = read(&file(Some(&ColorProfile::new_pro_photo_rgb()), &[]));
-    assert_near(light(&wide).pixel(0, 0), [(128.0_f64 / 255.0).powf(1.8); 3], 0.001);
+    assert_near(linear_rgb(&wide).pixel(0, 0), [(128.0_f64 / 255.0).powf(1.8); 3], 0.001);
 }
 
 #[test]
-fn other_profiles_are_applied_or_refused_by_name() {
+fn other_profiles_are_applied_or_rejected_with_a_reason() {
     let mut profile = ColorProfile::new_srgb();
     profile.cicp = None;
     profile.red_trc = Some(ToneReprCurve::Lut(vec![0, 49151, 65535]));
     profile.green_trc = Some(ToneReprCurve::Parametric(vec![2.0]));
     assert_near(
-        light(&read(&file(Some(&profile), &[]))).pixel(0, 0),
+        linear_rgb(&read(&file(Some(&profile), &[]))).pixel(0, 0),
         [0.751, 0.252, 0.2159],
         0.002,
     );
 
     profile.color_space = DataColorSpace::Cmyk;
-    assert!(refusal(&file(Some(&profile), &[])).contains("ICC profile is for CMYK"));
+    assert!(error_of(&file(Some(&profile), &[])).contains("ICC profile is for CMYK"));
     let broken = with_profile(Some(vec![7; 200]), &[]);
-    assert!(refusal(&broken).contains("ICC profile cannot be read"));
+    assert!(error_of(&broken).contains("ICC profile cannot be read"));
     let mut options = InputOptions::default();
     options.from = "srgb".parse().unwrap();
     assert!(open_with(&broken, &options).is_ok());

@@ -1,9 +1,9 @@
-//! The scene file's parser.
+//! Parsing scene files.
 
 use nitwise_media::check_scene;
 use proptest::prelude::*;
 
-/// Every key of version 1. This text must go on being read as it is.
+/// Uses every key of version 1. This text must stay readable, unchanged, in every release.
 const SCENE: &str = r##"version = 1
 [canvas]
 size = [1920, 1080]
@@ -34,7 +34,7 @@ signal = "srgb"
 "##;
 
 #[test]
-fn a_fault_names_its_line_and_key_and_suggests_the_nearest() {
+fn an_error_names_its_line_and_key_and_suggests_a_correction() {
     assert!(check_scene(SCENE.as_bytes()).is_ok());
     for (old, new, message) in [
         ("opacity", "opactiy", "line 21: a layer has no key `opactiy`: did you mean `opacity`?"),
@@ -57,7 +57,7 @@ fn a_fault_names_its_line_and_key_and_suggests_the_nearest() {
 }
 
 #[test]
-fn a_file_cut_anywhere_is_read_or_refused_by_line() {
+fn a_truncated_file_parses_or_gives_a_line_number() {
     for length in 0..SCENE.len() {
         assert!(
             check_scene(&SCENE.as_bytes()[..length])
@@ -71,7 +71,7 @@ proptest! {
     #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(8), failure_persistence: None, ..ProptestConfig::with_cases(1000) })]
 
     #[test]
-    fn a_mutated_file_is_read_or_refused_by_line(edits in prop::collection::vec((0..SCENE.len(), any::<u8>()), 1..4)) {
+    fn a_mutated_file_parses_or_gives_a_line_number(edits in prop::collection::vec((0..SCENE.len(), any::<u8>()), 1..4)) {
         let mut bytes = SCENE.as_bytes().to_vec();
         edits.into_iter().for_each(|(at, byte)| bytes[at] = byte);
         prop_assert!(check_scene(&bytes).err().is_none_or(|error| error.to_string().starts_with("line ")));

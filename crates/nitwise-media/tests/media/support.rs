@@ -1,4 +1,4 @@
-//! What the tests share.
+//! Helpers shared by the tests.
 
 use std::io::Cursor;
 use std::process::Command;
@@ -29,12 +29,12 @@ pub(crate) fn read(bytes: &[u8]) -> Picture {
     open(bytes).unwrap().read().unwrap().unwrap()
 }
 
-pub(crate) fn refusal(bytes: &[u8]) -> String {
+pub(crate) fn error_of(bytes: &[u8]) -> String {
     open(bytes).unwrap_err().to_string()
 }
 
 /// A picture as linear BT.709, with 1.0 at white.
-pub(crate) fn light(picture: &Picture) -> Frame {
+pub(crate) fn linear_rgb(picture: &Picture) -> Frame {
     let target = Format::new(Signal::EDR, PixelFormat::RGBA_F32);
     let mut converter = Converter::new(picture.format(), target, &Options::new()).unwrap();
     converter.convert_to_new(&picture.frame()).unwrap()

@@ -1,11 +1,11 @@
-//! Y4M, and the library's own way to write a file.
+//! Reading Y4M, and writing it through `Output`.
 
 use nitwise::{ChromaSiting, Format, Frame, PixelFormat, Range, Signal};
 use nitwise_media::{
     Destination, FieldOrder, OutputOptions, Picture, Presentation, Ratio, Timing, Tracks,
 };
 
-use crate::support::{open, refusal};
+use crate::support::{error_of, open};
 
 pub(crate) fn sample() -> Vec<u8> {
     b"YUV4MPEG2 W3 H1 F30000:1001 Ib A4:3 C420paldv XCOLORRANGE=FULL XOTHER\nFRAME Ib\n1234567"
@@ -26,8 +26,8 @@ fn the_header_is_read() {
         [b'3', b'5', b'7'].map(f64::from)
     );
     assert!(input.read().unwrap().is_none());
-    assert!(refusal(b"YUV4MPEG2 W4 H4 C411\n").contains("\"411\" is not supported"));
-    assert!(refusal(b"YUV4MPEG2 W4\n").contains("no valid H"));
+    assert!(error_of(b"YUV4MPEG2 W4 H4 C411\n").contains("\"411\" is not supported"));
+    assert!(error_of(b"YUV4MPEG2 W4\n").contains("no valid H"));
 }
 
 #[test]

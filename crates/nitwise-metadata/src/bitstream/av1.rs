@@ -1,6 +1,8 @@
-//! AV1's open bitstream units (AV1 5.3), and its metadata (5.8).
+//! Parses and edits AV1's OBUs (AV1 5.3) and their HDR metadata (5.8).
 
-use super::{Extra, Outcome, Pass, av1_sequence};
+use super::av1_sequence;
+use super::pass::{Pass, UnitAction};
+use super::report::Extra;
 use crate::cursor::Cursor;
 use crate::error::{Error, Result};
 use crate::{Carrier, Description, Edit};
@@ -14,7 +16,7 @@ const HAS_EXTENSION: u8 = 0b100;
 const HAS_SIZE: u8 = 0b010;
 const ITU_T_T35: u64 = 4;
 
-/// A metadata type, its layout, and whether an edit leaves it alone.
+/// A `metadata_type`, its layout, and a test of whether an edit keeps that metadata.
 type Metadata = (u8, Carrier, fn(&Edit) -> bool);
 
 const STATIC_METADATA: [Metadata; 2] = [
@@ -24,9 +26,9 @@ const STATIC_METADATA: [Metadata; 2] = [
 
 pub(crate) struct ObuHeader<'a> {
     pub(crate) kind: u8,
-    /// The payload's size. The last OBU of a sample need not give one.
+    /// The payload's size, which the last OBU of a sample may omit.
     pub(crate) size: Option<u64>,
-    /// The one or two bytes before the size.
+    /// The one or two header bytes before the size field.
     bytes: &'a [u8],
 }
 
@@ -50,13 +52,13 @@ pub(super) fn walk(mut cursor: Cursor, pass: &mut Pass) -> Result<()> {
         let start = cursor;
         let header = ObuHeader::read(&mut cursor)?;
         let payload = cursor.split(header.size.unwrap_or(cursor.rest.len() as u64))?;
-        let mut outcome = Outcome::Keep;
+        let mut action = UnitAction::Keep;
         match header.kind {
             SEQUENCE_HEADER => {
                 is_still = payload.rest.first().is_some_and(|first| first & 0b1000 != 0);
-                outcome = av1_sequence::edit(payload, pass)?;
+                action = av1_sequence::edit(payload, pass)?;
             }
-            METADATA => outcome = edit_metadata(payload, pass)?,
+            METADATA => action = edit_metadata(payload, pass)?,
             TEMPORAL_DELIMITER => has_frame = false,
             FRAME | FRAME_HEADER if !has_frame => {
                 has_frame = true;
@@ -70,10 +72,10 @@ pub(super) fn walk(mut cursor: Cursor, pass: &mut Pass) -> Result<()> {
             kind @ (0 | 9..=14) => drop(pass.report.extras.insert(Extra::Obu(kind))),
             _ => {}
         }
-        match outcome {
-            Outcome::Keep => pass.emit(cursor.since(start)),
-            Outcome::Replace(payload) => emit(header.bytes, &payload, pass),
-            Outcome::Drop => {}
+        match action {
+            UnitAction::Keep => pass.emit(cursor.since(start)),
+            UnitAction::Replace(payload) => emit(header.bytes, &payload, pass),
+            UnitAction::Drop => {}
         }
     }
     Ok(())
@@ -88,16 +90,16 @@ pub(super) fn insert_metadata(pass: &mut Pass) {
     }
 }
 
-fn edit_metadata(mut payload: Cursor, pass: &mut Pass) -> Result<Outcome> {
+fn edit_metadata(mut payload: Cursor, pass: &mut Pass) -> Result<UnitAction> {
     let kind = leb128(&mut payload)?;
     let Some((_, carrier, is_kept)) = STATIC_METADATA.iter().find(|known| kind == known.0.into())
     else {
         let dynamic = Extra::of_t35(payload.rest).filter(|_| kind == ITU_T_T35);
         pass.report.extras.insert(dynamic.unwrap_or(Extra::Av1Metadata(kind as u32)));
-        return Ok(Outcome::Keep);
+        return Ok(UnitAction::Keep);
     };
     pass.report.description = pass.report.description.or(carrier.read_from(payload)?);
-    Ok(if is_kept(pass.edit) { Outcome::Keep } else { Outcome::Drop })
+    Ok(if is_kept(pass.edit) { UnitAction::Keep } else { UnitAction::Drop })
 }
 
 fn emit(header: &[u8], payload: &[u8], pass: &mut Pass) {
@@ -121,5 +123,5 @@ fn leb128(cursor: &mut Cursor) -> Result<u64> {
             return Ok(value);
         }
     }
-    Err(Error::malformed("a number in an OBU has no end", offset))
+    Err(Error::malformed("a LEB128 number in an OBU is too long", offset))
 }

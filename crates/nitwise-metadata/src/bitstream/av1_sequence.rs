@@ -1,15 +1,16 @@
-//! AV1's sequence header (AV1 5.5), walked as far as `color_config`.
+//! Parses AV1's sequence header (AV1 5.5) up to `color_config`, and rewrites its colour fields.
 
 use std::ops::Range as Span;
 
 use nitwise_color::{ChromaSiting, Cicp, Range};
 
 use super::bits::{BitReader, BitWriter};
+use super::pass::{Pass, UnitAction};
+use super::report::{ChromaFormat, Picture};
 use super::vui::put_code_points;
-use super::{ChromaFormat, Outcome, Pass, Picture};
 use crate::Description;
-use crate::carrier::range_of;
 use crate::cursor::Cursor;
+use crate::description::range_of;
 use crate::error::{Error, Result};
 
 struct Sequence {
@@ -20,11 +21,11 @@ struct Sequence {
     span: Span<usize>,
 }
 
-pub(super) fn edit(payload: Cursor, pass: &mut Pass) -> Result<Outcome> {
+pub(super) fn edit(payload: Cursor, pass: &mut Pass) -> Result<UnitAction> {
     let damaged = || Error::malformed("a sequence header is cut short or damaged", payload.offset);
     let sequence = read(&mut BitReader::new(payload.rest)).ok_or_else(damaged)?;
     let Some(new) = pass.report.sequence(sequence.picture, sequence.description, pass.edit)? else {
-        return Ok(Outcome::Keep);
+        return Ok(UnitAction::Keep);
     };
     let Picture { bit_depth, chroma_format: format, .. } = sequence.picture;
     let mut bits = BitWriter::default();
@@ -47,10 +48,10 @@ pub(super) fn edit(payload: Cursor, pass: &mut Pass) -> Result<Outcome> {
             bits.bits(sample_position(new.chroma).into(), 2);
         }
     }
-    Ok(Outcome::Replace(bits.spliced_into(payload.rest, sequence.span).ok_or_else(damaged)?))
+    Ok(UnitAction::Replace(bits.spliced_into(payload.rest, sequence.span).ok_or_else(damaged)?))
 }
 
-/// AV1 can name only two sitings.
+/// The `chroma_sample_position` code. AV1 can signal only left and top-left siting.
 pub(super) fn sample_position(siting: Option<ChromaSiting>) -> u8 {
     match siting {
         Some(ChromaSiting::Left) => 1,
@@ -59,7 +60,7 @@ pub(super) fn sample_position(siting: Option<ChromaSiting>) -> u8 {
     }
 }
 
-/// These code points imply full-range 4:4:4, and the fields that would say so are left out.
+/// These code points imply full-range 4:4:4, so the range and subsampling fields are omitted.
 fn is_srgb(cicp: Cicp) -> bool {
     (cicp.primaries, cicp.transfer, cicp.matrix) == (1, 13, 0)
 }

@@ -1,4 +1,4 @@
-//! Bit fields, most significant bit first. Reading gives `None` past the end.
+//! A bit reader and writer, most significant bit first. Reads past the end return `None`.
 
 use std::ops::Range;
 
@@ -18,7 +18,7 @@ impl<'a> BitReader<'a> {
         Some(bit == 1)
     }
 
-    /// Up to 32 bits.
+    /// Reads `count` bits, at most 32.
     pub(super) fn bits(&mut self, count: u32) -> Option<u32> {
         (0..count).try_fold(0, |value, _| Some(value << 1 | u32::from(self.flag()?)))
     }
@@ -32,12 +32,12 @@ impl<'a> BitReader<'a> {
         (self.position <= self.bytes.len() * 8).then_some(())
     }
 
-    /// A flag, and `count` bits that follow if it is set.
+    /// Reads a flag, and skips `count` bits if the flag is set.
     pub(super) fn skip_if_flag(&mut self, count: u32) -> Option<()> {
         if self.flag()? { self.skip(count) } else { Some(()) }
     }
 
-    /// An Exp-Golomb code: `ue(v)` in H.264 and H.265, `uvlc()` in AV1.
+    /// Reads an Exp-Golomb code: `ue(v)` in H.264 and H.265, `uvlc()` in AV1.
     pub(super) fn golomb(&mut self) -> Option<u32> {
         for zeros in 0..32 {
             if self.flag()? {
@@ -75,8 +75,8 @@ impl BitWriter {
         self.bits(code, 2 * code.ilog2() + 1);
     }
 
-    /// `payload`, with what was written in place of the bits in `span`, and its trailing bits made
-    /// anew. `None` if `payload` has no stop bit after `span`.
+    /// Returns `payload` with the written bits in place of `span`, and new trailing bits. `None` if
+    /// `payload` has no stop bit after `span`.
     pub(super) fn spliced_into(self, payload: &[u8], span: Range<usize>) -> Option<Vec<u8>> {
         let mut reader = BitReader::new(payload);
         let mut bits: Vec<bool> = std::iter::from_fn(|| reader.flag()).collect();

@@ -1,12 +1,14 @@
-//! Codec private data: the `avcC` and `hvcC` records of ISO/IEC 14496-15, and AV1's `av1C`.
+//! Parses and edits codec private data: `avcC` and `hvcC` (ISO/IEC 14496-15), and AV1's `av1C`.
 
-use super::{Codec, Outcome, Pass, Syntax, av1, av1_sequence, nal, sei};
+use super::codec::{Codec, Syntax};
+use super::pass::{Pass, UnitAction};
+use super::{av1, av1_sequence, nal, sei};
 use crate::cursor::{Cursor, put_be};
 use crate::error::{Error, Result};
 
 const HEVC_PREFIX_SEI: u8 = 39;
 
-/// The width of NAL unit lengths, if `config` is a record.
+/// The size of NAL unit length prefixes, if `config` is an `avcC` or `hvcC` record.
 pub(super) fn length_bytes(codec: Codec, config: &[u8]) -> Option<usize> {
     let index = match codec {
         _ if is_annex_b(config) => return None,
@@ -33,7 +35,8 @@ pub(super) fn walk(codec: Codec, config: &[u8], pass: &mut Pass) -> Result<()> {
         (Codec::Av1, _) => av1::walk(cursor, pass),
         _ if is_annex_b(config) => {
             nal::walk(Syntax::new(codec), config, pass)?;
-            // A muxer makes a record of these, and `avcC` has no place for SEI.
+            // HEVC only: a muxer builds its record from these units, and `avcC` has no place for
+            // SEI.
             if codec == Codec::Hevc {
                 nal::insert_messages(Syntax::new(codec), pass)?;
             }
@@ -103,9 +106,9 @@ fn edit_units(
         let length = cursor.be(2)?;
         let unit = cursor.split(length)?;
         match nal::edit_unit(codec, unit, pass)? {
-            Outcome::Keep => units.push(unit.rest.to_vec()),
-            Outcome::Replace(new) => units.push(new),
-            Outcome::Drop => {}
+            UnitAction::Keep => units.push(unit.rest.to_vec()),
+            UnitAction::Replace(new) => units.push(new),
+            UnitAction::Drop => {}
         }
     }
     Ok(units)

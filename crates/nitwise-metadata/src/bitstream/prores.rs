@@ -1,8 +1,9 @@
-//! The three code points in a ProRes frame header (SMPTE RDD 36).
+//! Parses and edits the three code points in a ProRes frame header (SMPTE RDD 36).
 
 use nitwise_color::Cicp;
 
-use super::{ChromaFormat, Pass, Picture};
+use super::pass::Pass;
+use super::report::{ChromaFormat, Picture};
 use crate::cursor::Cursor;
 use crate::description::UNSPECIFIED;
 use crate::error::Result;

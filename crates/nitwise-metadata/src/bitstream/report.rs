@@ -1,4 +1,4 @@
-//! What a piece of coded video declares.
+//! The result of parsing an access unit or codec private data.
 
 use std::collections::BTreeSet;
 use std::fmt;
@@ -11,17 +11,17 @@ use crate::{Description, Edit};
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Report {
-    /// What it says of colour. Code points come only with a `picture`.
+    /// The colour tags and static metadata. Code points are set only if `picture` is.
     pub description: Description,
-    /// The format of the pictures, if it holds a sequence header.
+    /// The picture format, if a sequence header or SPS is present.
     pub picture: Option<Picture>,
     /// Whether decoding can start here.
     pub is_random_access: bool,
-    /// The data in it that Nitwise passes on without reading.
+    /// Other data that is present, which Nitwise copies without parsing.
     pub extras: BTreeSet<Extra>,
 }
 
-/// The size and sampling of coded pictures.
+/// The size, bit depth and chroma format of coded pictures.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Picture {
@@ -29,33 +29,33 @@ pub struct Picture {
     pub width: u32,
     /// The height after cropping.
     pub height: u32,
-    /// The bits in a luma sample.
+    /// The luma bit depth.
     pub bit_depth: u8,
     /// How chroma is subsampled.
     pub chroma_format: ChromaFormat,
 }
 
-/// How many chroma samples go with the luma samples.
+/// The chroma subsampling of coded pictures.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum ChromaFormat {
-    /// None.
+    /// 4:0:0: no chroma.
     Monochrome,
-    /// Half as many each way.
+    /// 4:2:0: half the width and half the height.
     Yuv420,
-    /// Half as many across.
+    /// 4:2:2: half the width.
     Yuv422,
-    /// Half as many down.
+    /// 4:4:0: half the height.
     Yuv440,
-    /// As many, as in RGB.
+    /// 4:4:4: no subsampling, as in RGB.
     Yuv444,
 }
 
-/// Data that passes through the editor untouched.
+/// Bitstream data that an edit copies unchanged.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Extra {
-    /// SMPTE ST 2094-40.
+    /// HDR10+ dynamic metadata (SMPTE ST 2094-40).
     Hdr10Plus,
     /// A Dolby Vision RPU or enhancement layer.
     DolbyVision,
@@ -72,7 +72,8 @@ pub enum Extra {
 }
 
 impl Report {
-    /// Takes in a sequence header, and gives what `edit` makes of it, unless that is the same.
+    /// Records a sequence header's tags. Returns the edited tags, or `None` if `edit` changes
+    /// nothing.
     pub(super) fn sequence(
         &mut self,
         picture: Picture,
@@ -95,7 +96,7 @@ impl Report {
 }
 
 impl Extra {
-    /// The dynamic metadata that an ITU-T T.35 message holds, by its country and provider.
+    /// Identifies dynamic metadata in an ITU-T T.35 message by its country and provider codes.
     pub(super) fn of_t35(message: &[u8]) -> Option<Extra> {
         match message {
             [0xB5, 0x00, 0x3C, 0x00, 0x01, 0x04, ..] => Some(Extra::Hdr10Plus),

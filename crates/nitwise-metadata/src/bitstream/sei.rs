@@ -1,15 +1,18 @@
-//! SEI messages (H.265 7.3.5), which H.264 shares.
+//! Parses and edits the SEI messages of H.264 and HEVC (H.265 7.3.5).
 
-use super::{Codec, Extra, Outcome, Pass, nal};
+use super::codec::Codec;
+use super::pass::{Pass, UnitAction};
+use super::rbsp;
+use super::report::Extra;
 use crate::cursor::Cursor;
 use crate::error::{Error, Result};
 use crate::{Carrier, Description, Edit};
 
 const REGISTERED_USER_DATA: u32 = 4;
 const RECOVERY_POINT: u32 = 6;
-const STOP: u8 = 0x80;
+const RBSP_STOP: u8 = 0x80;
 
-/// A message's type, its layout, and whether an edit leaves it alone.
+/// A payload type, its layout, and a test of whether an edit keeps that message.
 type Message = (u8, Carrier, fn(&Edit) -> bool);
 
 const MESSAGES: [Message; 4] = [
@@ -25,22 +28,30 @@ pub(super) fn new_units(codec: Codec, edit: &Edit) -> Vec<Vec<u8>> {
     let description = edit.applied_to(&Description::default());
     let unit = |(kind, carrier, _): Message| {
         let payload = carrier.write_if_stated(&description)?;
-        Some(nal::escape(header, &[&[kind, payload.len() as u8][..], &payload, &[STOP]].concat()))
+        Some(rbsp::escape(
+            header,
+            &[&[kind, payload.len() as u8][..], &payload, &[RBSP_STOP]].concat(),
+        ))
     };
     MESSAGES.into_iter().filter_map(unit).collect()
 }
 
-/// Reads a unit's messages, and takes out those that the edit changes.
-pub(super) fn edit(codec: Codec, payload: &[u8], offset: u64, pass: &mut Pass) -> Result<Outcome> {
+/// Reads an SEI unit's messages, and removes those that the edit changes.
+pub(super) fn edit(
+    codec: Codec,
+    payload: &[u8],
+    offset: u64,
+    pass: &mut Pass,
+) -> Result<UnitAction> {
     let mut cursor = Cursor::new(payload, offset, "an SEI message");
     let (mut kept, mut is_changed) = (Vec::new(), false);
     // Some encoders leave out the stop bit, and some muxers add zeros after it.
-    while !matches!(cursor.rest, [STOP | 0, rest @ ..] if rest.iter().all(|&byte| byte == 0))
+    while !matches!(cursor.rest, [RBSP_STOP | 0, rest @ ..] if rest.iter().all(|&byte| byte == 0))
         && !cursor.is_empty()
     {
         let start = cursor;
-        let kind = number(&mut cursor)?;
-        let body = number(&mut cursor).and_then(|size| cursor.split(size.into()));
+        let kind = ff_coded_number(&mut cursor)?;
+        let body = ff_coded_number(&mut cursor).and_then(|size| cursor.split(size.into()));
         if let Some((_, carrier, is_kept)) = MESSAGES.iter().find(|known| kind == known.0.into()) {
             let read = body.and_then(|body| carrier.read_from(body));
             let read =
@@ -51,31 +62,31 @@ pub(super) fn edit(codec: Codec, payload: &[u8], offset: u64, pass: &mut Pass) -
                 continue;
             }
         } else if let Ok(body) = body {
-            note(codec, kind, body.rest, pass);
+            record_message(codec, kind, body.rest, pass);
         } else {
-            // Cameras get the size of their own messages wrong, and decoders pass over the rest.
-            note(codec, kind, &[], pass);
-            kept.extend(start.rest.strip_suffix(&[STOP]).unwrap_or(start.rest));
+            // Some cameras write a wrong size for their private messages. Decoders skip the rest.
+            record_message(codec, kind, &[], pass);
+            kept.extend(start.rest.strip_suffix(&[RBSP_STOP]).unwrap_or(start.rest));
             break;
         }
         kept.extend(cursor.since(start));
     }
     Ok(match (is_changed, kept.is_empty()) {
-        (false, _) => Outcome::Keep,
-        (true, true) => Outcome::Drop,
-        (true, false) => Outcome::Replace([&kept[..], &[STOP]].concat()),
+        (false, _) => UnitAction::Keep,
+        (true, true) => UnitAction::Drop,
+        (true, false) => UnitAction::Replace([&kept[..], &[RBSP_STOP]].concat()),
     })
 }
 
-fn note(codec: Codec, kind: u32, body: &[u8], pass: &mut Pass) {
-    // An open group of pictures has no IDR picture to start from.
+fn record_message(codec: Codec, kind: u32, body: &[u8], pass: &mut Pass) {
+    // An open GOP has no IDR picture, and signals a recovery point instead.
     pass.report.is_random_access |= codec == Codec::H264 && kind == RECOVERY_POINT;
     let dynamic = Extra::of_t35(body).filter(|_| kind == REGISTERED_USER_DATA);
     pass.report.extras.insert(dynamic.unwrap_or(Extra::Sei(kind)));
 }
 
-/// A type or a size: bytes to add up, of which all but the last are 255.
-fn number(cursor: &mut Cursor) -> Result<u32> {
+/// Reads a payload type or size: a sum of bytes, of which all but the last are 255.
+fn ff_coded_number(cursor: &mut Cursor) -> Result<u32> {
     let mut sum = 0_u32;
     loop {
         let byte = cursor.byte()?;

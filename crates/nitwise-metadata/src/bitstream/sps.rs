@@ -1,21 +1,29 @@
-//! Sequence parameter sets. The VUI follows fields of variable length, so they are all walked.
+//! Parses H.264 and HEVC sequence parameter sets (SPS). Variable-length fields precede the VUI, so
+//! all of them must be parsed.
 
 use super::bits::BitReader;
+use super::codec::Codec;
+use super::pass::{Pass, UnitAction};
+use super::report::{ChromaFormat, Picture};
 use super::vui::Vui;
-use super::{ChromaFormat, Codec, Outcome, Pass, Picture};
 use crate::error::{Error, Result};
 
-/// The profiles of H.264 whose parameter sets state a chroma format and a depth.
+/// The H.264 profiles whose SPS carries a chroma format and a bit depth.
 const HIGH_PROFILES: [u8; 13] = [44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244];
 
-pub(super) fn edit(codec: Codec, payload: &[u8], offset: u64, pass: &mut Pass) -> Result<Outcome> {
+pub(super) fn edit(
+    codec: Codec,
+    payload: &[u8],
+    offset: u64,
+    pass: &mut Pass,
+) -> Result<UnitAction> {
     let damaged = || Error::malformed("a sequence parameter set is cut short or damaged", offset);
     let bits = &mut BitReader::new(payload);
     let picture = if codec == Codec::Hevc { hevc(bits) } else { h264(bits) }.ok_or_else(damaged)?;
     let vui = Vui::read(codec, bits).ok_or_else(damaged)?;
     match pass.report.sequence(picture, vui.description, pass.edit)? {
-        Some(new) => Ok(Outcome::Replace(vui.rewrite(payload, &new).ok_or_else(damaged)?)),
-        None => Ok(Outcome::Keep),
+        Some(new) => Ok(UnitAction::Replace(vui.rewrite(payload, &new).ok_or_else(damaged)?)),
+        None => Ok(UnitAction::Keep),
     }
 }
 
@@ -46,12 +54,12 @@ fn h264(bits: &mut BitReader) -> Option<Picture> {
     }
     bits.skip_golombs(1)?; // max_num_ref_frames
     bits.skip(1)?; // gaps_in_frame_num_value_allowed_flag
-    let [across, down] = [bits.golomb_up_to(1 << 16)? + 1, bits.golomb_up_to(1 << 16)? + 1];
+    let [horizontal, vertical] = [bits.golomb_up_to(1 << 16)? + 1, bits.golomb_up_to(1 << 16)? + 1];
     let fields = if bits.flag()? { 1 } else { 2 };
     bits.skip(fields)?; // mb_adaptive_frame_field_flag if interlaced, direct_8x8_inference_flag
     let coded = Picture {
-        width: across * 16,
-        height: down * 16 * fields,
+        width: horizontal * 16,
+        height: vertical * 16 * fields,
         bit_depth,
         chroma_format: format,
     };
@@ -124,7 +132,7 @@ fn profile_tier_level(bits: &mut BitReader, extra_sub_layers: u32) -> Option<()>
 
 /// H.265 7.3.4.
 fn hevc_scaling_lists(bits: &mut BitReader) -> Option<()> {
-    // The lists of each size, and the coefficients in one, its DC included.
+    // For each block size: the number of lists, and the coefficients in each, including DC.
     for (lists, coefficients) in [(6, 16), (6, 64), (6, 65), (2, 65)] {
         for _ in 0..lists {
             let is_explicit = bits.flag()?;
@@ -178,12 +186,12 @@ fn luma_depth(bits: &mut BitReader) -> Option<u8> {
     Some(luma as u8 + 8)
 }
 
-/// The cropping window, which counts in chroma samples, and in rows of one field.
+/// Applies the cropping window, whose units are chroma samples and rows of one field.
 fn cropped(bits: &mut BitReader, coded: Picture, fields: u32) -> Option<Picture> {
     if !bits.flag()? {
         return Some(coded);
     }
-    let (across, down) = match coded.chroma_format {
+    let (horizontal, vertical) = match coded.chroma_format {
         ChromaFormat::Yuv420 => (2, 2),
         ChromaFormat::Yuv422 => (2, 1),
         _ => (1, 1),
@@ -194,8 +202,8 @@ fn cropped(bits: &mut BitReader, coded: Picture, fields: u32) -> Option<Picture>
         )
     };
     Some(Picture {
-        width: crop(coded.width, across)?,
-        height: crop(coded.height, down * fields)?,
+        width: crop(coded.width, horizontal)?,
+        height: crop(coded.height, vertical * fields)?,
         ..coded
     })
 }

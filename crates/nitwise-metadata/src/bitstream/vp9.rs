@@ -1,11 +1,11 @@
-//! VP9's `color_config` (VP9 6.2.2): a matrix and a range, at a fixed width.
+//! Parses and edits VP9's `color_config` (VP9 6.2.2): a matrix and a range, in fixed-width fields.
 
 use nitwise_color::{Cicp, Range};
 
 use super::bits::BitReader;
-use super::{ChromaFormat, Pass, Picture};
-use crate::carrier::range_of;
-use crate::description::{RGB_MATRIX, UNSPECIFIED};
+use super::pass::Pass;
+use super::report::{ChromaFormat, Picture};
+use crate::description::{RGB_MATRIX, UNSPECIFIED, range_of};
 use crate::error::{Error, Result};
 
 /// The matrix code for each `color_space`.
@@ -44,7 +44,7 @@ pub(super) fn walk(packet: &[u8], pass: &mut Pass) -> Result<()> {
     Ok(())
 }
 
-/// The frames of a superframe, by the index at its end (VP9 annex B); or else the one frame.
+/// The frame sizes in a superframe's index (VP9 annex B), or the size of the single frame.
 fn frame_sizes(packet: &[u8]) -> Vec<usize> {
     let from_index = || {
         let (&marker, rest) = packet.split_last().filter(|(marker, _)| *marker >> 5 == 0b110)?;

@@ -1,22 +1,22 @@
-//! The colour fields of the VUI (H.265 E.2.1), which H.264 shares.
+//! Parses and rewrites the colour fields of the H.264 and HEVC VUI (H.265 E.2.1).
 
 use std::ops::Range as Span;
 
 use nitwise_color::{ChromaSiting, Cicp, Range};
 
-use super::Codec;
 use super::bits::{BitReader, BitWriter};
+use super::codec::Codec;
 use crate::Description;
-use crate::carrier::range_of;
+use crate::description::range_of;
 
 const EXTENDED_SAR: u8 = 255;
 const UNSPECIFIED_VIDEO_FORMAT: u32 = 5;
 
 pub(super) struct Vui {
     pub(super) description: Description,
-    /// The bits to replace: the colour fields, or the flag that says that there is no VUI.
+    /// The bits to replace: the colour fields, or `vui_parameters_present_flag` if there is no VUI.
     span: Span<usize>,
-    /// Where there is no VUI, how many flags one needs after its colour fields.
+    /// If there is no VUI, the number of zero flags that a new one needs after its colour fields.
     missing_flags: Option<u32>,
     video_format: u32,
     bottom_field_siting: Option<u8>,
@@ -59,7 +59,7 @@ impl Vui {
         Some(Vui { span: start..bits.position, ..vui })
     }
 
-    /// The parameter set `payload` that this was read from, saying `new`.
+    /// Returns `payload`, the SPS that this VUI was read from, with the colour fields of `new`.
     pub(super) fn rewrite(self, payload: &[u8], new: &Description) -> Option<Vec<u8>> {
         let mut bits = BitWriter::default();
         if self.missing_flags.is_some() {
@@ -83,7 +83,8 @@ impl Vui {
     }
 }
 
-/// A flag, and the three code points if any is specified. AV1 has the same.
+/// Writes the colour description flag, and the three code points if any is specified. AV1 uses the
+/// same syntax.
 pub(super) fn put_code_points(bits: &mut BitWriter, cicp: Cicp) {
     let is_described = Cicp { range: None, ..cicp } != Cicp::UNSPECIFIED;
     bits.flag(is_described);

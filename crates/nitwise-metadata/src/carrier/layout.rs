@@ -1,12 +1,13 @@
-//! The fixed layouts of static metadata. They differ only in order, unit, width and byte order.
+//! The binary layouts of static HDR metadata. They differ only in field order, unit, width and byte
+//! order.
 
 use nitwise_color::{ContentLight, HdrMetadata, MasteringDisplay, Nits};
 
-use crate::cursor::{Cursor, largest};
-use crate::description::{content_light_from, coordinates, known, mastering_from};
+use crate::cursor::{Cursor, max_value};
+use crate::description::{content_light_from, coordinates, known_level, mastering_from};
 use crate::error::Result;
 
-/// An unsigned field of `bytes` bytes that counts `steps` to the unit.
+/// An unsigned fixed-point field of `bytes` bytes, in which `steps` represents 1.0.
 #[derive(Clone, Copy)]
 pub(crate) struct Fixed {
     bytes: usize,
@@ -18,20 +19,20 @@ pub(crate) const fn fixed(bytes: usize, steps: u32) -> Fixed {
 }
 
 impl Fixed {
-    /// The nearest count that the field holds. NaN gives 0, which is "unknown".
-    pub(crate) fn narrow(self, value: f64) -> u64 {
-        ((value * self.steps).round() as u64).min(largest(self.bytes))
+    /// Rounds and saturates `value` to the field. NaN becomes 0, which means unknown.
+    pub(crate) fn quantise(self, value: f64) -> u64 {
+        ((value * self.steps).round() as u64).min(max_value(self.bytes))
     }
 
     pub(crate) fn level(self, level: Option<Nits>) -> u64 {
-        self.narrow(level.unwrap_or_default().0)
+        self.quantise(level.unwrap_or_default().0)
     }
 }
 
 #[derive(Clone, Copy)]
 pub(crate) struct Layout {
     big_endian: bool,
-    /// Which of red x, red y, green x, … each of the eight coordinate fields holds.
+    /// For each of the eight coordinate fields, its index in red x, red y, green x and so on.
     order: [usize; 8],
     pub(crate) xy: Fixed,
     pub(crate) max: Fixed,
@@ -69,7 +70,7 @@ pub(crate) const DRM: Layout = Layout { big_endian: cfg!(target_endian = "big"),
 impl Layout {
     pub(crate) fn put(&self, out: &mut Vec<u8>, field: Fixed, value: f64) {
         let start = out.len();
-        out.extend_from_slice(&field.narrow(value).to_le_bytes()[..field.bytes]);
+        out.extend_from_slice(&field.quantise(value).to_le_bytes()[..field.bytes]);
         if self.big_endian {
             out[start..].reverse();
         }
@@ -103,18 +104,19 @@ impl Layout {
         self.put(out, self.light, max_fall.unwrap_or_default().0);
     }
 
-    /// A message of its own is there even when it says "unknown" twice.
+    /// Reads a standalone MaxCLL and MaxFALL message, which counts as present even if both are
+    /// zero.
     pub(crate) fn light(&self, cursor: &mut Cursor) -> Result<ContentLight> {
-        let max_cll = known(self.get(cursor, self.light)?);
-        Ok(ContentLight { max_cll, max_fall: known(self.get(cursor, self.light)?) })
+        let max_cll = known_level(self.get(cursor, self.light)?);
+        Ok(ContentLight { max_cll, max_fall: known_level(self.get(cursor, self.light)?) })
     }
 
-    pub(crate) fn put_both(&self, out: &mut Vec<u8>, hdr: HdrMetadata) {
+    pub(crate) fn put_static_metadata(&self, out: &mut Vec<u8>, hdr: HdrMetadata) {
         self.put_mastering(out, hdr.mastering);
         self.put_light(out, hdr.content_light);
     }
 
-    pub(crate) fn both(&self, cursor: &mut Cursor) -> Result<HdrMetadata> {
+    pub(crate) fn static_metadata(&self, cursor: &mut Cursor) -> Result<HdrMetadata> {
         let mastering = self.mastering(cursor)?;
         let light =
             content_light_from(self.get(cursor, self.light)?, self.get(cursor, self.light)?);

@@ -1,13 +1,12 @@
-//! Matroska's `Colour` element (RFC 9559 5.1.4.1.28).
+//! Reads and writes Matroska's `Colour` element (RFC 9559 5.1.4.1.28).
 
 use nitwise_color::{ChromaSiting, ContentLight, MasteringDisplay, Range};
 
 use super::layout::SEI;
-use crate::Description;
 use crate::cursor::Cursor;
-use crate::description::{UNSPECIFIED, coordinates, known, mastering_from};
-use crate::ebml;
+use crate::description::{UNSPECIFIED, coordinates, known_level, mastering_from};
 use crate::error::Result;
+use crate::{Description, ebml};
 
 const MATRIX: u32 = 0x55B1;
 const SITING_HORIZONTAL: u32 = 0x55B7;
@@ -18,7 +17,7 @@ const PRIMARIES: u32 = 0x55BB;
 const MAX_CLL: u32 = 0x55BC;
 const MAX_FALL: u32 = 0x55BD;
 const MASTERING: u32 = 0x55D0;
-/// The other seven coordinates follow, and then the two luminances.
+/// The ids of the other seven coordinates follow in order, then those of the two luminances.
 const RED_X: u32 = 0x55D1;
 const LUMINANCE_MAX: u32 = 0x55D9;
 const LUMINANCE_MIN: u32 = 0x55DA;
@@ -30,7 +29,7 @@ const SITINGS: [(ChromaSiting, [u64; 2]); 4] = [
     (ChromaSiting::Top, [2, 1]),
 ];
 
-/// Whether a child of `Colour` belongs to the description, as bit depth and subsampling do not.
+/// Whether a child of `Colour` maps to a [`Description`] field. Bit depth and subsampling do not.
 pub(crate) fn is_described(id: u32) -> bool {
     matches!(id, MATRIX | SITING_HORIZONTAL..=MAX_FALL | MASTERING)
 }
@@ -91,7 +90,7 @@ pub(super) fn read(body: Cursor) -> Result<Description> {
             MAX_CLL | MAX_FALL => {
                 let ContentLight { max_cll, max_fall } = light.get_or_insert_default();
                 let level = if element.id == MAX_CLL { max_cll } else { max_fall };
-                *level = known(element.uint()? as f64);
+                *level = known_level(element.uint()? as f64);
             }
             MASTERING => read.hdr.mastering = mastering(element.body)?,
             _ => {}

@@ -1,4 +1,4 @@
-//! Every byte layout and option string that carries a description.
+//! [`Carrier`]: the byte layouts and encoder option strings that store a description.
 
 pub(crate) mod layout;
 pub(crate) mod matroska;
@@ -10,26 +10,26 @@ use nitwise_color::{Chromaticity, Cicp, HdrMetadata, Range};
 use self::layout::{AV1, CTA, DRM, DXGI, PNG, PUNKTFUNK, SEI, fixed};
 pub use self::text::{parse_content_light, parse_mastering_display};
 use crate::cursor::Cursor;
-use crate::description::{HLG, PQ, RGB_MATRIX, UNSPECIFIED, is_specified, known};
+use crate::description::{HLG, PQ, RGB_MATRIX, UNSPECIFIED, is_specified, known_level, range_of};
 use crate::error::{Error, Result};
 use crate::{AmbientViewing, Description};
 
-/// A way to store part of a [`Description`] as bytes.
+/// A byte layout or option string that stores part of a [`Description`].
 ///
-/// Writing rounds to the carrier's unit, saturates at its limits, and gives zero for what is unknown.
-/// Reading ignores bytes past the end of the layout.
+/// Writing rounds to the carrier's unit, saturates at its limits, and stores unknown values as
+/// zero. Reading ignores bytes past the end of the layout.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Carrier {
-    /// The payload of SEI 137, unescaped. Also the body of MP4's `mdcv`, and Apple's
-    /// `kCVImageBufferMasteringDisplayColorVolumeKey`.
+    /// The payload of SEI 137 (mastering display), unescaped. Also the body of MP4's `mdcv`, and
+    /// Apple's `kCVImageBufferMasteringDisplayColorVolumeKey`.
     SeiMastering,
-    /// The payload of SEI 144. Also the body of MP4's `clli`, and Apple's
+    /// The payload of SEI 144 (content light level). Also the body of MP4's `clli`, and Apple's
     /// `kCVImageBufferContentLightLevelInfoKey`.
     SeiContentLight,
-    /// The payload of SEI 147.
+    /// The payload of SEI 147 (alternative transfer characteristics).
     SeiPreferredTransfer,
-    /// The payload of SEI 148. Also the body of MP4's `amve`.
+    /// The payload of SEI 148 (ambient viewing environment). Also the body of MP4's `amve`.
     SeiAmbient,
     /// AV1's `metadata_hdr_mdcv`. Also VP9's `SmDm`, after its version and flags.
     Av1Mastering,
@@ -65,7 +65,7 @@ pub enum Carrier {
 
 const MOONLIGHT_HDR_MODE: [u8; 2] = [0x0E, 0x01];
 const PUNKTFUNK_TAG: [u8; 1] = [0xCE];
-/// CTA-861's EOTF numbers, and the transfer codes that they stand for.
+/// Pairs of a CTA-861 EOTF number and an H.273 transfer code.
 const EOTFS: [(u8, u8); 2] = [(2, PQ), (3, HLG)];
 
 impl Carrier {
@@ -92,7 +92,7 @@ impl Carrier {
         Carrier::SvtAv1,
     ];
 
-    /// The carrier in a PNG chunk of this name, final or as the drafts spelt it.
+    /// The carrier for a PNG chunk name. The spellings of the draft standard are accepted too.
     pub fn of_png_chunk(name: [u8; 4]) -> Option<Carrier> {
         match &name {
             b"cICP" => Some(Carrier::PngCicp),
@@ -102,13 +102,14 @@ impl Carrier {
         }
     }
 
-    /// The names and bodies of the PNG chunks that say `description`. They go before `PLTE` and `IDAT`.
+    /// The name and body of each PNG chunk needed for `description`. Write them before `PLTE` and
+    /// `IDAT`.
     pub fn png_chunks(description: &Description) -> Vec<([u8; 4], Vec<u8>)> {
         let chunk = |name| Some((name, Carrier::of_png_chunk(name)?.write_if_stated(description)?));
         [*b"cICP", *b"mDCV", *b"cLLI"].into_iter().filter_map(chunk).collect()
     }
 
-    /// The carrier's bytes.
+    /// Serialises `description` in this carrier's layout.
     pub fn write(self, description: &Description) -> Vec<u8> {
         let mut bytes = Vec::new();
         let out = &mut bytes;
@@ -132,15 +133,15 @@ impl Carrier {
                 let is_full = cicp.range != Some(Range::Limited);
                 out.extend([cicp.primaries, cicp.transfer, RGB_MATRIX, is_full.into()]);
             }
-            Carrier::Dxgi => DXGI.put_both(out, hdr),
+            Carrier::Dxgi => DXGI.put_static_metadata(out, hdr),
             Carrier::Android => {
                 out.push(0);
-                CTA.put_both(out, hdr);
+                CTA.put_static_metadata(out, hdr);
             }
             Carrier::Drm => {
                 let eotf = EOTFS.iter().find(|(_, transfer)| *transfer == cicp.transfer);
                 out.extend([0, 0, 0, 0, eotf.map_or(0, |(eotf, _)| *eotf), 0]);
-                DRM.put_both(out, hdr);
+                DRM.put_static_metadata(out, hdr);
                 out.extend([0, 0]);
             }
             Carrier::Moonlight => {
@@ -148,12 +149,12 @@ impl Carrier {
                     || (cicp.transfer == UNSPECIFIED && hdr != HdrMetadata::NONE);
                 out.extend(MOONLIGHT_HDR_MODE);
                 out.extend([27, 0, is_hdr.into()]);
-                CTA.put_both(out, hdr);
+                CTA.put_static_metadata(out, hdr);
                 CTA.put(out, CTA.max, description.full_frame_peak.unwrap_or_default().0);
             }
             Carrier::Punktfunk => {
                 out.extend(PUNKTFUNK_TAG);
-                PUNKTFUNK.put_both(out, hdr);
+                PUNKTFUNK.put_static_metadata(out, hdr);
             }
             Carrier::X265 => out.extend(options::X265.write(description).bytes()),
             Carrier::X264 => out.extend(options::X264.write(description).bytes()),
@@ -162,7 +163,7 @@ impl Carrier {
         bytes
     }
 
-    /// The carrier's bytes, unless `description` states nothing that it carries.
+    /// Like [`write`](Carrier::write), but `None` if `description` sets no field of this carrier.
     pub fn write_if_stated(self, description: &Description) -> Option<Vec<u8>> {
         let cicp = description.effective_cicp();
         let is_stated = match self {
@@ -176,7 +177,7 @@ impl Carrier {
         is_stated.then(|| self.write(description))
     }
 
-    /// What the carrier's bytes say. Join several carriers' with [`Description::or`].
+    /// Parses this carrier's bytes. Merge the results of several carriers with [`Description::or`].
     pub fn read(self, bytes: &[u8]) -> Result<Description> {
         self.read_from(Cursor::new(bytes, 0, "the colour metadata"))
     }
@@ -201,23 +202,23 @@ impl Carrier {
                 let range = Some(range_of(cursor.byte()? != 0));
                 read.cicp = Cicp { primaries, transfer, matrix, range };
             }
-            Carrier::Dxgi => read.hdr = DXGI.both(cursor)?,
+            Carrier::Dxgi => read.hdr = DXGI.static_metadata(cursor)?,
             Carrier::Android => {
                 expect(cursor, &[0], "static metadata of type 1")?;
-                read.hdr = CTA.both(cursor)?;
+                read.hdr = CTA.static_metadata(cursor)?;
             }
             Carrier::Drm => {
                 expect(cursor, &[0; 4], "static metadata of type 1")?;
                 let given = cursor.take(2)?[0];
                 let transfer = EOTFS.iter().find(|(eotf, _)| *eotf == given);
                 read.cicp.transfer = transfer.map_or(UNSPECIFIED, |(_, transfer)| *transfer);
-                read.hdr = DRM.both(cursor)?;
+                read.hdr = DRM.static_metadata(cursor)?;
                 cursor.take(2)?;
             }
             Carrier::Moonlight => read = moonlight(cursor)?,
             Carrier::Punktfunk => {
                 expect(cursor, &PUNKTFUNK_TAG, "a 0xCE datagram")?;
-                read.hdr = PUNKTFUNK.both(cursor)?;
+                read.hdr = PUNKTFUNK.static_metadata(cursor)?;
             }
             Carrier::X265 => read = options::X265.read(cursor.rest)?,
             Carrier::X264 => read = options::X264.read(cursor.rest)?,
@@ -225,10 +226,6 @@ impl Carrier {
         }
         Ok(read)
     }
-}
-
-pub(crate) fn range_of(is_full: bool) -> Range {
-    if is_full { Range::Full } else { Range::Limited }
 }
 
 fn expect(cursor: &mut Cursor, magic: &[u8], what: &str) -> Result<()> {
@@ -269,12 +266,12 @@ fn moonlight(cursor: &mut Cursor) -> Result<Description> {
     let length = cursor.le(2)?;
     let mut payload = cursor.split(length)?;
     let transfer = if payload.byte()? == 0 { UNSPECIFIED } else { PQ };
-    // Older hosts send less, and what they leave out is zero.
+    // Older hosts send a shorter message, whose missing fields are zero.
     let padded = [payload.rest, &[0; 26]].concat();
     let metadata = &mut Cursor::new(&padded, payload.offset, "SS_HDR_METADATA");
     Ok(Description {
-        hdr: CTA.both(metadata)?,
-        full_frame_peak: known(CTA.get(metadata, CTA.max)?),
+        hdr: CTA.static_metadata(metadata)?,
+        full_frame_peak: known_level(CTA.get(metadata, CTA.max)?),
         ..Cicp { transfer, ..Cicp::UNSPECIFIED }.into()
     })
 }

@@ -1,24 +1,24 @@
-//! The colour options of x265, x264 and SVT-AV1.
+//! Reads and writes the colour options of x265, x264 and SVT-AV1.
 
 use nitwise_color::{ChromaSiting, Range};
 
 use super::layout::SEI;
 use super::text::{mastering_display, parse_content_light, parse_mastering_display};
 use crate::Description;
-use crate::description::UNSPECIFIED;
+use crate::description::{UNSPECIFIED, range_of};
 use crate::error::{Error, Result};
 
-/// An option's key, and the word for each of its codes. Without words, codes are written as numbers.
-struct Coded(&'static str, &'static [(u8, &'static str)]);
+/// An option's key, and the name of each code. With no names, codes are written as numbers.
+struct CodeOption(&'static str, &'static [(u8, &'static str)]);
 
 /// One encoder's names for the options.
-pub(super) struct Dialect {
-    primaries: Coded,
-    transfer: Coded,
-    matrix: Coded,
-    range: Coded,
-    chroma: Coded,
-    preferred_transfer: Option<Coded>,
+pub(super) struct EncoderOptionNames {
+    primaries: CodeOption,
+    transfer: CodeOption,
+    matrix: CodeOption,
+    range: CodeOption,
+    chroma: CodeOption,
+    preferred_transfer: Option<CodeOption>,
     mastering: &'static str,
     content_light: &'static str,
     in_sei_units: bool,
@@ -42,42 +42,42 @@ const MATRICES: &[(u8, &str)] = &[
     (13, "chroma-derived-c"), (14, "ictcp"),
 ];
 
-pub(super) const X265: Dialect = Dialect {
-    primaries: Coded("colorprim", PRIMARIES),
-    transfer: Coded("transfer", TRANSFERS),
-    matrix: Coded("colormatrix", MATRICES),
-    range: Coded("range", &[(0, "limited"), (1, "full")]),
-    chroma: Coded("chromaloc", &[]),
-    preferred_transfer: Some(Coded("atc-sei", &[])),
+pub(super) const X265: EncoderOptionNames = EncoderOptionNames {
+    primaries: CodeOption("colorprim", PRIMARIES),
+    transfer: CodeOption("transfer", TRANSFERS),
+    matrix: CodeOption("colormatrix", MATRICES),
+    range: CodeOption("range", &[(0, "limited"), (1, "full")]),
+    chroma: CodeOption("chromaloc", &[]),
+    preferred_transfer: Some(CodeOption("atc-sei", &[])),
     mastering: "master-display",
     content_light: "max-cll",
     in_sei_units: true,
 };
 
-pub(super) const X264: Dialect = Dialect {
-    range: Coded("fullrange", &[(0, "off"), (1, "on")]),
-    preferred_transfer: Some(Coded("alternative-transfer", TRANSFERS)),
+pub(super) const X264: EncoderOptionNames = EncoderOptionNames {
+    range: CodeOption("fullrange", &[(0, "off"), (1, "on")]),
+    preferred_transfer: Some(CodeOption("alternative-transfer", TRANSFERS)),
     mastering: "mastering-display",
     content_light: "cll",
     ..X265
 };
 
-pub(super) const SVT_AV1: Dialect = Dialect {
-    primaries: Coded("color-primaries", &[]),
-    transfer: Coded("transfer-characteristics", &[]),
-    matrix: Coded("matrix-coefficients", &[]),
-    range: Coded("color-range", &[]),
-    chroma: Coded("chroma-sample-position", &[(0, "left"), (2, "topleft")]),
+pub(super) const SVT_AV1: EncoderOptionNames = EncoderOptionNames {
+    primaries: CodeOption("color-primaries", &[]),
+    transfer: CodeOption("transfer-characteristics", &[]),
+    matrix: CodeOption("matrix-coefficients", &[]),
+    range: CodeOption("color-range", &[]),
+    chroma: CodeOption("chroma-sample-position", &[(0, "left"), (2, "topleft")]),
     preferred_transfer: None,
     mastering: "mastering-display",
     content_light: "content-light",
     in_sei_units: false,
 };
 
-impl Coded {
-    /// `key=value`, unless the encoder has no word for the code.
+impl CodeOption {
+    /// Formats `key=value`, or returns `None` if the encoder has no name for the code.
     fn write(&self, code: Option<u8>) -> Option<String> {
-        let (Coded(key, words), code) = (self, code?);
+        let (CodeOption(key, words), code) = (self, code?);
         match words.iter().find(|(known, _)| *known == code) {
             Some((_, word)) => Some(format!("{key}={word}")),
             None => words.is_empty().then(|| format!("{key}={code}")),
@@ -85,7 +85,7 @@ impl Coded {
     }
 
     fn read(&self, value: &str) -> Result<u8> {
-        let Coded(key, words) = self;
+        let CodeOption(key, words) = self;
         let mut words = words.iter().chain(&[(UNSPECIFIED, "undef"), (UNSPECIFIED, "unknown")]);
         let code = words.find(|(_, word)| word.eq_ignore_ascii_case(value)).map(|(code, _)| *code);
         code.or(value.parse().ok())
@@ -93,7 +93,7 @@ impl Coded {
     }
 }
 
-impl Dialect {
+impl EncoderOptionNames {
     pub(super) fn write(&self, description: &Description) -> String {
         let Description { chroma, hdr, preferred_transfer, .. } = *description;
         let preferred =
@@ -120,13 +120,14 @@ impl Dialect {
         options.into_iter().flatten().collect::<Vec<_>>().join(":")
     }
 
-    /// Options that say nothing of colour are passed over.
+    /// Options unrelated to colour are ignored.
     pub(super) fn read(&self, bytes: &[u8]) -> Result<Description> {
         let mut read = Description::default();
         let text = String::from_utf8_lossy(bytes);
         for (key, value) in text.split(':').filter_map(|option| option.split_once('=')) {
             let (key, value) = (key.trim(), value.trim());
-            let code = |option: &Coded| (key == option.0).then(|| option.read(value)).transpose();
+            let code =
+                |option: &CodeOption| (key == option.0).then(|| option.read(value)).transpose();
             if let Some(code) = code(&self.primaries)? {
                 read.cicp.primaries = code;
             } else if let Some(code) = code(&self.transfer)? {
@@ -134,7 +135,7 @@ impl Dialect {
             } else if let Some(code) = code(&self.matrix)? {
                 read.cicp.matrix = code;
             } else if let Some(code) = code(&self.range)? {
-                read.cicp.range = Some(super::range_of(code == 1));
+                read.cicp.range = Some(range_of(code == 1));
             } else if let Some(code) = code(&self.chroma)? {
                 read.chroma = ChromaSiting::from_code(code);
             } else if let Some(Some(code)) =

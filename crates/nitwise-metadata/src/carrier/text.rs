@@ -1,9 +1,9 @@
-//! Mastering displays and light levels, as encoders and people write them.
+//! Parses and formats mastering displays and light levels as text.
 
 use nitwise_color::{ContentLight, MasteringDisplay, Nits, Primaries};
 
 use super::layout::SEI;
-use crate::description::{coordinates, known, mastering_from};
+use crate::description::{coordinates, known_level, mastering_from};
 use crate::error::{Error, Result};
 
 const GROUPS: [&str; 5] = ["r", "g", "b", "wp", "l"];
@@ -16,9 +16,9 @@ const GROUPS: [&str; 5] = ["r", "g", "b", "wp", "l"];
 pub fn parse_mastering_display(text: &str) -> Result<MasteringDisplay> {
     let plain = text.trim().trim_matches(['"', '\'']).to_ascii_lowercase();
     let display = if plain.contains('(') { from_groups(&plain) } else { from_name(&plain) };
-    display.map_err(|fault| {
+    display.map_err(|problem| {
         Error::Invalid(format!(
-            "the mastering display {text:?} {fault}; write G(x,y)B(x,y)R(x,y)WP(x,y)L(max,min) \
+            "the mastering display {text:?} {problem}; write G(x,y)B(x,y)R(x,y)WP(x,y)L(max,min) \
              as x265 does, or primaries and nits, as in p3,1000,0.005"
         ))
     })
@@ -33,7 +33,7 @@ pub fn parse_content_light(text: &str) -> Result<ContentLight> {
             "the light levels {text:?} must be MaxCLL,MaxFALL from 0 to 65535 nits, as in 1000,400"
         ))
     })?;
-    Ok(ContentLight { max_cll: known(max_cll), max_fall: known(max_fall) })
+    Ok(ContentLight { max_cll: known_level(max_cll), max_fall: known_level(max_fall) })
 }
 
 fn number(text: &str) -> Option<f64> {
@@ -64,9 +64,9 @@ fn from_groups(text: &str) -> std::result::Result<MasteringDisplay, String> {
     }
     let values: [f64; 10] = std::array::from_fn(|i| groups[i / 2].unwrap_or_default()[i % 2]);
     let [xy @ .., max, min] = values;
-    let is_whole = |values: &[f64]| values.iter().all(|value| value.fract() == 0.0);
-    let xy_steps = if is_whole(&xy) { 50_000.0 } else { 1.0 };
-    let level_steps = if is_whole(&values) { 10_000.0 } else { 1.0 };
+    let are_integers = |values: &[f64]| values.iter().all(|value| value.fract() == 0.0);
+    let xy_steps = if are_integers(&xy) { 50_000.0 } else { 1.0 };
+    let level_steps = if are_integers(&values) { 10_000.0 } else { 1.0 };
     let xy = xy.map(|coordinate| coordinate / xy_steps);
     if xy.iter().any(|&coordinate| coordinate > 1.0) {
         return Err("has a coordinate above 1, which is 50000 in whole numbers".to_owned());
@@ -87,24 +87,24 @@ fn from_name(text: &str) -> std::result::Result<MasteringDisplay, String> {
             Some(("min" | "black", value)) => (&mut min, value),
             None if max.is_none() => (&mut max, word),
             None if min.is_none() => (&mut min, word),
-            _ => return Err(format!("has {word:?} too many")),
+            _ => return Err(format!("has an extra {word:?}")),
         };
         *level = Some(Nits(number(value).ok_or_else(|| format!("has {value:?} for a level"))?));
     }
     if max.is_none() {
         return Err("lacks its maximum".to_owned());
     }
-    // One level is far above the other, so either order is plain.
+    // The maximum is far above the minimum, so either order is unambiguous.
     let (max, min) = if min > max { (min, max) } else { (max, min) };
     Ok(MasteringDisplay { primaries: Some(primaries), max, min })
 }
 
-/// x265's string in the SEI's units, or SVT-AV1's in real numbers.
+/// Formats a mastering display in SEI units, for x265, or in real numbers, for SVT-AV1.
 pub(super) fn mastering_display(display: &MasteringDisplay, in_sei_units: bool) -> String {
     let show =
         |count: u64, steps: f64| if in_sei_units { count as f64 } else { count as f64 / steps };
     let xy = display.primaries.map_or([0.0; 8], coordinates);
-    let [rx, ry, gx, gy, bx, by, wx, wy] = xy.map(|c| show(SEI.xy.narrow(c.min(1.0)), 50_000.0));
+    let [rx, ry, gx, gy, bx, by, wx, wy] = xy.map(|c| show(SEI.xy.quantise(c.min(1.0)), 50_000.0));
     let [max, min] = [display.max, display.min].map(|level| show(SEI.max.level(level), 10_000.0));
     format!("G({gx},{gy})B({bx},{by})R({rx},{ry})WP({wx},{wy})L({max},{min})")
 }

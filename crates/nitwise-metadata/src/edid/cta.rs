@@ -1,8 +1,9 @@
-//! The data blocks of CTA-861.
+//! Parses the colorimetry, HDR and vendor data blocks of a CTA-861 extension.
 
 use nitwise_color::Nits;
 
-use super::{Block, Edid};
+use super::block::Block;
+use super::capabilities::Edid;
 
 const VENDOR: u8 = 3;
 const EXTENDED: u8 = 7;
@@ -39,7 +40,7 @@ pub(super) fn read_data_blocks(mut bytes: &[u8], edid: &mut Edid) {
                 edid.hdr.hlg |= curves & 0b1000 != 0;
                 read_levels(levels, edid);
             }
-            // These go by their makers' IEEE numbers, low byte first.
+            // Vendor blocks are identified by IEEE OUI, low byte first.
             (EXTENDED, [VENDOR_VIDEO, 0x46, 0xD0, 0x00, ..]) => edid.hdr.dolby_vision = true,
             (EXTENDED, [VENDOR_VIDEO, 0x8B, 0x84, 0x90, ..]) => edid.hdr.hdr10_plus = true,
             (VENDOR, [0x03, 0x0C, 0x00, _, _, hdmi_flags @ ..]) => {
@@ -54,7 +55,7 @@ pub(super) fn read_data_blocks(mut bytes: &[u8], edid: &mut Edid) {
     }
 }
 
-/// CTA-861.3 4.2. A maximum of zero is not given.
+/// Decodes the desired luminances (CTA-861.3 4.2). A maximum of zero means unspecified.
 fn read_levels(codes: &[u8], edid: &mut Edid) {
     let level = |index: usize| {
         let code = codes.get(index).filter(|&&code| code != 0)?;

@@ -1,15 +1,17 @@
-//! The data blocks of DisplayID.
+//! Parses the data blocks of a DisplayID extension.
 
 use nitwise_color::Nits;
 
-use super::{Block, Edid, cta};
-use crate::description::known;
+use super::block::Block;
+use super::capabilities::Edid;
+use super::cta;
+use crate::description::known_level;
 
 const DISPLAY_PARAMETERS: u8 = 0x21;
 const INTERFACE_FEATURES: u8 = 0x26;
 const CTA_BLOCKS: u8 = 0x81;
 
-/// Gives the panel's own light levels, if stated: over its whole area, over a tenth, and black.
+/// Returns the panel's native luminances, if present: full-frame peak, 10% window peak, and black.
 pub(super) fn read(block: &Block, edid: &mut Edid) -> Option<[Option<Nits>; 3]> {
     let mut bytes = &block[5..(5 + usize::from(block[2])).min(126)];
     let mut levels = None;
@@ -36,12 +38,12 @@ pub(super) fn read(block: &Block, edid: &mut Edid) -> Option<[Option<Nits>; 3]> 
     levels
 }
 
-/// Negative zero stands for "not given".
+/// Decodes a half-float luminance. Negative zero means unspecified.
 fn half_float(bits: u16) -> Option<Nits> {
     let (exponent, fraction) = (i32::from(bits >> 10), f64::from(bits & 0x3FF) / 1024.0);
     match exponent {
-        0 => known(fraction * 2_f64.powi(-14)),
-        1..=30 => known((1.0 + fraction) * 2_f64.powi(exponent - 15)),
+        0 => known_level(fraction * 2_f64.powi(-14)),
+        1..=30 => known_level((1.0 + fraction) * 2_f64.powi(exponent - 15)),
         _ => None,
     }
 }

@@ -1,17 +1,18 @@
-//! An EDID as text: from edid-decode, xrandr, xxd, hexdump, od, ioreg, regedit or a C array.
+//! Decodes an EDID hex dump from edid-decode, xrandr, xxd, hexdump, od, ioreg, regedit or a C
+//! array.
 
-use super::{BLOCK_BYTES, Edid, HEADER, declared_blocks};
+use super::block::{BLOCK_BYTES, HEADER, MAX_INPUT_BYTES, declared_blocks};
 
 /// The header as `hexdump` and `od -x` print it, in little-endian words.
 const SWAPPED_HEADER: [u8; 8] = [0xFF, 0x00, 0xFF, 0xFF, 0xFF, 0xFF, 0x00, 0xFF];
 
-/// The bytes from the first EDID header in `input` on.
+/// Decodes the bytes from the first EDID header in `input` onwards.
 pub(super) fn decode(input: &[u8]) -> Option<Vec<u8>> {
     // Only ASCII matters, so this reads UTF-16 and every code page alike.
     let ascii = |&byte: &u8| if byte.is_ascii() { char::from(byte) } else { ' ' };
     let text: String =
-        input.iter().take(Edid::MAX_BYTES).filter(|&&byte| byte != 0).map(ascii).collect();
-    let text = without_colours(&text);
+        input.iter().take(MAX_INPUT_BYTES).filter(|&&byte| byte != 0).map(ascii).collect();
+    let text = without_ansi_codes(&text);
     let lines: Vec<Vec<&str>> =
         text.split(['\n', '\r']).map(words).filter(|line| !line.is_empty()).collect();
     let starts = lines
@@ -37,8 +38,8 @@ pub(super) fn decode(input: &[u8]) -> Option<Vec<u8>> {
     None
 }
 
-/// Text copied from a terminal may keep its colour codes, which end in `m`.
-fn without_colours(text: &str) -> String {
+/// Removes ANSI colour codes, which end in `m` and may survive a copy from a terminal.
+fn without_ansi_codes(text: &str) -> String {
     let mut parts = text.split('\x1b');
     let first = parts.next().into_iter();
     first.chain(parts.map(|part| part.split_once('m').map_or(part, |(_, rest)| rest))).collect()
@@ -58,7 +59,7 @@ fn digits(word: &str) -> &str {
     ["0x", "0X", "x"].iter().find_map(|prefix| word.strip_prefix(prefix)).unwrap_or(word)
 }
 
-/// The bytes in `words`, up to the first that is not hexadecimal.
+/// Decodes `words` up to the first that is not hexadecimal.
 fn leading_bytes<'a>(words: impl IntoIterator<Item = &'a &'a str>) -> Vec<u8> {
     let bytes = |word: &&str| -> Option<Vec<u8>> {
         let hex = digits(word);
@@ -80,14 +81,15 @@ fn plain(mut bytes: Vec<u8>, lines: &[Vec<&str>]) -> Vec<u8> {
         } else if !bytes.len().is_multiple_of(BLOCK_BYTES)
             || bytes.len() / BLOCK_BYTES >= declared_blocks(&bytes)
         {
-            // Only between blocks can there be a heading.
+            // A heading line may appear only between blocks.
             break;
         }
     }
     bytes
 }
 
-/// Each line's offset cuts off what the text column before it added, or fills in what `*` stood for.
+/// Decodes lines that start with an offset. The offset is used to discard bytes misread from the
+/// previous line's ASCII column, and to expand the repeats that `*` stands for.
 fn with_offsets(mut bytes: Vec<u8>, lines: &[Vec<&str>]) -> Vec<u8> {
     let offset_in = |line: &Vec<&str>, radix| usize::from_str_radix(digits(line[0]), radix).ok();
     let width_in = |radix| {
@@ -104,7 +106,7 @@ fn with_offsets(mut bytes: Vec<u8>, lines: &[Vec<&str>]) -> Vec<u8> {
             repeats = true;
             continue;
         }
-        let Some(offset) = offset_in(line, radix).filter(|&offset| offset <= Edid::MAX_BYTES)
+        let Some(offset) = offset_in(line, radix).filter(|&offset| offset <= MAX_INPUT_BYTES)
         else {
             continue;
         };

@@ -1,102 +1,34 @@
-//! What a display says that it can show: EDID 1.3 and 1.4, with CTA-861 and DisplayID extensions.
+//! Reads a display's colour capabilities from EDID 1.3 and 1.4, with CTA-861 and DisplayID
+//! extensions.
 
+mod block;
+mod capabilities;
 mod cta;
 mod display_id;
 mod hex_dump;
 
 use nitwise_color::{Nits, Primaries, Signal, Transfer};
 
+use self::block::{
+    BLOCK_BYTES, Block, CTA_EXTENSION, DISPLAY_ID_EXTENSION, HEADER, MAX_INPUT_BYTES,
+    declared_blocks, has_good_checksum,
+};
+pub use self::capabilities::{Colorimetry, Edid, HdrSupport};
 use crate::description::primaries_at;
 use crate::error::{Error, Result};
 
-const HEADER: [u8; 8] = [0x00, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0xFF, 0x00];
-const BLOCK_BYTES: usize = 128;
-const EXTENSION_COUNT: usize = 126;
-const CTA_EXTENSION: u8 = 0x02;
-const DISPLAY_ID_EXTENSION: u8 = 0x70;
-
-type Block = [u8; BLOCK_BYTES];
-
-/// The colour facts in an EDID.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Edid {
-    /// The maker's three-letter id.
-    pub manufacturer: String,
-    /// The product's name.
-    pub name: Option<String>,
-    /// The panel's own primaries and white.
-    pub primaries: Option<Primaries>,
-    /// The power of its SDR curve.
-    pub gamma: Option<f64>,
-    /// Whether it takes plain input for sRGB, whatever its own primaries.
-    pub defaults_to_srgb: bool,
-    /// The most bits a channel that it takes.
-    pub bit_depth: Option<u8>,
-    /// The wide colour spaces that it takes.
-    pub colorimetry: Colorimetry,
-    /// The kinds of HDR that it takes. Every display takes SDR.
-    pub hdr: HdrSupport,
-    /// The peak that it wants HDR content to have.
-    pub max: Option<Nits>,
-    /// The same, for the average of a frame.
-    pub max_frame_average: Option<Nits>,
-    /// The same, for black.
-    pub min: Option<Nits>,
-    /// What is wrong with the EDID, but did not stop it from being read.
-    pub warnings: Vec<String>,
-}
-
-/// The colour spaces of CTA-861's colorimetry block that matter to HDR.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Colorimetry {
-    /// BT.2020 as R'G'B'.
-    pub bt2020_rgb: bool,
-    /// BT.2020 as Y'CbCr.
-    pub bt2020_ycc: bool,
-    /// BT.2020 with constant luminance.
-    pub bt2020_cycc: bool,
-    /// P3, as SMPTE ST 2113 has it.
-    pub p3: bool,
-    /// ICtCp.
-    pub ictcp: bool,
-}
-
-/// The HDR curves and dynamic metadata that a display takes.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct HdrSupport {
-    /// PQ.
-    pub pq: bool,
-    /// HLG.
-    pub hlg: bool,
-    /// A power curve over an HDR range.
-    pub gamma: bool,
-    /// HDR10+.
-    pub hdr10_plus: bool,
-    /// Dolby Vision.
-    pub dolby_vision: bool,
-}
-
-impl Colorimetry {
-    /// Whether BT.2020 is taken in a form that Nitwise writes.
-    pub fn bt2020(self) -> bool {
-        self.bt2020_rgb || self.bt2020_ycc
-    }
-}
-
 impl Edid {
-    /// The longest input that is read.
-    pub const MAX_BYTES: usize = 64 << 10;
+    /// The maximum input size, in bytes.
+    pub const MAX_BYTES: usize = MAX_INPUT_BYTES;
 
-    /// Whether `input` is meant as an EDID, sound or not.
+    /// Whether `input` contains an EDID header, in binary or as a hex dump. The rest is not
+    /// validated.
     pub fn is_in(input: &[u8]) -> bool {
         input.starts_with(&HEADER) || hex_dump::decode(input).is_some()
     }
 
-    /// Reads an EDID, binary or as a hex dump of any usual kind. Repeated blocks are passed over, and
-    /// a bad checksum is only a warning.
+    /// Parses an EDID, in binary or as any common kind of hex dump. Repeated blocks are ignored,
+    /// and a bad checksum is only a warning.
     pub fn parse(input: &[u8]) -> Result<Edid> {
         if input.len() > Edid::MAX_BYTES {
             return Err(Error::Invalid("this is larger than an EDID may be: 64 KiB".to_owned()));
@@ -122,9 +54,10 @@ impl Edid {
 
     /// The signal to send this display.
     ///
-    /// That is PQ, or else HLG, if it takes either: in BT.2020 if it takes that and in BT.709 if not,
-    /// with its peak and black if it states them. Otherwise it is SDR with the panel's own primaries
-    /// and gamma. The matrix and range are those of video, since they belong to the link.
+    /// An HDR display gets PQ if supported, or else HLG, with the peak and black level that it
+    /// declares. The primaries are BT.2020 if supported, or else BT.709. An SDR display gets its
+    /// native primaries and gamma. The matrix and range are the usual ones for video, since they
+    /// depend on the link and not on the panel.
     pub fn signal(&self) -> Signal {
         let mut signal = Signal::SDR;
         if self.hdr.pq || self.hdr.hlg {
@@ -174,7 +107,7 @@ impl Edid {
         Ok(edid)
     }
 
-    /// E-EDID 1.4, section 3.
+    /// Parses the base block (E-EDID 1.4, section 3).
     fn from_base(base: &Block) -> Edid {
         let id = u16::from_be_bytes([base[8], base[9]]);
         let low_bits = u16::from_be_bytes([base[25], base[26]]);
@@ -201,17 +134,4 @@ impl Edid {
             ..Edid::default()
         }
     }
-}
-
-fn has_good_checksum(block: &Block) -> bool {
-    block.iter().fold(0, |sum: u8, &byte| sum.wrapping_add(byte)) == 0
-}
-
-/// HDMI 2.1 displays declare one extension for old sources, and the true count inside that one.
-fn declared_blocks(bytes: &[u8]) -> usize {
-    let extensions = match bytes.get(BLOCK_BYTES..) {
-        Some(&[CTA_EXTENSION, _, _, _, 0xE2..=0xFF, 0x78, count, ..]) => count,
-        _ => bytes.get(EXTENSION_COUNT).copied().unwrap_or_default(),
-    };
-    usize::from(extensions) + 1
 }

@@ -1,30 +1,30 @@
-//! Bare H.264 and HEVC streams.
+//! Probes and retags raw H.264 and HEVC streams (Annex B).
 
-use super::job::Job;
-use super::splicer::{LARGEST_SPAN, Splicer};
-use crate::bitstream::nal::{Kind, START_CODE};
+use super::pass::FilePass;
+use super::rewriter::{MAX_READ_BYTES, Rewriter};
+use crate::bitstream::nal::{NalKind, START_CODE};
 use crate::bitstream::{Codec, Syntax};
 use crate::error::{Error, Result};
 
 const CHUNK_BYTES: u64 = 1 << 18;
-/// A start code, the longer of the NAL unit headers, and a slice's first byte.
+/// The bytes needed to classify a unit: a start code, HEVC's NAL header, and a slice's first byte.
 const LOOKAHEAD: usize = 6;
 
-pub(super) fn walk(file: &mut Splicer, job: &mut Job) -> Result<()> {
+pub(super) fn walk(file: &mut Rewriter, pass: &mut FilePass) -> Result<()> {
     let syntax = Syntax::new(codec(file)?);
-    let mut splitter = Splitter::new(syntax.codec());
+    let mut splitter = AccessUnitSplitter::new(syntax.codec());
     let mut chunk = Vec::new();
     for start in (0..file.length).step_by(CHUNK_BYTES as usize) {
         let end = file.length.min(start + CHUNK_BYTES);
         file.read_into(start..end, &mut chunk)?;
         splitter.push(&chunk)?;
         while let Some((offset, unit)) = splitter.next(end == file.length) {
-            if !job.wants_more() {
+            if !pass.wants_more() {
                 return Ok(());
             }
             file.replace(
                 offset..offset + unit.len() as u64,
-                job.access_unit(syntax, unit, offset)?,
+                pass.access_unit(syntax, unit, offset)?,
             )?;
         }
     }
@@ -37,13 +37,13 @@ pub(super) fn walk(file: &mut Splicer, job: &mut Job) -> Result<()> {
     Ok(())
 }
 
-/// By the first sequence parameter set, whose header is all but impossible in the other codec.
-fn codec(file: &mut Splicer) -> Result<Codec> {
+/// Detects the codec from the first SPS, whose NAL header is very unlikely in the other codec.
+fn codec(file: &mut Rewriter) -> Result<Codec> {
     for start in (0..file.length.min(1 << 26)).step_by(CHUNK_BYTES as usize) {
         let chunk = file.peek(start, CHUNK_BYTES + LOOKAHEAD as u64)?;
         for position in START_CODE.find_iter(&chunk) {
             let is_sps =
-                |&codec: &Codec| Kind::of(codec, &chunk[position + 3..]) == Some(Kind::Sps);
+                |&codec: &Codec| NalKind::of(codec, &chunk[position + 3..]) == Some(NalKind::Sps);
             if let Some(codec) = [Codec::Hevc, Codec::H264].into_iter().find(is_sps) {
                 return Ok(codec);
             }
@@ -52,8 +52,8 @@ fn codec(file: &mut Splicer) -> Result<Codec> {
     Err(Error::malformed("the stream has no sequence parameter set", file.length))
 }
 
-/// Cuts a stream that comes in pieces of any size into access units (H.265 7.4.2.4.4).
-pub(super) struct Splitter {
+/// Splits a stream that arrives in arbitrary chunks into access units (H.265 7.4.2.4.4).
+pub(super) struct AccessUnitSplitter {
     codec: Codec,
     buffer: Vec<u8>,
     /// Where `buffer` starts in the stream.
@@ -66,10 +66,10 @@ pub(super) struct Splitter {
     awaits_slice: bool,
 }
 
-impl Splitter {
-    pub(super) fn new(codec: Codec) -> Splitter {
+impl AccessUnitSplitter {
+    pub(super) fn new(codec: Codec) -> AccessUnitSplitter {
         let buffer = Vec::new();
-        Splitter {
+        AccessUnitSplitter {
             codec,
             buffer,
             offset: 0,
@@ -84,14 +84,14 @@ impl Splitter {
         self.buffer.drain(..self.start);
         self.offset += self.start as u64;
         (self.start, self.searched) = (0, self.searched - self.start);
-        if self.buffer.len() as u64 > LARGEST_SPAN {
+        if self.buffer.len() as u64 > MAX_READ_BYTES {
             return Err(Error::malformed("an access unit is over 512 MiB long", self.offset));
         }
         self.buffer.extend_from_slice(bytes);
         Ok(())
     }
 
-    /// The next whole access unit, and its offset in the stream.
+    /// The next complete access unit, and its offset in the stream.
     pub(super) fn next(&mut self, is_at_end: bool) -> Option<(u64, &[u8])> {
         let rest = Some(self.buffer.len()).filter(|&end| is_at_end && self.start < end);
         let end = self.boundary(is_at_end).or(rest)?;
@@ -107,9 +107,10 @@ impl Splitter {
         {
             let position = self.searched + found;
             self.searched = position + 3;
-            let (is_slice, may_open) = match Kind::of(self.codec, &self.buffer[self.searched..]) {
-                Some(Kind::Slice { starts_picture, .. }) => (true, starts_picture),
-                Some(Kind::Sps | Kind::Sei | Kind::Preamble) => (false, true),
+            let (is_slice, may_open) = match NalKind::of(self.codec, &self.buffer[self.searched..])
+            {
+                Some(NalKind::Slice { starts_picture, .. }) => (true, starts_picture),
+                Some(NalKind::Sps | NalKind::Sei | NalKind::OtherPrefix) => (false, true),
                 _ => continue,
             };
             self.awaits_slice = !is_slice;

@@ -1,7 +1,7 @@
-//! Surveys and retags whole files, without decoding them.
+//! Probes and retags whole files, without decoding pixels.
 //!
-//! A retagged file is the original with a few spans replaced, and the sizes and offsets around them
-//! put right. It is not remuxed, so tracks, timing and boxes that Nitwise does not know stay as they are.
+//! Retagging copies the file, replaces a few byte ranges, and corrects the sizes and offsets around
+//! them. Nothing is remuxed, so tracks, timing and unknown boxes are preserved.
 //!
 //! ```no_run
 //! use std::fs::File;
@@ -16,58 +16,72 @@
 mod annex_b;
 mod av1;
 mod format;
-mod job;
 mod matroska;
 mod mp4;
 mod mpeg_ts;
+mod pass;
 mod png;
-mod splicer;
-mod survey;
+mod report;
+mod rewriter;
+mod truncation;
 
 use std::io::{Read, Seek, Write};
 
 pub use self::format::Format;
-use self::job::Job;
-use self::splicer::Splicer;
-pub use self::survey::{DolbyVision, Extent, Survey};
+use self::pass::FilePass;
+pub use self::report::{DolbyVision, Extent, FileReport};
+use self::rewriter::Rewriter;
+#[doc(hidden)]
+pub use self::truncation::untruncated_length;
 use crate::Edit;
 use crate::error::{Error, Result};
 
-/// What a file's container and main video track, the first default one, declare.
-pub fn survey(mut input: impl Read + Seek, extent: Extent) -> Result<Survey> {
-    let mut file = Splicer::new(&mut input, None)?;
+/// Reads the colour tags of a file's container and of its main video track: the first default one.
+pub fn probe(mut input: impl Read + Seek, extent: Extent) -> Result<FileReport> {
+    let mut file = Rewriter::new(&mut input, None)?;
     let format = Format::of(&file.peek(0, Format::HEAD_BYTES)?).ok_or_else(|| {
         let known =
-            "an MP4, MOV, Matroska, WebM, IVF or PNG file, nor a bare H.264, HEVC or AV1 stream";
+            "an MP4, MOV, Matroska, WebM, IVF or PNG file, nor a raw H.264, HEVC or AV1 stream";
         Error::Unsupported(format!("this is not {known}"))
     })?;
-    walk(&mut file, Job::survey(format, extent))
+    walk(&mut file, FilePass::probe(format, extent))
 }
 
-/// Writes the edited file to `output`, which should be empty, and gives a survey of all of the input.
+/// The former name of [`probe`].
+#[deprecated(note = "renamed to `probe`")]
+pub fn survey(input: impl Read + Seek, extent: Extent) -> Result<FileReport> {
+    probe(input, extent)
+}
+
+/// The former name of [`FileReport`].
+#[deprecated(note = "renamed to `FileReport`")]
+pub type Survey = FileReport;
+
+/// Writes the edited file to `output`, which should be empty, and returns a report on the whole
+/// input.
 ///
-/// Container, codec private data and bitstream end up agreeing, also in what `edit` leaves alone:
-/// that becomes what [`Survey::declared`] says. After an error, `output` is of no use.
+/// Afterwards the container, codec private data and bitstream agree. Fields that `edit` keeps take
+/// their values from [`FileReport::declared`]. After an error, discard `output`.
 pub fn retag(
     mut input: impl Read + Seek,
     mut output: impl Write + Seek,
     edit: &Edit,
-) -> Result<Survey> {
-    let job = Job::retag(&survey(&mut input, Extent::Start)?, edit);
-    let mut file = Splicer::new(&mut input, Some(&mut output))?;
-    let survey = walk(&mut file, job)?;
-    file.finish().map(|()| survey)
+) -> Result<FileReport> {
+    let pass = FilePass::retag(&probe(&mut input, Extent::Start)?, edit);
+    let mut file = Rewriter::new(&mut input, Some(&mut output))?;
+    let report = walk(&mut file, pass)?;
+    file.finish().map(|()| report)
 }
 
-fn walk(file: &mut Splicer, mut job: Job) -> Result<Survey> {
-    match job.survey.format {
-        Format::AnnexB => annex_b::walk(file, &mut job),
-        Format::Obu => av1::walk_obus(file, &mut job),
-        Format::Ivf => av1::walk_ivf(file, &mut job),
-        Format::Mp4 | Format::Mov => mp4::walk(file, &mut job),
-        Format::Matroska | Format::WebM => matroska::walk(file, &mut job),
-        Format::MpegTs => mpeg_ts::walk(file, &mut job),
-        Format::Png => png::walk(file, &mut job),
+fn walk(file: &mut Rewriter, mut pass: FilePass) -> Result<FileReport> {
+    match pass.report.format {
+        Format::AnnexB => annex_b::walk(file, &mut pass),
+        Format::Obu => av1::walk_obus(file, &mut pass),
+        Format::Ivf => av1::walk_ivf(file, &mut pass),
+        Format::Mp4 | Format::Mov => mp4::walk(file, &mut pass),
+        Format::Matroska | Format::WebM => matroska::walk(file, &mut pass),
+        Format::MpegTs => mpeg_ts::walk(file, &mut pass),
+        Format::Png => png::walk(file, &mut pass),
     }?;
-    Ok(job.survey)
+    Ok(pass.report)
 }

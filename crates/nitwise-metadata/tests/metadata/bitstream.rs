@@ -1,8 +1,10 @@
+//! Reading and rewriting access units, against bytes that real encoders write.
+
 use nitwise_color::ChromaSiting;
 use nitwise_metadata::bitstream::{Codec, Extra, Syntax};
 use nitwise_metadata::{Change, Description, Edit, Error};
 
-use crate::support::{damage, hdr10, hex};
+use crate::support::{for_each_damaged_copy, hdr10, hex};
 
 // As x265, x264 and SVT-AV1 write them.
 const MASTERING: &str =
@@ -56,7 +58,7 @@ fn sei_is_inserted_at_random_access_points_as_encoders_write_it() {
 }
 
 #[test]
-fn a_picture_of_several_slices_gets_one_copy() {
+fn a_multi_slice_picture_gets_its_sei_once() {
     let picture = annex_b(&[HEVC_IDR, "26 01 2f 55"]);
     let out = rewritten(Syntax::new(Codec::Hevc), &picture, &Edit::to(&hdr10()));
     assert_eq!(
@@ -67,7 +69,7 @@ fn a_picture_of_several_slices_gets_one_copy() {
 }
 
 #[test]
-fn messages_that_share_a_unit_survive() {
+fn other_sei_messages_in_the_same_nal_unit_are_kept() {
     let long = format!("05 ff 01 {}", "07 ".repeat(256));
     let shared = format!("4e 01 {long} {MASTERING} {HDR10_PLUS} {LIGHT} 80");
     let (hevc, rpu) = (Syntax::new(Codec::Hevc), "7c 01 19 08");
@@ -82,7 +84,7 @@ fn messages_that_share_a_unit_survive() {
 }
 
 #[test]
-fn lengths_frame_what_is_inserted() {
+fn inserted_units_get_length_prefixes() {
     let mut edit = Edit::default();
     edit.preferred_transfer = Change::Set(18);
     let syntax = Syntax::length_prefixed(Codec::Hevc, 2).unwrap();
@@ -98,7 +100,7 @@ fn a_vui_is_added_where_there_is_none() {
 }
 
 #[test]
-fn bare_parameter_sets_may_start_with_any_number_of_zeros() {
+fn annex_b_extradata_may_start_with_any_number_of_zeros() {
     let config = [vec![0; 3], annex_b(&[HEVC_SPS])].concat();
     let syntax = Syntax::of_config(Codec::Hevc, &config);
     assert_eq!(syntax, Syntax::new(Codec::Hevc));
@@ -134,7 +136,7 @@ fn errors_give_their_offset_and_leave_no_output() {
 }
 
 #[test]
-fn whatever_survives_damage_says_what_was_asked() {
+fn a_damaged_unit_that_rewrites_has_the_requested_tags() {
     let mut description = hdr10();
     description.chroma = Some(ChromaSiting::TopLeft);
     let edit = Edit::to(&description);
@@ -151,7 +153,7 @@ fn whatever_survives_damage_says_what_was_asked() {
     ] {
         let syntax = Syntax::new(codec);
         assert!(syntax.read(&sample).unwrap().picture.is_some(), "{codec}");
-        damage(&sample, |bytes| {
+        for_each_damaged_copy(&sample, |bytes| {
             let mut out = Vec::new();
             if let Ok(before) = syntax.rewrite(bytes, &edit, &mut out) {
                 let after = syntax.read(&out).unwrap();

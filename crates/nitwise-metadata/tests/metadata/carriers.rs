@@ -1,9 +1,11 @@
+//! Each carrier's layout, against fixed bytes and text.
+
 use nitwise_color::{ChromaSiting, Chromaticity, HdrMetadata, Nits, Primaries, Range, Signal};
 use nitwise_metadata::{
     AmbientViewing, Carrier, Description, Field, parse_content_light, parse_mastering_display,
 };
 
-use crate::support::{damage, hdr10, hex, metadata};
+use crate::support::{for_each_damaged_copy, hdr10, hex, metadata};
 
 const CTA_BODY: &str = "48 8a 08 39 34 21 aa 9b 96 19 fc 08 13 3d 42 40 e8 03 01 00 e8 03 90 01";
 
@@ -121,7 +123,7 @@ fn option_strings_match_fixed_text() {
 }
 
 #[test]
-fn mastering_displays_are_read_as_people_write_them() {
+fn mastering_displays_parse_in_every_common_notation() {
     let expected = metadata(Primaries::DISPLAY_P3, [1000.0, 0.005, 1.0, 1.0]).mastering;
     for text in [
         "G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(10000000,50)",
@@ -151,7 +153,7 @@ fn mastering_displays_are_read_as_people_write_them() {
 }
 
 #[test]
-fn narrowing_saturates() {
+fn out_of_range_values_saturate() {
     let wild = Primaries { red: Chromaticity::new(2.0, -1.0), ..Primaries::BT2020 };
     let description = metadata(wild, [1e9, 7.0, 65536.0, f64::NAN]).into();
     let android = Carrier::Android.write(&description);
@@ -185,7 +187,7 @@ fn only_pq_is_given_static_metadata() {
 }
 
 #[test]
-fn conflicts_need_two_statements() {
+fn only_fields_set_on_both_sides_conflict() {
     assert_eq!(hdr10().conflicts_with(&Description::default()), []);
     let mut other = Description::from(Signal::HLG.cicp());
     other.hdr = metadata(Primaries::DISPLAY_P3, [1000.0, 0.0001, 1000.0, 400.0]);
@@ -196,9 +198,9 @@ fn conflicts_need_two_statements() {
 }
 
 #[test]
-fn what_is_read_from_damaged_bytes_can_be_written_and_read_again() {
+fn descriptions_from_damaged_bytes_can_be_rewritten() {
     for &carrier in Carrier::ALL {
-        damage(&carrier.write(&hdr10()), |bytes| {
+        for_each_damaged_copy(&carrier.write(&hdr10()), |bytes| {
             if let Ok(read) = carrier.read(bytes) {
                 carrier.read(&carrier.write(&read)).unwrap();
             }

@@ -1,4 +1,4 @@
-//! Real files, from the folder that `NITWISE_CORPUS` names.
+//! Tests on the real files in the folder that `NITWISE_CORPUS` names.
 
 use std::fs;
 use std::path::PathBuf;
@@ -10,9 +10,9 @@ use nitwise_metadata::{Description, Edit};
 
 use crate::edid::assert_agrees_with_edid_decode;
 use crate::support::hdr10;
-use crate::tools::{retag, survey};
+use crate::tools::{probe, retag};
 
-/// The path of each file in a folder of the corpus, and what the manifest says of it.
+/// Each file in a folder of the corpus, with its description from the manifest.
 fn files(folder: &str) -> Vec<(PathBuf, String)> {
     let corpus = PathBuf::from(std::env::var_os("NITWISE_CORPUS").unwrap());
     let manifest = fs::read_to_string(corpus.join("manifest.tsv")).unwrap();
@@ -25,14 +25,15 @@ fn files(folder: &str) -> Vec<(PathBuf, String)> {
     files
 }
 
-/// The statements in one of the manifest's clauses that `description` should bear out, and ours in the same words.
+/// Asserts that `description` matches the manifest clause that starts with `clause`.
 fn compare(
-    facts: &str,
+    expected: &str,
     clause: &str,
     description: Description,
     [cicp, mastering, light]: [&str; 3],
 ) {
-    let clause = facts.split("; ").find_map(|part| part.strip_prefix(clause)).unwrap_or_default();
+    let clause =
+        expected.split("; ").find_map(|part| part.strip_prefix(clause)).unwrap_or_default();
     let stated = |start: &str| clause.split(", ").find_map(|part| part.strip_prefix(start));
     let level = |level: Option<nitwise_color::Nits>| level.unwrap_or_default().0;
     let ours = description.cicp;
@@ -43,59 +44,63 @@ fn compare(
         assert_eq!(
             format!("{}/{}/{}", ours.primaries, ours.transfer, ours.matrix),
             codes.unwrap_or("2/2/2"),
-            "{facts}"
+            "{expected}"
         );
     }
     let range = [("limited", Range::Limited), ("full", Range::Full)]
         .into_iter()
         .find(|(word, _)| clause.contains(word));
-    assert_eq!(ours.range, range.map(|(_, range)| range), "{facts}");
+    assert_eq!(ours.range, range.map(|(_, range)| range), "{expected}");
     let display = description
         .hdr
         .mastering
         .map(|display| format!("max {} min {}", level(display.max), level(display.min)));
-    assert_eq!(display.as_deref(), stated(mastering), "{facts}");
+    assert_eq!(display.as_deref(), stated(mastering), "{expected}");
     let levels = description
         .hdr
         .content_light
         .map(|light| format!("{}/{}", level(light.max_cll), level(light.max_fall)));
-    assert_eq!(levels.as_deref(), stated(light), "{facts}");
-    assert!(description.ambient.is_some() || !clause.contains("amve"), "{facts}");
+    assert_eq!(levels.as_deref(), stated(light), "{expected}");
+    assert!(description.ambient.is_some() || !clause.contains("amve"), "{expected}");
     assert_eq!(
         description.preferred_transfer == Some(18),
         clause.contains("alt transfer SEI 18"),
-        "{facts}"
+        "{expected}"
     );
 }
 
 #[test]
 #[ignore = "needs NITWISE_CORPUS"]
 fn every_video_agrees_with_the_manifest() {
-    for (path, facts) in files("video/") {
-        let found = survey(&path);
+    // Rows for files that test other things, such as audio or captions, record no colour tags.
+    let mut videos = files("video/");
+    videos.retain(|(_, expected)| expected.contains("bitstream: "));
+    assert!(!videos.is_empty());
+    for (path, expected) in videos {
+        let found = probe(&path);
         compare(
-            &facts,
+            &expected,
             "container: ",
             found.container.unwrap_or_default(),
             ["colr ", "mdcv ", "clli "],
         );
         compare(
-            &facts,
+            &expected,
             "bitstream: ",
             found.bitstream.unwrap(),
             ["cicp ", "MDCV SEI ", "CLL SEI "],
         );
         let picture = found.picture.unwrap();
-        assert!(facts.contains(&format!(" {}x{} ", picture.width, picture.height)), "{path:?}");
-        assert_eq!(picture.bit_depth == 10, facts.contains("p10le"), "{path:?}");
+        assert!(expected.contains(&format!(" {}x{} ", picture.width, picture.height)), "{path:?}");
+        assert_eq!(picture.bit_depth == 10, expected.contains("p10le"), "{path:?}");
         assert_eq!(
             found.extras.contains(&Extra::Hdr10Plus),
-            facts.contains("HDR10+ T.35"),
+            expected.contains("HDR10+ T.35"),
             "{path:?}"
         );
         assert_eq!(
             found.extras.contains(&Extra::DolbyVision),
-            facts.contains("DV RPU"),
+            expected.contains("DV RPU"),
             "{path:?}"
         );
         let record = found
@@ -103,7 +108,7 @@ fn every_video_agrees_with_the_manifest() {
             .map(|dv| format!("DV profile {} compat id {}", dv.profile, dv.compatibility));
         assert_eq!(
             record.as_deref(),
-            facts.split("; ").find(|part| part.starts_with("DV profile")),
+            expected.split("; ").find(|part| part.starts_with("DV profile")),
             "{path:?}"
         );
     }
@@ -114,11 +119,11 @@ fn every_video_agrees_with_the_manifest() {
 fn every_video_is_retagged_with_its_other_data_kept() {
     let folder = tempfile::tempdir().unwrap();
     for (path, _) in files("video/") {
-        let before = survey(&path);
+        let before = probe(&path);
         if before.format == Format::MpegTs {
             continue;
         }
-        let after = survey(&retag(&path, folder.path(), &Edit::to(&hdr10())));
+        let after = probe(&retag(&path, folder.path(), &Edit::to(&hdr10())));
         assert_eq!((after.declared().cicp, after.conflicts()), (hdr10().cicp, vec![]), "{path:?}");
         assert_eq!(after.declared().conflicts_with(&hdr10()), [], "{path:?}");
         assert_eq!(

@@ -1,10 +1,12 @@
+//! EDID parsing, against edid-decode.
+
 use std::fs;
 use std::process::Command;
 
 use nitwise_color::{Nits, Primaries, Signal, Transfer};
 use nitwise_metadata::edid::Edid;
 
-use crate::support::{damage, hex};
+use crate::support::{for_each_damaged_copy, hex};
 use crate::tools::run;
 
 const COLORIMETRY: &str = "e3 05 c0 80";
@@ -37,11 +39,11 @@ fn cta(blocks: &str) -> String {
     format!("02 03 {:02x} 00 {blocks}", 4 + hex(blocks).len())
 }
 
-fn television() -> Vec<u8> {
+fn hdr_tv() -> Vec<u8> {
     edid(&[cta(&format!("{COLORIMETRY} {HDR}"))])
 }
 
-/// Holds every field against what edid-decode prints for the same file.
+/// Compares every field with edid-decode's output for the same file.
 pub(crate) fn assert_agrees_with_edid_decode(path: &std::path::Path) {
     let ours = Edid::parse(&fs::read(path).unwrap()).unwrap();
     let theirs =
@@ -95,7 +97,7 @@ pub(crate) fn assert_agrees_with_edid_decode(path: &std::path::Path) {
 fn cta_blocks_are_read_inside_display_id_too() {
     let folder = tempfile::tempdir().unwrap();
     let wrapped = edid(&[format!("70 20 0e 02 00 81 00 0b {COLORIMETRY} {HDR} 26")]);
-    for bytes in [television(), wrapped] {
+    for bytes in [hdr_tv(), wrapped] {
         let display = Edid::parse(&bytes).unwrap();
         assert_eq!(display.signal().to_string(), "hdr10,peak=993.5,black=0.0495");
         assert_eq!(display.max_frame_average, Some(Nits(400.0)));
@@ -112,7 +114,7 @@ fn display_id_alone_can_declare_hdr() {
 }
 
 #[test]
-fn a_display_is_sent_only_what_it_takes() {
+fn the_signal_follows_the_displays_capabilities() {
     let signal = |extensions: &[String]| Edid::parse(&edid(extensions)).unwrap().signal();
     assert_eq!(signal(&[cta(&format!("{COLORIMETRY} e3 06 05 01"))]), Signal::HDR10);
     assert_eq!(signal(&[cta(&format!("{COLORIMETRY} e3 06 09 01"))]), Signal::HLG);
@@ -123,19 +125,19 @@ fn a_display_is_sent_only_what_it_takes() {
 }
 
 #[test]
-fn faults_that_real_displays_have_are_borne() {
-    let clean = Edid::parse(&television()).unwrap();
-    assert_eq!(Edid::parse(&television().repeat(2)).unwrap(), clean);
-    let mut bad = television();
+fn common_edid_defects_are_tolerated() {
+    let clean = Edid::parse(&hdr_tv()).unwrap();
+    assert_eq!(Edid::parse(&hdr_tv().repeat(2)).unwrap(), clean);
+    let mut bad = hdr_tv();
     bad[255] ^= 1;
     let bad = Edid::parse(&bad).unwrap();
     assert_eq!(
         (bad.signal(), bad.warnings),
         (clean.signal(), vec!["block 1 has a bad checksum".to_owned()])
     );
-    assert!(Edid::parse(&television()[..128]).unwrap().warnings[0].contains("1 of its 2 blocks"));
+    assert!(Edid::parse(&hdr_tv()[..128]).unwrap().warnings[0].contains("1 of its 2 blocks"));
     assert_eq!(
-        Edid::parse(&television()[..200]).unwrap_err().to_string(),
+        Edid::parse(&hdr_tv()[..200]).unwrap_err().to_string(),
         "the EDID is cut short, at byte 200"
     );
 
@@ -146,7 +148,7 @@ fn faults_that_real_displays_have_are_borne() {
 
 fn rows(width: usize, row: impl Fn(usize, Vec<String>) -> String) -> String {
     let hex = |bytes: &[u8]| bytes.iter().map(|byte| format!("{byte:02x}")).collect();
-    television()
+    hdr_tv()
         .chunks(width)
         .enumerate()
         .map(|(index, bytes)| row(index * width, hex(bytes)))
@@ -157,7 +159,7 @@ fn rows(width: usize, row: impl Fn(usize, Vec<String>) -> String) -> String {
 fn hex_dumps_of_every_kind_give_the_same_display() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("edid");
-    fs::write(&path, television()).unwrap();
+    fs::write(&path, hdr_tv()).unwrap();
     let printed = |program: &str, options: &str| {
         run(Command::new(program).args(options.split_whitespace()).arg(&path))
     };
@@ -189,7 +191,7 @@ fn hex_dumps_of_every_kind_give_the_same_display() {
     for dump in dumps {
         assert_eq!(
             Edid::parse(&dump).ok(),
-            Edid::parse(&television()).ok(),
+            Edid::parse(&hdr_tv()).ok(),
             "{}",
             String::from_utf8_lossy(&dump)
         );
@@ -203,8 +205,8 @@ fn hex_dumps_of_every_kind_give_the_same_display() {
 #[test]
 fn a_damaged_edid_gives_an_error_or_a_valid_signal() {
     let dump = rows(16, |offset, row| format!("{offset:04x} {}\n*\n", row.join(" ")));
-    for sample in [television(), edid(&[]), dump.into_bytes()] {
-        damage(&sample, |bytes| {
+    for sample in [hdr_tv(), edid(&[]), dump.into_bytes()] {
+        for_each_damaged_copy(&sample, |bytes| {
             Edid::parse(bytes).iter().for_each(|display| display.signal().validate().unwrap())
         });
     }

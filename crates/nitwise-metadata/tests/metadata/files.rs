@@ -1,3 +1,5 @@
+//! Probing and retagging whole files, checked by FFmpeg and MediaInfo.
+
 use std::fs;
 use std::io::Cursor;
 use std::path::Path;
@@ -8,25 +10,26 @@ use nitwise_metadata::file::{self, Extent};
 use nitwise_metadata::{Carrier, Change, Description, Edit, Error, Field};
 use tempfile::tempdir;
 
-use crate::support::{damage, hdr10, hex, metadata};
+use crate::support::{for_each_damaged_copy, hdr10, hex, metadata};
 use crate::tools::*;
 
-fn graded() -> Description {
+fn p3_4000_nits() -> Description {
     let mut description = hdr10();
     description.hdr = metadata(Primaries::DISPLAY_P3, [4000.0, 0.005, 1234.0, 321.0]);
     description
 }
 
-fn light_only() -> Edit {
+fn content_light_edit() -> Edit {
     let mut edit = Edit::default();
-    edit.content_light = graded().hdr.content_light.into();
+    edit.content_light = p3_4000_nits().hdr.content_light.into();
     edit
 }
 
-/// Retags `input`, and has FFmpeg and MediaInfo judge the result. `sources` is where MediaInfo must find the tags.
+/// Retags `input`, and checks the result with FFmpeg and MediaInfo. `sources` is where MediaInfo
+/// must find the tags.
 fn assert_retags(input: &Path, sources: &str) {
     let folder = input.parent().unwrap();
-    let output = retag(input, folder, &Edit::to(&graded()));
+    let output = retag(input, folder, &Edit::to(&p3_4000_nits()));
     let strict = "-err_detect crccheck";
     assert_eq!(checksums(&output, strict), checksums(input, strict), "{input:?}");
     let (fields, expected): (Vec<_>, Vec<_>) = [
@@ -44,9 +47,9 @@ fn assert_retags(input: &Path, sources: &str) {
     let light = mediainfo(&output, &["MaxCLL", "MaxFALL"]);
     assert!(light[0].starts_with("1234") && light[1].starts_with("321"), "{input:?}: {light:?}");
 
-    let found = survey(&output);
+    let found = probe(&output);
     assert_eq!(found.conflicts(), [], "{input:?}");
-    assert!(found.codec_config.is_none_or(|config| config.cicp == graded().cicp));
+    assert!(found.codec_config.is_none_or(|config| config.cicp == p3_4000_nits().cicp));
     assert_eq!((found.access_units, found.changes.len()), (12, 0), "{input:?}");
     if found.codec.is_some_and(|codec| codec.carries_static_metadata()) {
         assert!(found.random_access_points >= 3, "{input:?}");
@@ -55,7 +58,7 @@ fn assert_retags(input: &Path, sources: &str) {
             [found.random_access_points; 2]
         );
     }
-    let again = retag(&output, folder, &Edit::to(&graded()));
+    let again = retag(&output, folder, &Edit::to(&p3_4000_nits()));
     assert!(fs::read(again).unwrap() == fs::read(output).unwrap(), "{input:?}");
 }
 
@@ -87,13 +90,13 @@ fn av1_is_retagged_in_every_container() {
     assert_retags_everywhere(AV1, &["a.mkv", "a.webm"], &[]);
 }
 
-/// MediaInfo does not read these, so the decoder is the judge.
+/// MediaInfo does not read these formats, so ffprobe checks them.
 #[test]
-fn bare_av1_is_retagged() {
+fn raw_av1_is_retagged() {
     let folder = tempdir().unwrap();
     for name in ["a.ivf", "a.obu"] {
         let input = clip(folder.path(), name, AV1);
-        let output = retag(&input, folder.path(), &Edit::to(&graded()));
+        let output = retag(&input, folder.path(), &Edit::to(&p3_4000_nits()));
         assert_eq!(checksums(&output, ""), checksums(&input, ""), "{name}");
         let frames =
             run(Command::new("ffprobe").args(["-v", "error", "-show_frames"]).arg(&output));
@@ -109,7 +112,7 @@ fn bare_av1_is_retagged() {
 }
 
 #[test]
-fn indexes_follow_what_they_point_at() {
+fn seek_indexes_are_updated() {
     let folder = tempdir().unwrap();
     let source = clip(folder.path(), "clip.mp4", &format!("{X264} -c:a aac"));
     for (name, options) in [
@@ -123,7 +126,7 @@ fn indexes_follow_what_they_point_at() {
     ] {
         let input = remux(&source, name, options);
         assert_retags(&input, "Container / Stream");
-        let output = retag(&input, folder.path(), &Edit::to(&graded()));
+        let output = retag(&input, folder.path(), &Edit::to(&p3_4000_nits()));
         let seek = if name.ends_with("mp4") { "-use_mfra_for pts -ss 0.8" } else { "-ss 0.8" };
         assert_eq!(checksums(&output, seek), checksums(&input, seek), "{name}");
     }
@@ -171,7 +174,7 @@ fn parameter_sets_of_every_shape_are_rewritten() {
         let entries = "-v error -of csv=p=0 -show_entries frame=color_space,color_transfer -read_intervals %+#1";
         let seen = run(Command::new("ffprobe").args(entries.split(' ')).arg(&output));
         assert!(seen.starts_with("bt2020nc,arib-std-b67"), "{name}: {seen}");
-        let found = survey(&output);
+        let found = probe(&output);
         let picture = found.picture.unwrap();
         assert_eq!((picture.width, picture.height, picture.bit_depth), (66, 52, depth), "{name}");
         assert_eq!(found.bitstream.unwrap().cicp.matrix, 9, "{name}");
@@ -181,7 +184,7 @@ fn parameter_sets_of_every_shape_are_rewritten() {
 #[test]
 fn encoders_take_the_option_strings() {
     let folder = tempdir().unwrap();
-    let text = |carrier: Carrier| String::from_utf8(carrier.write(&graded())).unwrap();
+    let text = |carrier: Carrier| String::from_utf8(carrier.write(&p3_4000_nits())).unwrap();
     for (name, options) in [
         ("a.hevc", format!("{X265}:{}", text(Carrier::X265))),
         ("a.h264", format!("{X264} -x264-params {}", text(Carrier::X264))),
@@ -193,38 +196,39 @@ fn encoders_take_the_option_strings() {
             ),
         ),
     ] {
-        let found = survey(&clip(folder.path(), name, &options)).declared();
+        let found = probe(&clip(folder.path(), name, &options)).declared();
         assert_eq!(
             (found.cicp, found.hdr.content_light),
-            (graded().cicp, graded().hdr.content_light),
+            (p3_4000_nits().cicp, p3_4000_nits().hdr.content_light),
             "{name}"
         );
         assert!(
-            found.hdr.mastering.is_some() && found.conflicts_with(&graded()).is_empty(),
+            found.hdr.mastering.is_some() && found.conflicts_with(&p3_4000_nits()).is_empty(),
             "{name}"
         );
     }
 }
 
 #[test]
-fn the_bitstream_wins_and_the_container_fills_in() {
+fn the_bitstream_overrides_the_container() {
     let folder = tempdir().unwrap();
     let bare = clip(folder.path(), "a.mp4", &format!("{X265}:transfer=smpte2084"));
     let mixed = remux(&bare, "mixed.mkv", "-color_trc bt709 -color_primaries bt2020");
-    let found = survey(&mixed);
+    let found = probe(&mixed);
     assert_eq!(found.conflicts(), [Field::Transfer]);
     assert_eq!((found.declared().cicp.primaries, found.declared().cicp.transfer), (9, 16));
 
-    let mended = survey(&retag(&mixed, folder.path(), &Edit::default()));
-    for place in [mended.container, mended.codec_config, mended.bitstream] {
+    let repaired = probe(&retag(&mixed, folder.path(), &Edit::default()));
+    for place in [repaired.container, repaired.codec_config, repaired.bitstream] {
         assert_eq!(place.unwrap().cicp, found.declared().cicp);
     }
 }
 
 #[test]
-fn stripping_leaves_nothing_anywhere() {
+fn stripping_removes_metadata_from_container_and_bitstream() {
     let folder = tempdir().unwrap();
-    let options = format!("{X265}:{}", String::from_utf8(Carrier::X265.write(&graded())).unwrap());
+    let options =
+        format!("{X265}:{}", String::from_utf8(Carrier::X265.write(&p3_4000_nits())).unwrap());
     let tagged = retag(&clip(folder.path(), "a.mp4", &options), folder.path(), &Edit::default());
     let mut edit = Edit::default();
     (edit.mastering, edit.content_light) = (Change::Remove, Change::Remove);
@@ -233,38 +237,38 @@ fn stripping_leaves_nothing_anywhere() {
         mediainfo(&stripped, &["transfer_characteristics", "MasteringDisplay_Luminance", "MaxCLL"]),
         ["PQ", "", ""]
     );
-    assert_eq!(survey(&stripped).declared().hdr, HdrMetadata::NONE);
+    assert_eq!(probe(&stripped).declared().hdr, HdrMetadata::NONE);
 }
 
 #[test]
 fn a_change_mid_stream_is_reported_and_kept() {
     let folder = tempdir().unwrap();
     let source = clip(folder.path(), "a.hevc", X265);
-    let halves = [hdr10(), graded()]
+    let halves = [hdr10(), p3_4000_nits()]
         .map(|half| fs::read(retag(&source, folder.path(), &Edit::to(&half))).unwrap());
     fs::write(&source, halves.concat()).unwrap();
-    assert_eq!(survey(&source).changes, [(12, graded())]);
-    let found = survey(&retag(&source, folder.path(), &light_only()));
+    assert_eq!(probe(&source).changes, [(12, p3_4000_nits())]);
+    let found = probe(&retag(&source, folder.path(), &content_light_edit()));
     assert_eq!(found.declared().hdr.mastering, hdr10().hdr.mastering);
-    assert_eq!(found.changes, [(12, graded())]);
+    assert_eq!(found.changes, [(12, p3_4000_nits())]);
 }
 
 #[test]
 fn metadata_given_once_is_repeated_at_every_random_access_point() {
     let folder = tempdir().unwrap();
     let source = clip(folder.path(), "a.hevc", X265);
-    let halves = [graded(), graded().cicp.into()]
+    let halves = [p3_4000_nits(), p3_4000_nits().cicp.into()]
         .map(|half| fs::read(retag(&source, folder.path(), &Edit::to(&half))).unwrap());
     fs::write(&source, halves.concat()).unwrap();
-    let counts = |found: file::Survey| {
+    let counts = |found: file::FileReport| {
         [found.random_access_points, found.points_with_mastering, found.points_with_content_light]
     };
-    assert_eq!(counts(survey(&source)), [6, 3, 3]);
-    assert_eq!(counts(survey(&retag(&source, folder.path(), &Edit::default()))), [6, 6, 6]);
+    assert_eq!(counts(probe(&source)), [6, 3, 3]);
+    assert_eq!(counts(probe(&retag(&source, folder.path(), &Edit::default()))), [6, 6, 6]);
 }
 
 #[test]
-fn png_gets_its_chunks_and_loses_what_they_contradict() {
+fn png_gets_new_colour_chunks_and_drops_stale_ones() {
     let folder = tempdir().unwrap();
     let input = clip(
         folder.path(),
@@ -273,13 +277,13 @@ fn png_gets_its_chunks_and_loses_what_they_contradict() {
     );
     let has =
         |path: &Path, name: &[u8]| fs::read(path).unwrap().windows(4).any(|bytes| bytes == name);
-    assert!(has(&retag(&input, folder.path(), &light_only()), b"cHRM"));
+    assert!(has(&retag(&input, folder.path(), &content_light_edit()), b"cHRM"));
 
-    let mut description = graded();
+    let mut description = p3_4000_nits();
     (description.cicp.matrix, description.cicp.range) = (0, Some(Range::Full));
     let output = retag(&input, folder.path(), &Edit::to(&description));
     assert_eq!(checksums(&output, "-err_detect crccheck+explode"), checksums(&input, ""));
-    assert_eq!(survey(&output).declared(), description);
+    assert_eq!(probe(&output).declared(), description);
     assert!(!has(&output, b"cHRM"));
     // Straight after IHDR: the length, the name, the body and its CRC.
     assert_eq!(
@@ -289,7 +293,7 @@ fn png_gets_its_chunks_and_loses_what_they_contradict() {
 }
 
 #[test]
-fn a_matroska_track_with_stripped_headers_stays_that_way() {
+fn matroska_header_stripping_is_preserved() {
     // H.264 whose frames lack their first two bytes, 00 00, and one key frame in a block group.
     let input = hex("1a 45 df a3 80  18 53 80 67 ff
          16 54 ae 6b b4  ae b2  d7 81 01  e0 80
@@ -297,7 +301,7 @@ fn a_matroska_track_with_stripped_headers_stays_that_way() {
            6d 80 8f 62 40 8c 50 34 89 42 54 81 03 42 55 82 00 00
          1f 43 b6 75 ff  a0 8b a1 89 81 00 00 00  00 03 65 88 55");
     let mut output = Cursor::new(Vec::new());
-    file::retag(Cursor::new(input), &mut output, &light_only()).unwrap();
+    file::retag(Cursor::new(input), &mut output, &content_light_edit()).unwrap();
     let cluster = "1f 43 b6 75 01 00 00 00 00 00 00 19  a0 97 a1 95 81 00 00 00
                    00 08 06 90 04 04 d2 01 41 80  00 00 00 03 65 88 55";
     assert!(output.get_ref().ends_with(&hex(cluster)), "{:02x?}", output.get_ref());
@@ -309,14 +313,17 @@ fn a_transport_stream_is_read_but_not_retagged() {
     let tagged = retag(
         &clip(folder.path(), "a.mp4", &format!("{X265} -c:a aac")),
         folder.path(),
-        &Edit::to(&graded()),
+        &Edit::to(&p3_4000_nits()),
     );
     for name in ["a.ts", "a.m2ts"] {
         let stream = remux(&tagged, name, "");
-        let found = survey(&stream);
-        assert_eq!((found.declared(), found.access_units), (graded(), 12), "{name}");
-        let refusal =
-            file::retag(fs::File::open(stream).unwrap(), Cursor::new(Vec::new()), &light_only());
+        let found = probe(&stream);
+        assert_eq!((found.declared(), found.access_units), (p3_4000_nits(), 12), "{name}");
+        let refusal = file::retag(
+            fs::File::open(stream).unwrap(),
+            Cursor::new(Vec::new()),
+            &content_light_edit(),
+        );
         assert!(matches!(refusal, Err(Error::Unsupported(_))));
     }
 }
@@ -337,10 +344,10 @@ fn damaged_files_give_an_error_or_a_file_that_reads_back() {
         (remux(&av1, "a.obu", ""), false),
         (av1, false),
     ];
-    let edit = Edit::to(&graded());
+    let edit = Edit::to(&p3_4000_nits());
     for (path, states_its_length) in is_sized {
         let whole = fs::read(&path).unwrap();
-        damage(&whole, |bytes| {
+        for_each_damaged_copy(&whole, |bytes| {
             let mut output = Cursor::new(Vec::new());
             let result = file::retag(Cursor::new(bytes), &mut output, &edit);
             if states_its_length && (8..whole.len()).contains(&bytes.len()) {
@@ -352,7 +359,7 @@ fn damaged_files_give_an_error_or_a_file_that_reads_back() {
                 "{path:?}: {result:?}"
             );
             if result.is_ok() {
-                file::survey(output, Extent::Whole).unwrap();
+                file::probe(output, Extent::Whole).unwrap();
             }
         });
     }

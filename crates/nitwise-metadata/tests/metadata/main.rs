@@ -1,4 +1,4 @@
-//! The crate's tests, against fixed bytes and against other people's tools.
+//! The crate's tests, against fixed bytes and independent tools.
 #![expect(clippy::unwrap_used, reason = "a helper that fails should fail its test")]
 
 mod bitstream;

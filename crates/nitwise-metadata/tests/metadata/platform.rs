@@ -1,3 +1,5 @@
+//! The platform structures, against fixed values.
+
 use nitwise_color::{ContentLight, HdrMetadata, MasteringDisplay, Nits, Primaries};
 use nitwise_metadata::platform::*;
 use nitwise_metadata::{Carrier, Description};
@@ -72,7 +74,7 @@ fn apple_takes_sei_payloads() {
 }
 
 #[test]
-fn wayland_has_its_own_numbers() {
+fn wayland_uses_its_own_code_points() {
     let wayland = WaylandImageDescription::from(&hdr10());
     assert_eq!((wayland.primaries_named, wayland.tf_named), (Some(6), Some(11)));
     let xy = [708000, 292000, 170000, 797000, 131000, 46000, 312700, 329000];

@@ -1,3 +1,5 @@
+//! Sample metadata and input mutation, shared by the tests.
+
 use nitwise_color::{ContentLight, HdrMetadata, MasteringDisplay, Nits, Primaries, Signal};
 use nitwise_metadata::Description;
 use proptest::test_runner::{Config, RngSeed};
@@ -28,8 +30,8 @@ pub(crate) fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(2084), failure_persistence: None, ..Config::default() }
 }
 
-/// Gives `parse` every prefix of `sample`, and seeded copies with a few bytes changed.
-pub(crate) fn damage(sample: &[u8], parse: impl Fn(&[u8])) {
+/// Calls `parse` on every prefix of `sample`, and on seeded copies with a few bytes changed.
+pub(crate) fn for_each_damaged_copy(sample: &[u8], parse: impl Fn(&[u8])) {
     (0..sample.len()).for_each(|length| parse(&sample[..length]));
     let change = (0..sample.len(), proptest::prop_oneof![0..=255_u8, 0..=3_u8, 254..=255_u8]);
     let changes = proptest::collection::vec(change, 1..4);

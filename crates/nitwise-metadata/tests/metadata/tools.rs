@@ -1,17 +1,17 @@
-//! Other people's programs, which make the test files and judge ours.
+//! Runs FFmpeg and MediaInfo, to make test files and to check our output.
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use nitwise_metadata::Edit;
-use nitwise_metadata::file::{self, Extent, Survey};
+use nitwise_metadata::file::{self, Extent, FileReport};
 
-/// What the command prints, which must be no complaint.
+/// Runs a command, asserts that it succeeds with nothing on stderr, and returns its stdout.
 pub(crate) fn run(command: &mut Command) -> String {
     let output = command.env("SVT_LOG", "1").output().unwrap();
-    let complaint = String::from_utf8_lossy(&output.stderr);
-    assert!(output.status.success() && complaint.is_empty(), "{command:?}: {complaint}");
+    let stderr = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.success() && stderr.is_empty(), "{command:?}: {stderr}");
     String::from_utf8_lossy(&output.stdout).into_owned()
 }
 
@@ -26,7 +26,8 @@ pub(crate) const X265: &str =
     "-c:v libx265 -preset ultrafast -pix_fmt yuv420p10le -x265-params log-level=none:info=0";
 pub(crate) const AV1: &str = "-c:v libaom-av1 -usage realtime -cpu-used 8 -pix_fmt yuv420p10le";
 
-/// Twelve frames with a random-access point at every fourth, and sound if `options` gives it a codec.
+/// Twelve frames with a random-access point at every fourth, and audio if `options` names an audio
+/// codec.
 pub(crate) fn clip(folder: &Path, name: &str, options: &str) -> PathBuf {
     let (path, mut command) = (folder.join(name), ffmpeg());
     command.args("-f lavfi -i testsrc2=s=64x64:r=12:d=1".split(' '));
@@ -67,8 +68,8 @@ pub(crate) fn mediainfo(path: &Path, fields: &[&str]) -> Vec<String> {
     text.split('|').take(fields.len()).map(String::from).collect()
 }
 
-pub(crate) fn survey(path: &Path) -> Survey {
-    file::survey(File::open(path).unwrap(), Extent::Whole).unwrap()
+pub(crate) fn probe(path: &Path) -> FileReport {
+    file::probe(File::open(path).unwrap(), Extent::Whole).unwrap()
 }
 
 pub(crate) fn retag(input: &Path, folder: &Path, edit: &Edit) -> PathBuf {

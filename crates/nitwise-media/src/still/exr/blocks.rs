@@ -1,7 +1,7 @@
-//! From blocks of compressed rows, or tiles, to planes.
+//! Assembles OpenEXR's compressed scan-line blocks or tiles into planes.
 //!
-//! The `exr` crate parses and decompresses. Its own reader refuses subsampled channels, which
-//! luminance/chroma files have, so the blocks are put together here.
+//! The `exr` crate parses and decompresses. Its own reader rejects the subsampled channels of
+//! luminance/chroma files, so the blocks are assembled here.
 
 use exr::block::chunk::{Chunk, CompressedBlock};
 use exr::compression::Compression;
@@ -14,23 +14,23 @@ use nitwise::{Frame, PixelFormat};
 use rayon::prelude::*;
 
 use super::channels::Channels;
-use super::fault;
-use crate::still::Context;
+use super::error::convert_error;
+use crate::still::context::Context;
 use crate::still::samples::{ALPHA_PLANE, RGB_PLANES, read_floats, write_floats};
 use crate::{Error, ErrorKind, Result};
 
-/// How many bytes of blocks are decompressed at a time, and the most that one block may have.
+/// The number of bytes of blocks to decompress at a time.
 const BATCH_BYTES: usize = 16 << 20;
-const LARGEST_BLOCK: usize = 1 << 30;
+const MAX_BLOCK_BYTES: usize = 1 << 30;
 
-/// Each row holds each channel that has samples in it, in turn.
+/// A decompressed block. Each row holds, in order, every channel that has samples in that row.
 struct Block {
-    /// Counted from the corner of the data window.
+    /// Relative to the top-left corner of the data window.
     bounds: IntegerBounds,
     bytes: Vec<u8>,
 }
 
-/// The data window of the finest level. `tables` is the rest of `file` after its headers.
+/// Reads the data window at full resolution. `tables` is the part of `file` after the headers.
 pub(super) fn read(
     file: &[u8],
     tables: &[u8],
@@ -70,11 +70,11 @@ pub(super) fn read(
     Ok(frame)
 }
 
-/// Gives the bytes in the largest block.
+/// Validates the header, and returns the size of the largest block in bytes.
 fn validate(header: &Header) -> Result<usize> {
     let (mut unsampled, window) = (header.clone(), header.data_window());
     for channel in &mut unsampled.channels.list {
-        let Vec2(across, down) = std::mem::replace(&mut channel.sampling, Vec2(1, 1));
+        let Vec2(x_sampling, y_sampling) = std::mem::replace(&mut channel.sampling, Vec2(1, 1));
         let fits = |step: usize, start: i32, size: usize| {
             step == 1
                 || (step == 2
@@ -82,60 +82,64 @@ fn validate(header: &Header) -> Result<usize> {
                     && size.is_multiple_of(2)
                     && !header.blocks.has_tiles())
         };
-        if !fits(across, window.position.0, window.size.0)
-            || !fits(down, window.position.1, window.size.1)
+        if !fits(x_sampling, window.position.0, window.size.0)
+            || !fits(y_sampling, window.position.1, window.size.1)
         {
             return Err(Error::unsupported(format!(
-                "a channel with one sample to {across}x{down} pixels is not supported here"
+                "a channel with one sample to {x_sampling}x{y_sampling} pixels is not supported here"
             )));
         }
     }
-    unsampled.validate(false, &mut true, false).map_err(fault)?;
+    unsampled.validate(false, &mut true, false).map_err(convert_error)?;
     let Vec2(width, height) = header.max_block_pixel_size();
     let bytes = width.saturating_mul(height).saturating_mul(header.channels.bytes_per_pixel);
     let too_large =
         || Error::new(ErrorKind::TooLarge, "its blocks are empty, or over the limit of 1 GiB");
-    Some(bytes).filter(|bytes| (1..=LARGEST_BLOCK).contains(bytes)).ok_or_else(too_large)
+    Some(bytes).filter(|bytes| (1..=MAX_BLOCK_BYTES).contains(bytes)).ok_or_else(too_large)
 }
 
-/// `None` for a tile of a coarser level.
+/// Reads and decompresses one block. `None` for a tile of a lower-resolution level.
 fn load(file: &[u8], offset: u64, meta: &MetaData, part: usize) -> Result<Option<Block>> {
-    // A writer that dies leaves zeros in the table.
+    // An interrupted writer leaves zeros in the offset table.
     let rest = usize::try_from(offset)
         .ok()
         .filter(|&offset| offset > 0)
         .and_then(|offset| file.get(offset..));
     let mut rest = rest.ok_or_else(|| Error::truncated("before its last pixels"))?;
-    let (chunk, header) = (Chunk::read(&mut rest, meta).map_err(fault)?, &meta.headers[part]);
+    let (chunk, header) =
+        (Chunk::read(&mut rest, meta).map_err(convert_error)?, &meta.headers[part]);
     let misplaced = || Error::damaged("the OpenEXR file has a block that is out of place");
-    let place = header.get_block_data_indices(&chunk.compressed_block).map_err(fault)?;
+    let tile = header.get_block_data_indices(&chunk.compressed_block).map_err(convert_error)?;
     let compressed = match chunk.compressed_block {
         _ if chunk.layer_index != part => return Err(misplaced()),
-        _ if !place.is_largest_resolution_level() => return Ok(None),
+        _ if !tile.is_largest_resolution_level() => return Ok(None),
         CompressedBlock::ScanLine(block) => block.compressed_pixels_le,
         CompressedBlock::Tile(block) => block.compressed_pixels_le,
         _ => return Err(misplaced()),
     };
-    let bounds = header.get_absolute_block_pixel_coordinates(place).map_err(fault)?;
-    bounds.validate(Some(header.layer_size)).map_err(fault)?;
-    if compressed.is_empty() || overstates_dwa(header, &compressed, bounds) {
+    let bounds = header.get_absolute_block_pixel_coordinates(tile).map_err(convert_error)?;
+    bounds.validate(Some(header.layer_size)).map_err(convert_error)?;
+    if compressed.is_empty() || has_oversized_dwa_header(header, &compressed, bounds) {
         return Err(Error::damaged("the OpenEXR file has a block of an impossible size"));
     }
     Ok(Some(Block { bytes: decompress(header, compressed, bounds)?, bounds }))
 }
 
 /// A DWA block starts with eleven numbers, mostly sizes, which the crate allocates unchecked.
-fn overstates_dwa(header: &Header, compressed: &[u8], bounds: IntegerBounds) -> bool {
+fn has_oversized_dwa_header(header: &Header, compressed: &[u8], bounds: IntegerBounds) -> bool {
     let (Vec2(width, height), pixel) = (bounds.size, header.channels.bytes_per_pixel);
-    let most = 2 * (width + 8) as u64 * (height + 8) as u64 * pixel as u64;
+    let max_size = 2 * (width + 8) as u64 * (height + 8) as u64 * pixel as u64;
     matches!(header.compression, Compression::DWAA(_) | Compression::DWAB(_))
         && compressed.len() != width * height * pixel
-        && compressed.as_chunks().0.iter().take(11).any(|&size| u64::from_le_bytes(size) > most)
+        && compressed.as_chunks().0.iter().take(11).any(|&size| u64::from_le_bytes(size) > max_size)
 }
 
 fn samples_in(channel: &ChannelDescription, bounds: IntegerBounds) -> Vec2<usize> {
-    let (Vec2(across, down), top) = (channel.sampling, bounds.position.1 as usize);
-    Vec2(bounds.size.0 / across, (top + bounds.size.1).div_ceil(down) - top.div_ceil(down))
+    let (Vec2(x_sampling, y_sampling), top) = (channel.sampling, bounds.position.1 as usize);
+    Vec2(
+        bounds.size.0 / x_sampling,
+        (top + bounds.size.1).div_ceil(y_sampling) - top.div_ceil(y_sampling),
+    )
 }
 
 fn decompress(header: &Header, compressed: Vec<u8>, bounds: IntegerBounds) -> Result<Vec<u8>> {
@@ -143,7 +147,7 @@ fn decompress(header: &Header, compressed: Vec<u8>, bounds: IntegerBounds) -> Re
         header
             .compression
             .decompress_image_section_from_le(header, compressed, bounds, false)
-            .map_err(fault)
+            .map_err(convert_error)
     };
     let list = &header.channels.list;
     if list.iter().all(|channel| channel.sampling == Vec2(1, 1)) {
@@ -155,14 +159,15 @@ fn decompress(header: &Header, compressed: Vec<u8>, bounds: IntegerBounds) -> Re
     let (total, mut header) = (list.iter().map(bytes_of).sum::<usize>(), header.clone());
     match header.compression {
         _ if compressed.len() == total => Ok(compressed),
-        // These need only the true size, which the crate takes from the bytes in a pixel.
+        // These codecs need only the true byte count, which the crate derives from
+        // `bytes_per_pixel`.
         Compression::RLE | Compression::ZIP1 | Compression::ZIP16 | Compression::PIZ
             if total > 0 && total.is_multiple_of(bounds.size.area()) =>
         {
             header.channels.bytes_per_pixel = total / bounds.size.area();
             run(&header, compressed, bounds)
         }
-        // This stores one channel after another, so each can pass for a picture of its own.
+        // B44 stores channels one after another, so each is decoded as a one-channel image.
         Compression::B44 | Compression::B44A => {
             let (mut rest, mut planes) = (&compressed[..], Vec::new());
             for channel in list {
@@ -171,7 +176,7 @@ fn decompress(header: &Header, compressed: Vec<u8>, bounds: IntegerBounds) -> Re
                     .ok_or_else(|| Error::damaged("a B44 block is cut short"))?
                     .to_vec();
                 if channel.sample_type == SampleType::F16 && own.len() == bytes_of(channel) {
-                    // At just this length it would be taken for uncompressed.
+                    // At exactly this length, the crate would treat the data as uncompressed.
                     own.push(0);
                 }
                 header.channels = ChannelList::new(
@@ -189,7 +194,8 @@ fn decompress(header: &Header, compressed: Vec<u8>, bounds: IntegerBounds) -> Re
     }
 }
 
-/// Half floats go in 4x4 cells of 14 bytes, or 3 if flat. Other samples are not compressed.
+/// Splits off one channel's B44 data. Half floats use 4x4 cells of 14 bytes, or 3 if flat; other
+/// sample types are uncompressed.
 fn take_b44<'a>(
     rest: &mut &'a [u8],
     channel: &ChannelDescription,
@@ -205,7 +211,7 @@ fn take_b44<'a>(
     rest.split_off(..length)
 }
 
-/// Each row of a block, with each channel that has samples in it and their bytes.
+/// Yields (row, channel index, byte count) for each line of samples in a block.
 fn lines(
     list: &[ChannelDescription],
     bounds: IntegerBounds,
@@ -229,7 +235,7 @@ fn interleave(list: &[ChannelDescription], planes: &[Vec<u8>], bounds: IntegerBo
     rows.collect::<Vec<_>>().concat()
 }
 
-/// Puts each sample at its own pixel. `planes` pairs a channel with each plane that it fills.
+/// Copies a block's samples to their pixels. `planes` lists (channel index, plane) pairs.
 fn scatter(
     block: &Block,
     channels: &ChannelList,
@@ -265,17 +271,17 @@ fn scatter(
 }
 
 /// Fills the odd columns and rows of a subsampled plane from the even ones beside them.
-fn interpolate(frame: &mut Frame, plane: usize, Vec2(across, down): Vec2<usize>) {
+fn interpolate(frame: &mut Frame, plane: usize, Vec2(x_sampling, y_sampling): Vec2<usize>) {
     let (width, height, mut row, mut below) =
         (frame.width(), frame.height(), Vec::new(), Vec::new());
-    for y in (0..height).step_by(down).filter(|_| across == 2) {
+    for y in (0..height).step_by(y_sampling).filter(|_| x_sampling == 2) {
         read_floats(frame, plane, y, &mut row);
         for x in (1..width).step_by(2) {
             row[x] = row[x - 1].midpoint(row[(x + 1).min(width - 2)]);
         }
         write_floats(frame, plane, y, &row);
     }
-    for y in (1..height).step_by(2).filter(|_| down == 2) {
+    for y in (1..height).step_by(2).filter(|_| y_sampling == 2) {
         read_floats(frame, plane, y - 1, &mut row);
         read_floats(frame, plane, (y + 1).min(height - 2), &mut below);
         row.iter_mut().zip(&below).for_each(|(sample, below)| *sample = sample.midpoint(*below));

@@ -1,4 +1,4 @@
-//! Finds the picture among a file's parts, layers and channels.
+//! Selects the picture's channels among an OpenEXR file's parts and layers.
 
 use exr::meta::attribute::SampleType;
 use exr::meta::header::Header;
@@ -13,19 +13,19 @@ pub(super) enum Model {
     Luminance,
 }
 
-/// Where the picture is. Each number is an index into the part's channels.
+/// The selected layer. `colour` and `alpha` are indices into the part's channel list.
 #[derive(Debug)]
 pub(super) struct Channels {
     pub(super) part: usize,
     pub(super) model: Model,
-    /// R, G and B, or RY, Y and BY, or Y three times. One that is missing is zero.
+    /// R, G and B; or RY, Y and BY; or Y three times. A missing channel reads as zero.
     pub(super) colour: [Option<usize>; 3],
     pub(super) alpha: Option<usize>,
     layer: String,
 }
 
 impl Channels {
-    /// The unnamed layer, or else what renderers call the finished picture, or else the first.
+    /// Prefers the unnamed layer, then a renderer's beauty pass, then the first layer.
     pub(super) fn choose(parts: &[Header], warnings: &Warnings) -> Result<Channels> {
         let flat = parts.iter().enumerate().filter(|(_, header)| !header.deep);
         let found: Vec<_> =

@@ -1,4 +1,4 @@
-//! Writes scan lines, with ZIP compression.
+//! Writes OpenEXR as scan lines with ZIP compression.
 
 use std::io::{Seek, Write};
 
@@ -10,10 +10,10 @@ use exr::meta::BlockDescription;
 use exr::meta::attribute::{ChannelDescription, Chromaticities, LineOrder, SampleType};
 use exr::meta::header::Header;
 use exr::prelude::f16;
-use nitwise::{Chromaticity, Frame, Primaries, Transfer};
+use nitwise::{Chromaticity, Frame, Nits, Primaries, Transfer};
 use rayon::prelude::*;
 
-use super::{SCRGB_UNIT, fault};
+use super::error::convert_error;
 use crate::still::samples::{ALPHA_PLANE, RGB_PLANES, read_floats};
 use crate::{Picture, Ratio, Result};
 
@@ -45,7 +45,7 @@ pub(in crate::still) fn encode(
     header.shared_attributes.pixel_aspect = aspect.to_f64() as f32;
     header.own_attributes.layer_name = None;
     header.own_attributes.white_luminance = match signal.transfer {
-        Transfer::Scrgb => Some(SCRGB_UNIT),
+        Transfer::Scrgb => Some(Nits::SCRGB_UNIT.0 as f32),
         _ => signal.white.map(|white| white.0 as f32),
     };
 
@@ -61,10 +61,10 @@ pub(in crate::still) fn encode(
         }
         Ok(())
     });
-    written.map_err(fault)
+    written.map_err(convert_error)
 }
 
-/// The rows of one block, with colour multiplied by alpha.
+/// Serialises the rows of one block, premultiplying colour by alpha.
 fn gather(frame: &Frame<&[u8]>, channels: &[(&str, usize)], block: BlockIndex) -> Vec<u8> {
     let (mut bytes, mut alphas, mut row) = (Vec::new(), Vec::new(), Vec::new());
     for y in block.pixel_position.1..block.pixel_position.1 + block.pixel_size.1 {

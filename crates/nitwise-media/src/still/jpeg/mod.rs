@@ -1,39 +1,43 @@
-//! JPEG. FFmpeg codes the samples, which stay Y'CbCr; all that gives them meaning is read here.
+//! Reads and writes JPEG. FFmpeg codes the samples, which stay Y'CbCr; the colour tags, Exif and
+//! gain map are handled here.
 
 mod gain_map;
+mod pixels;
 mod segments;
 
 use std::io::Write;
 
-use nitwise::{ChromaSiting, Matrix, Range, Tags};
 use nitwise_metadata::Description;
 
+use self::pixels::decode_pixels;
 use self::segments::{APP0, APP1, APP2, FrameHeader, Image, Segments};
-use super::{Context, Still, aspect_of, exif, icc};
+use super::context::Context;
+use super::decoded::{Still, pixel_aspect_from};
+use super::{exif, icc};
 use crate::ffmpeg::{Dictionary, Encoder, EncoderKind, EncoderSetup};
-use crate::picture::Planes;
-use crate::video::into_image;
+use crate::picture::into_image;
 use crate::{Error, Picture, Presentation, Ratio, Result};
 
 const ICC_NAME: &[u8] = b"ICC_PROFILE\0";
-/// FFmpeg's finest usual quantiser, 2, in its own unit. It is near libjpeg's quality 92.
+/// Quantiser 2, FFmpeg's usual finest, in lambda units. It is close to libjpeg's quality 92.
 const QUALITY: &str = "236";
 
-pub(super) fn claimed_size(start: &[u8]) -> Option<(usize, usize)> {
+pub(super) fn declared_size(start: &[u8]) -> Option<(usize, usize)> {
     Segments::of(start).find_map(FrameHeader::of).map(|frame| frame.size)
 }
 
 pub(super) fn decode(bytes: &[u8], context: Context<'_>) -> Result<Still> {
     let image = Image::parse(bytes)?;
-    let mut still = decode_samples(&image, context)?;
+    let mut still = decode_pixels(&image, context)?;
     let exif = image.named(APP1, b"Exif\0\0").next();
     still.orientation = exif.and_then(exif::orientation).unwrap_or_default();
     if let Some(&[_, _, _, x1, x0, y1, y0, ..]) = image.named(APP0, b"JFIF\0").next() {
         let [across, down] =
             [[x1, x0], [y1, y0]].map(|density| f64::from(u16::from_be_bytes(density)));
-        still.pixel_aspect = if across > 0.0 { aspect_of(down / across) } else { Ratio::ONE };
+        still.pixel_aspect =
+            if across > 0.0 { pixel_aspect_from(down / across) } else { Ratio::ONE };
     }
-    // A profile comes in numbered pieces (ICC.1:2022 B.4).
+    // An ICC profile is split into numbered chunks (ICC.1:2022 B.4).
     let mut pieces: Vec<_> =
         image.named(APP2, ICC_NAME).filter_map(|piece| piece.split_first_chunk::<2>()).collect();
     pieces.sort_by_key(|([number, _], _)| *number);
@@ -41,23 +45,8 @@ pub(super) fn decode(bytes: &[u8], context: Context<'_>) -> Result<Still> {
         let profile: Vec<_> = pieces.into_iter().flat_map(|(_, piece)| piece).copied().collect();
         icc::apply(&profile, &mut still, context)?;
     }
-    gain_map::apply(&image, still, context)
-}
-
-fn decode_samples(image: &Image<'_>, context: Context<'_>) -> Result<Still> {
-    let FrameHeader { size: (width, height), components, is_arithmetic } = image.frame;
-    context.check_size(width, height)?;
-    if components == 4 {
-        return Err(Error::unsupported("CMYK JPEG is not supported; export it as RGB"));
-    } else if is_arithmetic {
-        return Err(Error::unsupported("arithmetic-coded JPEG is not supported"));
-    }
-    // ITU-T T.871.
-    let mut tags = Tags::default();
-    let described = &mut tags.described;
-    (described.matrix, described.range) = (Some(Matrix::Bt601), Some(Range::Full));
-    described.chroma = Some(ChromaSiting::Center);
-    Ok(Still::new(Planes::Shared(context.decode_coded("mjpeg", &[], image.bytes)?.image), tags))
+    gain_map::attach(&image, &mut still, context);
+    Ok(still)
 }
 
 pub(super) fn encode(picture: Picture, aspect: Ratio, file: &mut impl Write) -> Result<()> {
@@ -70,7 +59,7 @@ pub(super) fn encode(picture: Picture, aspect: Ratio, file: &mut impl Write) -> 
         pixels: picture.format.pixels,
         presentation,
         description,
-        makes_config: false,
+        global_header: false,
     };
     let mut options = Dictionary::new();
     options.set("flags", "+qscale+bitexact")?;
@@ -79,7 +68,7 @@ pub(super) fn encode(picture: Picture, aspect: Ratio, file: &mut impl Write) -> 
     encoder.send(into_image(picture.planes, size)?, 0, false)?;
     encoder.send_end()?;
     let packet =
-        encoder.receive()?.ok_or_else(|| Error::invalid("the JPEG encoder gave nothing"))?;
+        encoder.receive()?.ok_or_else(|| Error::invalid("the JPEG encoder returned no data"))?;
 
     // The profile goes after the start marker and JFIF's segment, which must come first.
     let jfif = Segments::of(packet.bytes()).next().filter(|(marker, _)| *marker == APP0);

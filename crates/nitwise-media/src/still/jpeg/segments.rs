@@ -1,4 +1,4 @@
-//! The marker segments of a JPEG (ITU-T T.81 annex B).
+//! Parses the marker segments of a JPEG (ITU-T T.81 annex B).
 
 use crate::{Error, Result};
 
@@ -7,7 +7,7 @@ pub(super) const APP1: u8 = 0xE1;
 pub(super) const APP2: u8 = 0xE2;
 const END_OF_IMAGE: u8 = 0xD9;
 
-/// The marker and the body of each segment, up to the end of the image or of the bytes.
+/// Iterates over each segment's marker and body, up to the EOI marker or the end of the data.
 pub(super) struct Segments<'a> {
     rest: &'a [u8],
     has_ended: bool,
@@ -42,7 +42,7 @@ impl<'a> Iterator for Segments<'a> {
     }
 }
 
-/// What a start-of-frame segment says.
+/// The fields of a start-of-frame (SOF) segment.
 pub(super) struct FrameHeader {
     pub(super) size: (usize, usize),
     pub(super) components: u8,
@@ -63,10 +63,10 @@ impl FrameHeader {
     }
 }
 
-/// One whole image, of the several that a file may hold.
+/// One complete image. A file may hold several, one after another.
 pub(super) struct Image<'a> {
     pub(super) bytes: &'a [u8],
-    /// What follows it in the file.
+    /// The rest of the file after this image.
     pub(super) after: &'a [u8],
     pub(super) frame: FrameHeader,
     segments: Vec<(u8, &'a [u8])>,
@@ -85,7 +85,7 @@ impl<'a> Image<'a> {
         Ok(Image { bytes, after, frame, segments })
     }
 
-    /// The bodies of the application segments that start with `name`, without it.
+    /// The body of each `marker` segment that starts with `name`, without that prefix.
     pub(super) fn named(&self, marker: u8, name: &'static [u8]) -> impl Iterator<Item = &'a [u8]> {
         let marked = self.segments.iter().filter(move |segment| segment.0 == marker);
         marked.filter_map(move |segment| segment.1.strip_prefix(name))

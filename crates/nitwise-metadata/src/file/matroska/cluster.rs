@@ -1,12 +1,12 @@
-//! Clusters, block by block, so that memory does not follow their length.
+//! Probes and retags a Matroska cluster block by block, so that memory does not grow with its size.
 
-use super::Part;
+use super::span::ElementSpan;
 use super::track::Track;
 use crate::cursor::Cursor;
 use crate::ebml::{self, CRC_32, Element};
 use crate::error::{Error, Result};
-use crate::file::job::Job;
-use crate::file::splicer::Splicer;
+use crate::file::pass::FilePass;
+use crate::file::rewriter::Rewriter;
 
 const BLOCK_GROUP: u32 = 0xA0;
 const BLOCK: u32 = 0xA1;
@@ -16,28 +16,28 @@ const PREVIOUS_SIZE: u32 = 0xAB;
 const LACING: u8 = 0b110;
 
 pub(super) fn walk(
-    file: &mut Splicer,
-    job: &mut Job,
+    file: &mut Rewriter,
+    pass: &mut FilePass,
     track: &Track,
-    cluster: &Part,
+    cluster: &ElementSpan,
     buffer: &mut Vec<u8>,
 ) -> Result<()> {
     cluster.open(file)?;
     let (mut position, mut checksum_at) = (cluster.body_start, None);
-    while position < cluster.end && job.survey.is_whole {
-        let part = Part::read(file, position, cluster.end)?;
-        position = part.end;
-        match part.id {
-            CRC_32 if part.end - part.body_start == 4 => {
-                file.copy_up_to(part.end)?;
+    while position < cluster.end && pass.report.is_whole {
+        let element = ElementSpan::read(file, position, cluster.end)?;
+        position = element.end;
+        match element.id {
+            CRC_32 if element.end - element.body_start == 4 => {
+                file.copy_up_to(element.end)?;
                 (file.checksum, checksum_at) =
-                    (Some(crc32fast::Hasher::new()), Some(part.body_start));
+                    (Some(crc32fast::Hasher::new()), Some(element.body_start));
             }
-            // Optional aids to recovery, which would now be wrong.
-            POSITION | PREVIOUS_SIZE => file.replace(part.span(), &[])?,
+            // These optional resynchronisation hints would be wrong after the edit.
+            POSITION | PREVIOUS_SIZE => file.replace(element.span(), &[])?,
             SIMPLE_BLOCK | BLOCK_GROUP => {
-                file.read_into(part.span(), buffer)?;
-                edit_block(file, job, track, &part, buffer)?;
+                file.read_into(element.span(), buffer)?;
+                edit_block(file, pass, track, &element, buffer)?;
             }
             _ => {}
         }
@@ -50,37 +50,37 @@ pub(super) fn walk(
 }
 
 fn edit_block(
-    file: &mut Splicer,
-    job: &mut Job,
+    file: &mut Rewriter,
+    pass: &mut FilePass,
     track: &Track,
-    part: &Part,
+    element: &ElementSpan,
     bytes: &[u8],
 ) -> Result<()> {
-    let outer = Element::at(bytes, part.start)?;
-    let block = if part.id == BLOCK_GROUP { outer.find(BLOCK)? } else { Some(outer) };
+    let outer = Element::at(bytes, element.start)?;
+    let block = if element.id == BLOCK_GROUP { outer.find(BLOCK)? } else { Some(outer) };
     let Some((head, frame)) = block.map(|block| video_frame(block, track)).transpose()?.flatten()
     else {
-        return file.replace(part.span(), bytes);
+        return file.replace(element.span(), bytes);
     };
-    if !job.wants_more() {
+    if !pass.wants_more() {
         return Ok(());
     }
-    let frame = track.edit_frame(frame, job)?;
-    if part.id == BLOCK_GROUP {
+    let frame = track.edit_frame(frame, pass)?;
+    if element.id == BLOCK_GROUP {
         let block = ebml::element(BLOCK, &[head, frame].concat());
         return file.replace(
-            part.span(),
+            element.span(),
             &outer.rebuilt(&[], |child| Ok((child.id == BLOCK).then(|| block.clone())))?,
         );
     }
     let mut header = Vec::new();
     ebml::put_header(&mut header, SIMPLE_BLOCK, head.len() + frame.len());
-    let frame_start = part.body_start + head.len() as u64;
-    file.replace(part.start..frame_start, &[&header, head].concat())?;
-    file.replace(frame_start..part.end, frame)
+    let frame_start = element.body_start + head.len() as u64;
+    file.replace(element.start..frame_start, &[&header, head].concat())?;
+    file.replace(frame_start..element.end, frame)
 }
 
-/// A block's head and its frame, if that is one to read.
+/// Splits a block into its header and its frame, if it belongs to a video track that can be parsed.
 fn video_frame<'a>(block: Element<'a>, track: &Track) -> Result<Option<(&'a [u8], Cursor<'a>)>> {
     let mut frame = block.body;
     if track.syntax.is_none() || ebml::vint(&mut frame)?.0 != track.number {

@@ -1,10 +1,10 @@
-//! `SeekHead` and `Cues`, whose positions must follow what they point at.
+//! Updates the byte positions in `SeekHead` and `Cues` after elements have moved.
 
 use std::collections::HashMap;
 
 use crate::ebml::{self, Element};
 use crate::error::Result;
-use crate::file::splicer::Moves;
+use crate::file::rewriter::OffsetMap;
 
 const SEEK: u32 = 0x4DBB;
 const SEEK_POSITION: u32 = 0x53AC;
@@ -14,15 +14,16 @@ const CUE_CLUSTER_POSITION: u32 = 0xF1;
 const CUE_RELATIVE_POSITION: u32 = 0xF0;
 
 pub(super) struct Relocation<'a> {
-    pub(super) moves: &'a Moves,
+    pub(super) offset_map: &'a OffsetMap,
     /// The start of the segment's body, from which positions count.
     pub(super) origin: u64,
-    /// From where each cluster starts to where its body does.
+    /// Maps each cluster's offset to the offset of its body.
     pub(super) cluster_bodies: &'a HashMap<u64, u64>,
 }
 
 impl Relocation<'_> {
-    /// The new index. Every position takes eight bytes, so its length does not depend on the moves.
+    /// Serialises the updated index. Every position takes eight bytes, so the length does not
+    /// depend on the offsets.
     pub(super) fn rebuilt(&self, index: Element) -> Result<Vec<u8>> {
         index.rebuilt(&[], |entry| match entry.id {
             SEEK => self.positions(entry).map(Some),
@@ -47,7 +48,7 @@ impl Relocation<'_> {
             };
             Ok(Some(ebml::element(
                 position.id,
-                &self.moves.length(origin, position.uint()?).to_be_bytes(),
+                &self.offset_map.new_length(origin, position.uint()?).to_be_bytes(),
             )))
         })
     }

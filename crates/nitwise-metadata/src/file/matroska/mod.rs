@@ -1,132 +1,84 @@
-//! Matroska and WebM (RFC 9559).
+//! Probes and retags Matroska and WebM (RFC 9559).
 
 mod cluster;
 mod index;
+mod span;
 mod track;
 
 use std::collections::HashMap;
 use std::ops::Range;
 
 use self::index::Relocation;
+pub(super) use self::span::SEGMENT;
+use self::span::{CLUSTER, ElementSpan};
 use self::track::Track;
-use super::job::Job;
-use super::splicer::Splicer;
-use crate::cursor::Cursor;
-use crate::ebml::{self, Element};
+use super::pass::FilePass;
+use super::rewriter::Rewriter;
+use crate::ebml::Element;
 use crate::error::{Error, Result};
 
-const EBML: u32 = 0x1A45_DFA3;
-const SEGMENT: u32 = 0x1853_8067;
+pub(super) const EBML: u32 = 0x1A45_DFA3;
 const SEEK_HEAD: u32 = 0x114D_9B74;
 const TRACKS: u32 = 0x1654_AE6B;
-const CLUSTER: u32 = 0x1F43_B675;
 const CUES: u32 = 0x1C53_BB6B;
 
-/// An element in the file, not yet read.
-#[derive(Clone, Copy)]
-struct Part {
-    id: u32,
-    start: u64,
-    body_start: u64,
-    end: u64,
-}
-
-impl Part {
-    /// The element at `start`, which must end by `limit`.
-    fn read(file: &mut Splicer, start: u64, limit: u64) -> Result<Part> {
-        let head = file.peek(start, 12)?;
-        let cursor = &mut Cursor::new(&head, start, "a Matroska element");
-        let (id, size) = ebml::header(cursor)?;
-        let body_start = cursor.offset;
-        let end = match (id, size) {
-            (_, Some(size)) => file.span("its last Matroska element", body_start, size)?.end,
-            (SEGMENT, None) => limit,
-            (CLUSTER, None) => end_of_open_cluster(file, body_start, limit)?,
-            (_, None) => return Err(Error::malformed("a Matroska element has no size", start)),
-        };
-        if end > limit || end < body_start {
-            return Err(Error::malformed("a Matroska element runs past its parent", start));
-        }
-        Ok(Part { id, start, body_start, end })
-    }
-
-    fn span(&self) -> Range<u64> {
-        self.start..self.end
-    }
-
-    /// Writes a header that [`Part::close`] can give any size.
-    fn open(&self, file: &mut Splicer) -> Result<()> {
-        file.replace(self.start..self.body_start, &ebml::wide_header(self.id, 0))
-    }
-
-    fn close(&self, file: &mut Splicer) -> Result<()> {
-        file.copy_up_to(self.end)?;
-        let size = file.moves.length(self.body_start, self.end - self.body_start);
-        file.patch(self.start, &ebml::wide_header(self.id, size))
-    }
-}
-
-/// A live recording's cluster ends at the next top-level element. Only those have ids of four bytes.
-fn end_of_open_cluster(file: &mut Splicer, mut position: u64, limit: u64) -> Result<u64> {
-    while position < limit && !matches!(file.peek(position, 1)?[..], [0x10..=0x1F]) {
-        position = Part::read(file, position, limit)?.end;
-    }
-    Ok(position)
-}
-
-pub(super) fn walk(file: &mut Splicer, job: &mut Job) -> Result<()> {
+pub(super) fn walk(file: &mut Rewriter, pass: &mut FilePass) -> Result<()> {
     let segment = find(file, SEGMENT, 0..file.length, "segment")?;
     let tracks = find(file, TRACKS, segment.body_start..segment.end, "list of tracks")?;
     let listed = file.read(tracks.span())?;
     let listed = Element::at(&listed, tracks.start)?;
-    let track = Track::read(listed, job)?;
-    let is_retag = job.target.is_some();
+    let track = Track::read(listed, pass)?;
+    let is_retag = pass.target.is_some();
     let chained = || Error::Unsupported("chained Matroska segments cannot be retagged".to_owned());
     if is_retag && file.peek(segment.end, 4)? == EBML.to_be_bytes() {
         return Err(chained());
     }
 
     let (mut cluster_bodies, mut indexes, mut buffer) = (HashMap::new(), Vec::new(), Vec::new());
-    let relocated = |file: &mut Splicer, cluster_bodies: &HashMap<u64, u64>, part: &Part| {
-        let bytes = file.read(part.span())?;
+    let relocated = |file: &mut Rewriter,
+                     cluster_bodies: &HashMap<u64, u64>,
+                     element: &ElementSpan| {
+        let bytes = file.read(element.span())?;
         let relocation =
-            Relocation { moves: &file.moves, origin: segment.body_start, cluster_bodies };
-        relocation.rebuilt(Element::at(&bytes, part.start)?)
+            Relocation { offset_map: &file.offset_map, origin: segment.body_start, cluster_bodies };
+        relocation.rebuilt(Element::at(&bytes, element.start)?)
     };
     segment.open(file)?;
     let mut position = segment.body_start;
-    while position < segment.end && job.survey.is_whole && (is_retag || track.syntax.is_some()) {
-        let part = Part::read(file, position, segment.end)?;
-        position = part.end;
-        match (part.id, &job.target) {
+    while position < segment.end && pass.report.is_whole && (is_retag || track.syntax.is_some()) {
+        let element = ElementSpan::read(file, position, segment.end)?;
+        position = element.end;
+        match (element.id, &pass.target) {
             (CLUSTER, _) => {
-                cluster_bodies.insert(part.start, part.body_start);
-                cluster::walk(file, job, &track, &part, &mut buffer)?;
+                cluster_bodies.insert(element.start, element.body_start);
+                cluster::walk(file, pass, &track, &element, &mut buffer)?;
             }
-            (TRACKS, Some(target)) => file.replace(part.span(), &track.rewrite(listed, target)?)?,
+            (TRACKS, Some(target)) => {
+                file.replace(element.span(), &track.rewrite(listed, target)?)?
+            }
             (SEEK_HEAD | CUES, Some(_)) => {
-                let placeholder = relocated(file, &cluster_bodies, &part)?;
-                file.replace(part.span(), &placeholder)?;
-                indexes.push(part);
+                let placeholder = relocated(file, &cluster_bodies, &element)?;
+                file.replace(element.span(), &placeholder)?;
+                indexes.push(element);
             }
             (EBML, Some(_)) => return Err(chained()),
             _ => {}
         }
     }
     segment.close(file)?;
-    indexes.iter().try_for_each(|part| {
-        let bytes = relocated(file, &cluster_bodies, part)?;
-        file.patch(part.start, &bytes)
+    indexes.iter().try_for_each(|element| {
+        let bytes = relocated(file, &cluster_bodies, element)?;
+        file.patch(element.start, &bytes)
     })
 }
 
-fn find(file: &mut Splicer, id: u32, mut within: Range<u64>, what: &str) -> Result<Part> {
+fn find(file: &mut Rewriter, id: u32, mut within: Range<u64>, what: &str) -> Result<ElementSpan> {
     while !within.is_empty() {
-        let part = Part::read(file, within.start, within.end)?;
-        if part.id == id {
-            return Ok(part);
+        let element = ElementSpan::read(file, within.start, within.end)?;
+        if element.id == id {
+            return Ok(element);
         }
-        within.start = part.end;
+        within.start = element.end;
     }
     Err(Error::malformed(format!("the file ends without a {what}"), within.end))
 }

@@ -1,4 +1,4 @@
-//! The video's `TrackEntry`: its `Colour` and its codec private data.
+//! Reads and rewrites the video's `TrackEntry`: its `Colour` and its codec private data.
 
 use crate::Carrier;
 use crate::bitstream::{Codec, Syntax};
@@ -7,7 +7,7 @@ use crate::cursor::Cursor;
 use crate::ebml::{self, Element};
 use crate::error::{Error, Result};
 use crate::file::DolbyVision;
-use crate::file::job::{Job, Target};
+use crate::file::pass::{FilePass, RetagTarget};
 
 const TRACK_ENTRY: u32 = 0xAE;
 const TRACK_NUMBER: u32 = 0xD7;
@@ -30,9 +30,9 @@ pub(super) struct Track {
     pub(super) number: u64,
     /// `None` if the frames cannot be read.
     pub(super) syntax: Option<Syntax>,
-    /// The bytes that the muxer took off the front of every frame.
+    /// The bytes that header stripping removed from the start of every frame.
     stripped: Vec<u8>,
-    /// Where the entry's body lies in the file.
+    /// The file offset of the entry's body.
     offset: u64,
 }
 
@@ -55,7 +55,7 @@ fn codec(entry: Element) -> Option<Codec> {
     }
 }
 
-/// What is stripped from each frame; `None` if frames are compressed or encrypted.
+/// The bytes stripped from each frame; `None` if frames are compressed or encrypted.
 fn stripped_header(entry: Element) -> Result<Option<Vec<u8>>> {
     let Some(encodings) = entry.find(CONTENT_ENCODINGS)? else { return Ok(Some(Vec::new())) };
     let [encoding] = encodings.all(CONTENT_ENCODING)?[..] else { return Ok(None) };
@@ -66,12 +66,12 @@ fn stripped_header(entry: Element) -> Result<Option<Vec<u8>>> {
 }
 
 impl Track {
-    pub(super) fn read(tracks: Element, job: &mut Job) -> Result<Track> {
+    pub(super) fn read(tracks: Element, pass: &mut FilePass) -> Result<Track> {
         let mut videos = Vec::new();
         for entry in tracks.all(TRACK_ENTRY)? {
             videos.extend(entry.find(VIDEO)?.map(|video| (entry, video)));
         }
-        job.survey.video_tracks = videos.len();
+        pass.report.video_tracks = videos.len();
         let first = videos
             .into_iter()
             .min_by_key(|&(entry, _)| (!is_default(entry), codec(entry).is_none()));
@@ -80,22 +80,22 @@ impl Track {
 
         let colour =
             video.find(COLOUR)?.map(|colour| Carrier::MatroskaColour.read_from(colour.body));
-        job.survey.container = Some(colour.transpose()?.unwrap_or_default());
+        pass.report.container = Some(colour.transpose()?.unwrap_or_default());
         for mapping in entry.all(BLOCK_ADDITION_MAPPING)? {
             let record = DolbyVision::read(
                 body(mapping, BLOCK_ADD_ID_TYPE)?,
                 body(mapping, BLOCK_ADD_ID_EXTRA_DATA)?,
             );
-            job.survey.dolby_vision = job.survey.dolby_vision.or(record);
+            pass.report.dolby_vision = pass.report.dolby_vision.or(record);
         }
         let config = entry
             .find(CODEC_PRIVATE)?
             .map_or((&[][..], 0), |config| (config.body.rest, config.body.offset));
         let syntax = codec(entry).map(|codec| Syntax::of_config(codec, config.0));
-        syntax.map_or(Ok(()), |syntax| job.config(syntax, config.0, config.1))?;
+        syntax.map_or(Ok(()), |syntax| pass.config(syntax, config.0, config.1))?;
 
         let stripped = stripped_header(entry)?;
-        if job.target.is_some() && syntax.is_some() && stripped.is_none() {
+        if pass.target.is_some() && syntax.is_some() && stripped.is_none() {
             return Err(Error::Unsupported(
                 "a compressed or encrypted track cannot be retagged".to_owned(),
             ));
@@ -108,14 +108,18 @@ impl Track {
         })
     }
 
-    /// As [`Job::access_unit`], for a frame as it is stored.
-    pub(super) fn edit_frame<'a>(&self, frame: Cursor<'a>, job: &'a mut Job) -> Result<&'a [u8]> {
+    /// Like [`FilePass::access_unit`], for a frame that may have a stripped header.
+    pub(super) fn edit_frame<'a>(
+        &self,
+        frame: Cursor<'a>,
+        pass: &'a mut FilePass,
+    ) -> Result<&'a [u8]> {
         let Some(syntax) = self.syntax else { return Ok(frame.rest) };
         if self.stripped.is_empty() {
-            return job.access_unit(syntax, frame.rest, frame.offset);
+            return pass.access_unit(syntax, frame.rest, frame.offset);
         }
         let start = frame.offset.saturating_sub(self.stripped.len() as u64);
-        let edited = job.access_unit(syntax, &[&self.stripped, frame.rest].concat(), start)?;
+        let edited = pass.access_unit(syntax, &[&self.stripped, frame.rest].concat(), start)?;
         edited.strip_prefix(&self.stripped[..]).or(edited.is_empty().then_some(edited)).ok_or_else(
             || {
                 Error::Unsupported(
@@ -126,8 +130,8 @@ impl Track {
         )
     }
 
-    /// The new `Tracks`.
-    pub(super) fn rewrite(&self, tracks: Element, target: &Target) -> Result<Vec<u8>> {
+    /// Serialises `Tracks` with the new tags.
+    pub(super) fn rewrite(&self, tracks: Element, target: &RetagTarget) -> Result<Vec<u8>> {
         let edit = |child: Element| match (child.id, self.syntax) {
             (VIDEO, _) => with_colour(child, target).map(Some),
             (CODEC_PRIVATE, Some(syntax)) => Ok(Some(ebml::element(
@@ -142,7 +146,7 @@ impl Track {
     }
 }
 
-fn with_colour(video: Element, target: &Target) -> Result<Vec<u8>> {
+fn with_colour(video: Element, target: &RetagTarget) -> Result<Vec<u8>> {
     let described = Carrier::MatroskaColour.write(&target.description);
     let colour = match video.find(COLOUR)? {
         Some(old) => old.rebuilt(&described, |child| Ok(is_described(child.id).then(Vec::new)))?,

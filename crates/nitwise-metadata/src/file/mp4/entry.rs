@@ -1,16 +1,16 @@
-//! A video track's sample entry: its colour boxes and its codec private data.
+//! Reads and rewrites a video sample entry: its colour boxes and its codec private data.
 
 use nitwise_color::{Cicp, Range};
 
-use super::atom::{Atom, boxed};
 use crate::bitstream::{Codec, Syntax};
-use crate::carrier::range_of;
+use crate::description::range_of;
 use crate::error::{Error, Result};
 use crate::file::DolbyVision;
-use crate::file::job::{Job, Target};
+use crate::file::pass::{FilePass, RetagTarget};
+use crate::isobmff::{Atom, boxed};
 use crate::{Carrier, Description};
 
-/// The fields of `VisualSampleEntry`.
+/// The size of `VisualSampleEntry`'s fixed fields.
 const FIELD_BYTES: u64 = 78;
 
 /// A colour box's name, its layout, and the bytes of version and flags before that.
@@ -49,7 +49,7 @@ pub(super) fn syntax(entry: Atom) -> Result<Option<Syntax>> {
     })
 }
 
-pub(super) fn read(entry: Atom, job: &mut Job) -> Result<()> {
+pub(super) fn read(entry: Atom, pass: &mut FilePass) -> Result<()> {
     let (mut boxes, mut vp9) = (Description::default(), Description::default());
     for mut atom in entry.contents(FIELD_BYTES)?.children {
         let body = atom.body;
@@ -57,7 +57,7 @@ pub(super) fn read(entry: Atom, job: &mut Job) -> Result<()> {
             atom.body.take(version_bytes as u64)?;
             boxes = boxes.or(carrier.read_from(atom.body)?);
         } else if let Some(codec) = config_codec(&atom) {
-            job.config(Syntax::of_config(codec, body.rest), body.rest, body.offset)?;
+            pass.config(Syntax::of_config(codec, body.rest), body.rest, body.offset)?;
             if let (Codec::Vp9, &[1, _, _, _, _, _, flags, primaries, transfer, matrix, ..]) =
                 (codec, body.rest)
             {
@@ -65,19 +65,19 @@ pub(super) fn read(entry: Atom, job: &mut Job) -> Result<()> {
                     Cicp { primaries, transfer, matrix, range: Some(range_of(flags & 1 == 1)) };
             }
         } else if let Some(record) = DolbyVision::read(&atom.name, body.rest) {
-            job.survey.dolby_vision = Some(record);
+            pass.report.dolby_vision = Some(record);
         }
     }
-    job.survey.container = Some(boxes.or(vp9));
+    pass.report.container = Some(boxes.or(vp9));
     Ok(())
 }
 
-pub(super) fn rewrite(entry: Atom, target: &Target, is_quicktime: bool) -> Result<Vec<u8>> {
+pub(super) fn rewrite(entry: Atom, target: &RetagTarget, is_quicktime: bool) -> Result<Vec<u8>> {
     let contents = entry.contents(FIELD_BYTES)?;
     if &entry.name == b"encv" {
-        return Err(super::cannot_retag("an encrypted track"));
+        return Err(Error::cannot_retag("an encrypted track"));
     } else if contents.tail.len() >= 8 && contents.tail.iter().any(|&byte| byte != 0) {
-        return Err(super::cannot_retag("a colour table or unknown data in its sample entry"));
+        return Err(Error::cannot_retag("a colour table or unknown data in its sample entry"));
     }
     let cicp = target.description.effective_cicp();
     let mut body = contents.fields.to_vec();
@@ -103,7 +103,7 @@ pub(super) fn rewrite(entry: Atom, target: &Target, is_quicktime: bool) -> Resul
     }
     for (name, carrier, version_bytes) in if &entry.name == b"vp09" { VP9_BOXES } else { BOXES } {
         let Some(mut payload) = carrier.write_if_stated(&target.description) else { continue };
-        // QuickTime's own form has no range flag, so it serves only for limited range.
+        // QuickTime's `nclc` has no range flag, so it is used only for limited range.
         if name == b"colr" && is_quicktime && cicp.range != Some(Range::Full) {
             payload[3] = b'c';
             payload.pop();

@@ -1,10 +1,10 @@
-//! Movie fragments (ISO/IEC 14496-12 8.8), and the two indexes of them.
+//! Reads and rewrites movie fragments and their `sidx` and `tfra` indexes (ISO/IEC 14496-12 8.8).
 
-use super::atom::{Atom, boxed, put_checked};
-use super::movie::{Defaults, Movie, Sample, check_count};
+use super::movie::{Movie, Sample, SampleDefaults, check_count};
 use crate::cursor::{Cursor, put_be};
 use crate::error::Result;
-use crate::file::splicer::Moves;
+use crate::file::rewriter::OffsetMap;
+use crate::isobmff::{Atom, boxed, put_checked};
 
 // The flags of `tfhd`.
 const HAS_BASE: u64 = 0x01;
@@ -17,33 +17,33 @@ const HAS_DATA_OFFSET: u64 = 0x001;
 const HAS_FIRST_FLAGS: u64 = 0x004;
 const HAS_DURATIONS: u64 = 0x100;
 const HAS_SIZES: u64 = 0x200;
-const HAS_FLAGS_OR_DELAYS: u64 = 0xC00;
+const HAS_FLAGS_OR_TIME_OFFSETS: u64 = 0xC00;
 
 /// The state of a walk through one `moof`.
 struct Fragment<'a> {
     movie: &'a Movie,
-    moves: &'a Moves,
+    offset_map: &'a OffsetMap,
     samples: &'a mut Vec<Sample>,
     start: u64,
-    /// What the current track's data offsets count from.
+    /// The base data offset of the current track fragment.
     base: u64,
-    /// Where the last run's data ended, which is where the next starts unless it says otherwise.
+    /// The end of the previous `trun`'s data: the default start of the next.
     data_end: u64,
-    defaults: Defaults,
+    defaults: SampleDefaults,
     is_video: bool,
 }
 
-/// Adds the fragment's video samples to `samples`, and gives the new `moof`.
+/// Appends the fragment's video samples to `samples`, and returns the updated `moof`.
 pub(super) fn moof(
     moof: Atom,
     movie: &Movie,
-    moves: &Moves,
+    offset_map: &OffsetMap,
     samples: &mut Vec<Sample>,
 ) -> Result<Vec<u8>> {
-    let (start, defaults) = (moof.offset, Defaults { entry: 1, size: 0 });
+    let (start, defaults) = (moof.offset, SampleDefaults { entry: 1, size: 0 });
     let mut fragment = Fragment {
         movie,
-        moves,
+        offset_map,
         samples,
         start,
         base: start,
@@ -76,8 +76,9 @@ impl Fragment<'_> {
         let entry = optional(&mut fields, flags & HAS_ENTRY, 4)?;
         optional(&mut fields, flags & HAS_DEFAULT_DURATION, 4)?;
         let size = optional(&mut fields, flags & HAS_DEFAULT_SIZE, 4)?;
-        let track = self.movie.defaults.get(&id).copied().unwrap_or(Defaults { entry: 1, size: 0 });
-        self.defaults = Defaults {
+        let track =
+            self.movie.defaults.get(&id).copied().unwrap_or(SampleDefaults { entry: 1, size: 0 });
+        self.defaults = SampleDefaults {
             entry: entry.map_or(track.entry, |entry| entry as u32),
             size: size.map_or(track.size, |size| size as u32),
         };
@@ -88,7 +89,7 @@ impl Fragment<'_> {
 
         let mut body = tfhd.body.rest.to_vec();
         if let Some(base) = base {
-            body[8..16].copy_from_slice(&self.moves.moved(base).to_be_bytes());
+            body[8..16].copy_from_slice(&self.offset_map.new_offset(base).to_be_bytes());
         }
         Ok(boxed(&tfhd.name, &body))
     }
@@ -103,8 +104,10 @@ impl Fragment<'_> {
         put_be(&mut body, count, 4);
         if let Some(offset) = optional(&mut fields, flags & HAS_DATA_OFFSET, 4)? {
             self.data_end = self.base.saturating_add_signed((offset as i32).into());
-            let distance =
-                self.moves.moved(self.data_end).wrapping_sub(self.moves.moved(self.base));
+            let distance = self
+                .offset_map
+                .new_offset(self.data_end)
+                .wrapping_sub(self.offset_map.new_offset(self.base));
             put_be(&mut body, distance, 4);
         }
         let words = |mask: u64| 4 * u64::from((flags & mask).count_ones());
@@ -114,9 +117,9 @@ impl Fragment<'_> {
             let size =
                 optional(&mut fields, flags & HAS_SIZES, 4)?.unwrap_or(self.defaults.size.into());
             if new_flags & HAS_SIZES != 0 {
-                put_checked(&mut body, self.moves.length(self.data_end, size), 4)?;
+                put_checked(&mut body, self.offset_map.new_length(self.data_end, size), 4)?;
             }
-            body.extend(fields.take(words(HAS_FLAGS_OR_DELAYS))?);
+            body.extend(fields.take(words(HAS_FLAGS_OR_TIME_OFFSETS))?);
             if self.is_video {
                 self.samples.push(Sample {
                     offset: self.data_end,
@@ -130,8 +133,8 @@ impl Fragment<'_> {
     }
 }
 
-/// The new `sidx`, which gives the lengths of consecutive spans that follow it.
-pub(super) fn segment_index(sidx: Atom, moves: &Moves) -> Result<Vec<u8>> {
+/// Returns the updated `sidx`, which lists the sizes of the subsegments after it.
+pub(super) fn segment_index(sidx: Atom, offset_map: &OffsetMap) -> Result<Vec<u8>> {
     const POINTS_TO_INDEX: u64 = 1 << 31;
     let (version, _, mut fields) = sidx.versioned()?;
     let width = if version == 0 { 4 } else { 8 };
@@ -141,7 +144,7 @@ pub(super) fn segment_index(sidx: Atom, moves: &Moves) -> Result<Vec<u8>> {
     let mut advance = |length: u64| {
         let start = position;
         position = position.saturating_add(length);
-        moves.length(start, length)
+        offset_map.new_length(start, length)
     };
     put_checked(&mut body, advance(fields.be(width)?), width)?;
     let count = fields.be(4)?;
@@ -158,8 +161,8 @@ pub(super) fn segment_index(sidx: Atom, moves: &Moves) -> Result<Vec<u8>> {
     Ok(boxed(&sidx.name, &body))
 }
 
-/// The new `tfra`, which gives the offset of each fragment that can be sought.
-pub(super) fn random_access_table(tfra: Atom, moves: &Moves) -> Result<Vec<u8>> {
+/// Returns the updated `tfra`, which lists the offset of each seekable fragment.
+pub(super) fn random_access_table(tfra: Atom, offset_map: &OffsetMap) -> Result<Vec<u8>> {
     let (version, _, mut fields) = tfra.versioned()?;
     let width = if version == 0 { 4 } else { 8 };
     let (_track, lengths, count) = (fields.be(4)?, fields.be(4)?, fields.be(4)?);
@@ -167,7 +170,7 @@ pub(super) fn random_access_table(tfra: Atom, moves: &Moves) -> Result<Vec<u8>> 
     let mut body = fields.since(tfra.body).to_vec();
     for _ in 0..count {
         body.extend(fields.take(width as u64)?); // time
-        put_checked(&mut body, moves.moved(fields.be(width)?), width)?;
+        put_checked(&mut body, offset_map.new_offset(fields.be(width)?), width)?;
         body.extend(fields.take(number_bytes)?);
     }
     Ok(boxed(&tfra.name, &[&body, fields.rest].concat()))

@@ -1,29 +1,29 @@
-//! The `moov` box: which track is the video, and where its samples are.
+//! Parses the `moov` box: selects the video track, and reads and rewrites its sample tables.
 
 use std::collections::HashMap;
 
-use super::atom::{Atom, boxed, put_checked};
 use super::entry;
 use crate::bitstream::Syntax;
 use crate::cursor::put_be;
 use crate::error::{Error, Result};
-use crate::file::job::Job;
-use crate::file::splicer::Moves;
+use crate::file::pass::FilePass;
+use crate::file::rewriter::OffsetMap;
+use crate::isobmff::{Atom, boxed, put_checked};
 
-/// Three days at 60 frames a second. A few bytes of table can claim billions.
-const MOST_SAMPLES: u64 = 1 << 24;
+/// Three days at 60 frames a second. The limit is needed because a tiny table can declare billions.
+const MAX_SAMPLES: u64 = 1 << 24;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct Sample {
     pub(super) offset: u64,
     pub(super) size: u32,
-    /// Which sample entry describes it, from 1.
+    /// The sample description index, from 1.
     pub(super) entry: u32,
 }
 
-/// What a track's fragments have unless they say otherwise.
+/// A track's default sample values, which its fragments may override.
 #[derive(Clone, Copy)]
-pub(super) struct Defaults {
+pub(super) struct SampleDefaults {
     pub(super) entry: u32,
     pub(super) size: u32,
 }
@@ -32,9 +32,9 @@ pub(super) struct Movie {
     pub(super) video_id: u64,
     /// The video's samples outside fragments, in decoding order.
     pub(super) samples: Vec<Sample>,
-    pub(super) defaults: HashMap<u64, Defaults>,
+    pub(super) defaults: HashMap<u64, SampleDefaults>,
     syntaxes: Vec<Option<Syntax>>,
-    /// Where the video's `stbl` lies.
+    /// The file range of the video's `stbl`.
     tables: std::ops::Range<u64>,
 }
 
@@ -47,18 +47,19 @@ struct VideoTrack<'a> {
 }
 
 impl Movie {
-    pub(super) fn read(moov: Atom, job: &mut Job) -> Result<Movie> {
+    pub(super) fn read(moov: Atom, pass: &mut FilePass) -> Result<Movie> {
         let mut videos = Vec::new();
         for trak in moov.all(b"trak")? {
             videos.extend(VideoTrack::read(trak)?);
         }
-        job.survey.video_tracks = videos.len();
+        pass.report.video_tracks = videos.len();
         // Chapter pictures and previews are video tracks too, in JPEG or PNG.
-        let is_unread = |video: &VideoTrack| video.syntaxes.iter().all(Option::is_none);
-        let video = videos.into_iter().min_by_key(|video| (!video.is_enabled, is_unread(video)));
+        let is_unsupported = |video: &VideoTrack| video.syntaxes.iter().all(Option::is_none);
+        let video =
+            videos.into_iter().min_by_key(|video| (!video.is_enabled, is_unsupported(video)));
         let VideoTrack { trak, stbl, entries, syntaxes, .. } =
             video.ok_or_else(|| Error::Unsupported("the file has no video track".to_owned()))?;
-        entries.first().map_or(Ok(()), |&first| entry::read(first, job))?;
+        entries.first().map_or(Ok(()), |&first| entry::read(first, pass))?;
 
         let (version, _, mut header) = trak.child(b"tkhd")?.versioned()?;
         header.take(if version == 1 { 16 } else { 8 })?; // times of creation and change
@@ -67,7 +68,7 @@ impl Movie {
             let (.., mut fields) = trex.versioned()?;
             let [id, entry, _duration, size] =
                 [fields.be(4)?, fields.be(4)?, fields.be(4)?, fields.be(4)?];
-            defaults.insert(id, Defaults { entry: entry as u32, size: size as u32 });
+            defaults.insert(id, SampleDefaults { entry: entry as u32, size: size as u32 });
         }
         let tables = stbl.offset..stbl.offset + stbl.bytes.len() as u64;
         Ok(Movie { video_id: header.be(4)?, samples: samples(stbl)?, defaults, syntaxes, tables })
@@ -98,8 +99,8 @@ impl<'a> VideoTrack<'a> {
 
 pub(super) fn check_count(count: u64, offset: u64) -> Result<()> {
     let error =
-        || Error::malformed(format!("the video claims over {MOST_SAMPLES} samples"), offset);
-    (count <= MOST_SAMPLES).then_some(()).ok_or_else(error)
+        || Error::malformed(format!("the video declares over {MAX_SAMPLES} samples"), offset);
+    (count <= MAX_SAMPLES).then_some(()).ok_or_else(error)
 }
 
 fn samples(stbl: Atom) -> Result<Vec<Sample>> {
@@ -137,24 +138,29 @@ fn offsets(table: Atom) -> Result<Vec<u64>> {
     (0..fields.be(4)?).map(|_| fields.be(if &table.name == b"co64" { 8 } else { 4 })).collect()
 }
 
-/// The new `stco` or `co64`.
-pub(super) fn chunk_offsets(table: Atom, moves: &Moves, is_wide: bool) -> Result<Vec<u8>> {
-    let (name, width) = if is_wide || &table.name == b"co64" { (b"co64", 8) } else { (b"stco", 4) };
+/// Returns the updated `stco` or `co64`.
+pub(super) fn chunk_offsets(
+    table: Atom,
+    offset_map: &OffsetMap,
+    is_64_bit: bool,
+) -> Result<Vec<u8>> {
+    let (name, width) =
+        if is_64_bit || &table.name == b"co64" { (b"co64", 8) } else { (b"stco", 4) };
     let offsets = offsets(table)?;
     let mut body = vec![0; 4];
     put_be(&mut body, offsets.len() as u64, 4);
     offsets
         .into_iter()
-        .try_for_each(|offset| put_checked(&mut body, moves.moved(offset), width))?;
+        .try_for_each(|offset| put_checked(&mut body, offset_map.new_offset(offset), width))?;
     Ok(boxed(name, &body))
 }
 
-/// The new `stsz`, with a size for each sample even if they had one in common.
-pub(super) fn sample_sizes(samples: &[Sample], moves: &Moves) -> Result<Vec<u8>> {
+/// Returns the updated `stsz`, with one size per sample even if the input had a constant size.
+pub(super) fn sample_sizes(samples: &[Sample], offset_map: &OffsetMap) -> Result<Vec<u8>> {
     let mut body = vec![0; 8];
     put_be(&mut body, samples.len() as u64, 4);
     for sample in samples {
-        put_checked(&mut body, moves.length(sample.offset, sample.size.into()), 4)?;
+        put_checked(&mut body, offset_map.new_length(sample.offset, sample.size.into()), 4)?;
     }
     Ok(boxed(b"stsz", &body))
 }

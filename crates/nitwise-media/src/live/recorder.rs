@@ -1,4 +1,4 @@
-//! Coded pictures to a file, as they are.
+//! Muxes live video into a file without re-encoding.
 
 use std::fmt;
 use std::path::{Path, PathBuf};
@@ -6,12 +6,12 @@ use std::path::{Path, PathBuf};
 use nitwise_metadata::bitstream::{Codec, Syntax};
 use nitwise_metadata::{Change, Edit};
 
-use super::CodedPicture;
+use super::coded::CodedPicture;
 use crate::ffmpeg::{Dictionary, Muxer, Packet, Track};
 use crate::video::Container;
 use crate::{AtomicFile, Error, Overwrite, Ratio, Result};
 
-/// A file that live video is being stored in. It appears under its name when it is finished.
+/// A recording in progress. The file gets its final name when finished.
 ///
 /// The container's own tags are those of the first picture. Later changes are in the bitstream.
 pub struct Recorder {
@@ -23,7 +23,7 @@ pub struct Recorder {
 }
 
 impl Recorder {
-    /// Starts a file, whose extension tells the container.
+    /// Creates the file, choosing the container from the extension.
     pub fn create(path: impl AsRef<Path>, overwrite: &Overwrite) -> Result<Recorder> {
         let path = path.as_ref();
         let create = || {
@@ -42,12 +42,12 @@ impl Recorder {
         self.container.keeps_chapters()
     }
 
-    /// Stores the next picture. The first is a keyframe, and is given the time zero.
+    /// Writes the next picture. The first must be a keyframe, and becomes time zero.
     pub fn write(&mut self, coded: &CodedPicture) -> Result<()> {
         self.try_write(coded).map_err(|error| error.at(&self.path))
     }
 
-    /// Ends the file and gives it its name.
+    /// Completes the file, and renames it into place.
     pub fn finish(self) -> Result<()> {
         let finished = match self.origin {
             Some(_) => self.muxer.finish().and_then(AtomicFile::commit),
@@ -63,7 +63,7 @@ impl Recorder {
         }
         let time = timing.start - *self.origin.get_or_insert(timing.start);
         let mut packet = Packet::copy_of(&coded.bytes)?;
-        packet.unit = timing.unit;
+        packet.time_base = timing.unit;
         packet.set_times(Some(time), Some(time), timing.duration);
         if coded.is_key {
             packet.mark_as_key();
@@ -75,11 +75,12 @@ impl Recorder {
         if !first.is_key {
             return Err(Error::invalid("a recording must start with a keyframe"));
         }
-        let config = if self.muxer.wants_config() { config_from(first)? } else { Vec::new() };
-        let mut track = Track::of_codec(&first.codec.to_string(), &config)?;
-        track.set_pictures(&first.format, &first.presentation)?;
-        // MPEG's clock, in which the usual frame rates have whole durations.
-        track.unit = Ratio::new(1, 90_000).unwrap_or(track.unit);
+        let extradata =
+            if self.muxer.needs_global_header() { extradata_from(first)? } else { Vec::new() };
+        let mut track = Track::of_codec(&first.codec.to_string(), &extradata)?;
+        track.set_video_parameters(&first.format, &first.presentation)?;
+        // MPEG's 90 kHz time base, in which common frame rates have integer durations.
+        track.time_base = Ratio::new(1, 90_000).unwrap_or(track.time_base);
         if !self.holds(first.codec, &track) {
             let (extension, codec) = (self.container.extensions[0], first.codec);
             return Err(Error::invalid(format!(".{extension} cannot hold {codec}; .mkv can")));
@@ -88,7 +89,7 @@ impl Recorder {
         self.muxer.write_header(&Dictionary::new(), Dictionary::new())
     }
 
-    /// The muxers of bare streams take any codec without complaint.
+    /// Elementary stream muxers accept any codec, so those are checked here.
     fn holds(&self, codec: Codec, track: &Track) -> bool {
         match self.container.muxer {
             "h264" => codec == Codec::H264,
@@ -99,13 +100,13 @@ impl Recorder {
     }
 }
 
-/// Muxers pick the parameter sets out of a whole keyframe. They would take its static metadata too,
-/// which would then outlast a change.
-fn config_from(keyframe: &CodedPicture) -> Result<Vec<u8>> {
-    let (mut edit, mut config) = (Edit::default(), Vec::new());
+/// Returns the keyframe without its static metadata, as extradata. Muxers extract the parameter
+/// sets, and would also keep the metadata, which goes stale if it later changes.
+fn extradata_from(keyframe: &CodedPicture) -> Result<Vec<u8>> {
+    let (mut edit, mut extradata) = (Edit::default(), Vec::new());
     (edit.mastering, edit.content_light) = (Change::Remove, Change::Remove);
-    Syntax::new(keyframe.codec).rewrite(&keyframe.bytes, &edit, &mut config)?;
-    Ok(config)
+    Syntax::new(keyframe.codec).rewrite(&keyframe.bytes, &edit, &mut extradata)?;
+    Ok(extradata)
 }
 
 impl fmt::Debug for Recorder {

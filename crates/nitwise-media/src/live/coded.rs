@@ -1,40 +1,30 @@
-//! Video with no file around it and no delay: each picture is one packet, given at once.
-//!
-//! An [`Encoder`] makes [`CodedPicture`]s, a [`Decoder`] turns them back, and a [`Recorder`] stores
-//! them as they are.
-
-mod decoder;
-mod encoder;
-mod recorder;
+//! One compressed picture of a live stream.
 
 use nitwise::Format;
 use nitwise_metadata::bitstream::Codec;
 
-pub use self::decoder::Decoder;
-pub use self::encoder::{Encoder, EncoderOptions};
-pub use self::recorder::Recorder;
 use crate::{Presentation, Timing};
 
-/// One coded picture, with all that is needed to decode it or to store it.
+/// One compressed picture, with everything needed to decode or mux it.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct CodedPicture {
     /// An access unit with start codes, or a temporal unit of AV1.
     pub bytes: Vec<u8>,
-    /// What it is coded in.
+    /// The codec.
     pub codec: Codec,
     /// Whether decoding can start here. A keyframe holds its parameter sets and static metadata.
     pub is_key: bool,
-    /// What it decodes to.
+    /// The format of the decoded picture.
     pub format: Format,
-    /// Its size and shape, and the rate of its stream.
+    /// The size, pixel aspect and frame rate.
     pub presentation: Presentation,
-    /// When it is shown.
+    /// The presentation time and duration.
     pub timing: Timing,
 }
 
 impl CodedPicture {
-    /// A picture that is not a keyframe, until [`is_key`](CodedPicture::is_key) is set.
+    /// Creates a picture with [`is_key`](CodedPicture::is_key) unset.
     pub fn new(
         bytes: Vec<u8>,
         codec: Codec,

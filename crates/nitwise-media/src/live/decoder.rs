@@ -1,9 +1,9 @@
-//! A decoder that gives each picture as soon as it has its packet.
+//! A low-latency decoder, which returns a picture for each packet.
 
 use nitwise::PixelLimit;
 use nitwise_metadata::bitstream::Codec;
 
-use super::CodedPicture;
+use super::coded::CodedPicture;
 use crate::ffmpeg::{self, Packet, Track};
 use crate::picture::Planes;
 use crate::{Error, Picture, Result};
@@ -13,12 +13,12 @@ use crate::{Error, Picture, Result};
 pub struct Decoder(ffmpeg::Decoder);
 
 impl Decoder {
-    /// A decoder that works on the caller's thread, since each further one would add a frame of delay.
+    /// Opens a single-threaded decoder, since each extra thread would add a frame of delay.
     pub fn new(codec: Codec, limit: PixelLimit) -> Result<Decoder> {
         ffmpeg::Decoder::new(&Track::of_codec(&codec.to_string(), &[])?, limit, 1).map(Decoder)
     }
 
-    /// Decodes the next picture, and checks that it is what `coded` says it is.
+    /// Decodes the next picture, and checks its size and pixel format against `coded`.
     pub fn decode(&mut self, coded: &CodedPicture) -> Result<Picture> {
         let CodedPicture { format, timing, presentation, .. } = *coded;
         let mut packet = Packet::copy_of(&coded.bytes)?;
@@ -26,11 +26,13 @@ impl Decoder {
         self.0.send(Some(&packet))?;
         let decoded = self.0.receive()?.ok_or_else(|| Error::damaged("a packet has no picture"))?;
         let planes = Planes::Shared(decoded.image);
-        let picture = Picture { planes, format, interlaced: false, timing };
+        let picture = Picture::from_planes(planes, format, timing);
         if (picture.frame().pixel_format(), picture.size()) != (format.pixels, presentation.size) {
             let (frame, (width, height)) = (picture.frame(), presentation.size);
-            let promised = format!("{width}x{height} {}", format.pixels);
-            return Err(Error::damaged(format!("a picture is {frame:?}, and not {promised}")));
+            let expected = format!("{width}x{height} {}", format.pixels);
+            return Err(Error::damaged(format!(
+                "a decoded picture is {frame:?}, instead of {expected}"
+            )));
         }
         Ok(picture)
     }

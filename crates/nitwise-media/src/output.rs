@@ -1,48 +1,60 @@
-//! Pictures to any file.
-
-mod destination;
+//! An open output file of any format.
 
 use std::fmt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use nitwise::{Format, HdrMetadata};
-
-pub use self::destination::{Destination, OutputOptions};
 use crate::ffmpeg::Scaler;
-use crate::picture::Planes;
-use crate::video::into_image;
+use crate::picture::{Planes, into_image};
+use crate::sink::Sink;
 use crate::warning::{Warnings, messages};
 use crate::{Error, Loss, Picture, Presentation, Result, TrackPacket, Warning, WarningKind};
+use nitwise::{Format, HdrMetadata};
 
-/// What each kind of file takes from an [`Output`].
-pub(crate) trait Sink: Send {
-    fn write(&mut self, picture: Picture) -> Result<()>;
-
-    fn write_packet(&mut self, _packet: TrackPacket) -> Result<()> {
-        Ok(())
-    }
-
-    fn finish(self: Box<Self>) -> Result<()>;
-}
-
-/// A file that is being written. It appears under its name when it is finished, and dropping it
-/// before that leaves nothing.
+/// A file that is being written. It gets its final name when finished, and is deleted if dropped
+/// before that.
 pub struct Output {
     name: PathBuf,
     sink: Box<dyn Sink>,
     format: Format,
     presentation: Presentation,
-    /// For a file whose pictures all have one size.
+    /// Set if all the file's pictures must have one size.
     scaler: Option<Scaler>,
-    keeps_time: bool,
+    keeps_timestamps: bool,
     first_seconds: Option<f64>,
     frames: u64,
     warnings: Warnings,
 }
 
+/// What a kind of file can hold.
+pub(crate) struct OutputLimits {
+    pub(crate) has_fixed_size: bool,
+    pub(crate) keeps_timestamps: bool,
+}
+
 impl Output {
-    /// Writes the next picture, in the format that the output was made for. Only the static
-    /// metadata may change. In a video, a picture of another size is scaled to the first.
+    pub(crate) fn new(
+        name: &Path,
+        sink: Box<dyn Sink>,
+        format: &Format,
+        presentation: &Presentation,
+        limits: OutputLimits,
+        warnings: Warnings,
+    ) -> Output {
+        Output {
+            name: name.to_owned(),
+            sink,
+            format: *format,
+            presentation: *presentation,
+            scaler: limits.has_fixed_size.then(Scaler::new),
+            keeps_timestamps: limits.keeps_timestamps,
+            first_seconds: None,
+            frames: 0,
+            warnings,
+        }
+    }
+
+    /// Writes the next picture, in the format that the output was created with. Only the static
+    /// metadata may change. In a video, a picture of another size is scaled to the first size.
     pub fn write(&mut self, picture: Picture) -> Result<()> {
         self.try_write(picture).map_err(|error| error.at(&self.name))
     }
@@ -73,7 +85,7 @@ impl Output {
     fn try_write(&mut self, mut picture: Picture) -> Result<()> {
         if without_metadata(picture.format) != without_metadata(self.format) {
             let (given, planned) = (picture.format, self.format);
-            return Err(Error::invalid(format!("a picture is {given}, and the file {planned}")));
+            return Err(Error::invalid(format!("a picture is {given}, but the file is {planned}")));
         }
         let (given, size) = (picture.size(), self.presentation.size);
         if let Some(scaler) = self.scaler.as_mut().filter(|_| given != size) {
@@ -87,7 +99,7 @@ impl Output {
         }
         let (seconds, rate) = (picture.timing.start_seconds(), self.presentation.frame_rate);
         let elapsed = seconds - *self.first_seconds.get_or_insert(seconds);
-        if !self.keeps_time && (elapsed * rate.to_f64() - self.frames as f64).abs() > 1.0 {
+        if !self.keeps_timestamps && (elapsed * rate.to_f64() - self.frames as f64).abs() > 1.0 {
             let message = "the frame rate varies, and this format keeps no timestamps";
             self.warnings.add_loss(Loss::Timestamps, message);
         }

@@ -1,4 +1,4 @@
-//! All in a video file that is not its pictures, on its way to another file.
+//! The tracks, chapters and metadata that are copied from input to output beside the video.
 
 use crate::ffmpeg::{Chapter, Dictionary, Packet, Track, TrackKind};
 use crate::warning::Warnings;
@@ -7,10 +7,10 @@ use crate::{Loss, Timing};
 /// A file's audio, subtitles, attachments, chapters and metadata. The default is none.
 #[derive(Debug)]
 pub struct Tracks {
-    pub(super) others: Vec<Track>,
-    pub(super) chapters: Vec<Chapter>,
-    pub(super) metadata: Dictionary,
-    pub(super) video_metadata: Dictionary,
+    pub(crate) others: Vec<Track>,
+    pub(crate) chapters: Vec<Chapter>,
+    pub(crate) metadata: Dictionary,
+    pub(crate) video_metadata: Dictionary,
 }
 
 impl Default for Tracks {
@@ -21,7 +21,7 @@ impl Default for Tracks {
 }
 
 impl Tracks {
-    /// Each track beside the video, such as `audio track 1 (aac)`.
+    /// A label for each track other than the main video, such as `audio track 1 (aac)`.
     pub fn names(&self) -> Vec<String> {
         self.others.iter().map(Track::to_string).collect()
     }
@@ -30,7 +30,7 @@ impl Tracks {
         self.others.iter().any(|track| track.kind() == TrackKind::Audio)
     }
 
-    /// Keeps what lies within `seconds` of `origin`, counted from there.
+    /// Trims the chapters to the `seconds` after `origin`, and makes `origin` time zero.
     pub(crate) fn trim_chapters(&mut self, origin: Option<Timing>, seconds: Option<f64>) {
         self.chapters.retain_mut(|Chapter { timing, .. }| {
             let start = timing.start - origin.map_or(0, |origin| origin.in_unit(timing.unit).start);
@@ -41,7 +41,7 @@ impl Tracks {
         });
     }
 
-    pub(crate) fn warn_of_loss(&self, is_lost: impl Fn(&Track) -> bool, warnings: &Warnings) {
+    pub(crate) fn report_lost_tracks(&self, is_lost: impl Fn(&Track) -> bool, warnings: &Warnings) {
         for track in self.others.iter().filter(|track| is_lost(track)) {
             let only_one = "only one video track is converted";
             let no_place = "this kind of file cannot hold it; try .mkv or .mov";
@@ -58,29 +58,29 @@ impl Tracks {
     }
 }
 
-/// A piece of a track other than the video, still coded.
+/// A compressed packet of a track other than the main video.
 #[derive(Debug)]
-pub struct TrackPacket(pub(super) Packet);
+pub struct TrackPacket(pub(crate) Packet);
 
 impl TrackPacket {
-    /// When it is heard or shown, if it says.
+    /// The presentation time in seconds, if the packet has one.
     pub fn seconds(&self) -> Option<f64> {
         self.0.seconds()
     }
 
     pub(crate) fn ends_before(&self, seconds: f64) -> bool {
-        let duration = self.0.duration() as f64 * self.0.unit.to_f64();
+        let duration = self.0.duration() as f64 * self.0.time_base.to_f64();
         self.seconds().is_some_and(|start| start + duration < seconds)
     }
 
-    /// The packet with `origin` as time zero, unless it is from before that.
-    pub(crate) fn counted_from(mut self, origin: Option<Timing>) -> Option<TrackPacket> {
+    /// Makes `origin` time zero. Returns `None` for a packet from before `origin`.
+    pub(crate) fn rebased_to(mut self, origin: Option<Timing>) -> Option<TrackPacket> {
         let Some(origin) = origin else { return Some(self) };
         let packet = &mut self.0;
-        packet.delay(-origin.in_unit(packet.unit).start);
+        packet.shift_timestamps(-origin.in_unit(packet.time_base).start);
         match packet.pts() {
             // A subtitle that is on screen at the start stays for the rest of its time.
-            Some(pts @ ..0) if packet.duration() as f64 * packet.unit.to_f64() > 0.25 => {
+            Some(pts @ ..0) if packet.duration() as f64 * packet.time_base.to_f64() > 0.25 => {
                 let left = packet.duration() + pts;
                 packet.set_times(Some(0), Some(0), left);
                 (left > 0).then_some(self)

@@ -1,37 +1,19 @@
-//! What an output's name implies: its kind of file, and the signal and pixels that suit it.
+//! Chooses an output's file format, signal and pixel format from its name and options.
 
 use std::path::{Path, PathBuf};
 
-use nitwise::{Format, Matrix, PixelFormat, Signal, SignalSpec, Subsampling};
+use nitwise::{Format, Matrix, PixelFormat, Signal, Subsampling};
 
-use super::{Output, Sink};
 use crate::atomic::is_special;
-use crate::ffmpeg::Scaler;
+use crate::output::OutputLimits;
+use crate::sink::Sink;
 use crate::still::{self, Encoding, Pattern};
 use crate::video::{self, Container};
 use crate::warning::Warnings;
-use crate::{AtomicFile, Error, Orientation, Overwrite, Presentation, Result, Tracks};
-use crate::{Hint, Loss, uncompressed, y4m};
-
-/// How to write. The default suits each kind of file.
-#[derive(Clone, Debug, Default)]
-#[non_exhaustive]
-pub struct OutputOptions {
-    /// Laid over the usual signal for the kind of file.
-    pub to: SignalSpec,
-    /// The pixels to store.
-    pub pixels: Option<PixelFormat>,
-    /// The name of an FFmpeg encoder, or of its codec.
-    pub codec: Option<String>,
-    /// Options for the encoder, as the `ffmpeg` command takes them.
-    pub codec_options: Vec<(String, String)>,
-    /// The encoder's constant quality: lower is better.
-    pub crf: Option<f64>,
-    /// The encoder's threads; zero for one on each core.
-    pub threads: usize,
-    /// Which existing files may be replaced.
-    pub overwrite: Overwrite,
-}
+use crate::{
+    AtomicFile, Error, Hint, Loss, Orientation, Output, OutputOptions, Presentation, Result,
+    Tracks, uncompressed, y4m,
+};
 
 #[derive(Clone, Copy, Debug)]
 enum Kind {
@@ -54,19 +36,19 @@ impl Kind {
         })
     }
 
-    /// Whether a reader can learn this signal from the file. Raw frames promise nothing.
-    fn can_name(self, signal: &Signal) -> bool {
+    /// Whether the format has tags for this signal. Raw frames are never expected to have tags.
+    fn can_tag(self, signal: &Signal) -> bool {
         match self {
             Kind::Video(_) | Kind::Y4m => {
                 signal.primaries.code().and(signal.transfer.code()).is_some()
             }
-            Kind::Still(encoding) => encoding.can_name(signal),
+            Kind::Still(encoding) => encoding.can_tag(signal),
             Kind::Raw { .. } => true,
         }
     }
 }
 
-/// A file that is yet to be written.
+/// An output's path, file format and options. No file exists until [`create`](Destination::create).
 #[derive(Clone, Debug)]
 pub struct Destination {
     /// `None` for standard output.
@@ -77,15 +59,16 @@ pub struct Destination {
 }
 
 impl Destination {
-    /// The extension tells the kind of file. `-` is Y4M on standard output, and a pipe or a device
-    /// with no extension gets Y4M too. A still named like `shot.%04d.exr` is a numbered sequence.
+    /// Picks the file format from the extension. `-` is Y4M on standard output, and a pipe or
+    /// device with no extension also gets Y4M. A still named like `shot.%04d.exr` is a numbered
+    /// sequence.
     pub fn new(path: impl AsRef<Path>, options: &OutputOptions) -> Result<Destination> {
         let destination = Destination::literal(&path, options)?;
         let is_still = matches!(destination.kind, Kind::Still(_));
         Ok(Destination { pattern: Pattern::of(path.as_ref()).filter(|_| is_still), ..destination })
     }
 
-    /// The same, for a name that is never a sequence.
+    /// Like [`new`](Destination::new), but never treats the name as a sequence pattern.
     pub fn literal(path: impl AsRef<Path>, options: &OutputOptions) -> Result<Destination> {
         let path = Some(path.as_ref()).filter(|path| *path != Path::new("-"));
         let extension =
@@ -100,11 +83,11 @@ impl Destination {
             Error::unsupported(format!("this kind of file cannot be written; end the name in {choices}"))
                 .at(name)
         })?;
-        let tunes_encoder =
+        let has_encoder_settings =
             options.codec.is_some() || options.crf.is_some() || !options.codec_options.is_empty();
-        if tunes_encoder && !matches!(kind, Kind::Video(_)) {
-            let fault = "encoder settings are for compressed video, such as .mp4 or .mkv";
-            return Err(Error::invalid(fault).with_hint(Hint::RemoveEncoderOptions).at(name));
+        if has_encoder_settings && !matches!(kind, Kind::Video(_)) {
+            let message = "encoder settings are for compressed video, such as .mp4 or .mkv";
+            return Err(Error::invalid(message).with_hint(Hint::RemoveEncoderOptions).at(name));
         }
         Ok(Destination {
             path: path.map(Path::to_owned),
@@ -114,46 +97,46 @@ impl Destination {
         })
     }
 
-    /// What messages call it.
+    /// The name to use in messages.
     pub fn name(&self) -> &Path {
         self.path.as_deref().unwrap_or(Path::new("standard output"))
     }
 
-    /// Whether its signal can carry light above white.
+    /// Whether the output signal is HDR.
     pub fn is_hdr(&self) -> bool {
-        self.options.to.over(self.usual_signal()).transfer.is_hdr()
+        self.options.to.over(self.default_signal()).transfer.is_hdr()
     }
 
-    /// Whether it has room for only one picture.
+    /// Whether the output is a single still image.
     pub fn is_one_still(&self) -> bool {
         matches!(self.kind, Kind::Still(_)) && self.pattern.is_none()
     }
 
-    /// Whether it can say how its pictures are to be turned. If not, they must come upright.
+    /// Whether the container can store a rotation. If not, pictures must be rotated first.
     pub(crate) fn keeps_orientation(&self) -> bool {
         matches!(self.kind, Kind::Video(container) if container.keeps_orientation())
     }
 
-    /// The format in which to give it pictures that are converted from `source`.
+    /// The format to convert pictures to, given their `source` format.
     pub fn format_for(&self, source: &Format) -> Result<Format> {
-        let (usual, mut to) = (self.usual_signal(), self.options.to);
+        let (default, mut to) = (self.default_signal(), self.options.to);
         if let Kind::Still(encoding) = self.kind {
             to = encoding.constrain(to);
         }
         let mut choose = || {
-            let pixels = self.pixels_for(source.pixels, &to.over(usual))?;
-            let kept = Format::for_target(source, usual, &to, pixels)?;
-            // SDR keeps its curve only if the file can name it.
-            if !self.kind.can_name(&kept.signal) {
-                to.transfer = Some(to.over(usual).transfer);
+            let pixels = self.pixels_for(source.pixels, &to.over(default))?;
+            let kept = Format::for_target(source, default, &to, pixels)?;
+            // SDR keeps its source's transfer function only if the file can tag it.
+            if !self.kind.can_tag(&kept.signal) {
+                to.transfer = Some(to.over(default).transfer);
             }
-            Ok(Format::for_target(source, usual, &to, pixels)?)
+            Ok(Format::for_target(source, default, &to, pixels)?)
         };
         choose().map_err(|error: Error| error.at(self.name()))
     }
 
-    /// Starts the file. Pass the target of the [`Plan`](nitwise::Plan) as `format`, since that has
-    /// the static metadata.
+    /// Creates the output. Pass the target of the [`Plan`](nitwise::Plan) as `format`, since that
+    /// has the static metadata.
     pub fn create(
         &self,
         presentation: &Presentation,
@@ -162,26 +145,21 @@ impl Destination {
     ) -> Result<Output> {
         let warnings = Warnings::default();
         let sink = self.sink(presentation, format, tracks, &warnings);
-        Ok(Output {
-            name: self.name().to_owned(),
-            sink: sink.map_err(|error| error.at(self.name()))?,
-            format: *format,
-            presentation: *presentation,
-            scaler: self.pattern.is_none().then(Scaler::new),
-            keeps_time: matches!(self.kind, Kind::Video(container) if container.keeps_time()),
-            first_seconds: None,
-            frames: 0,
-            warnings,
-        })
+        let sink = sink.map_err(|error| error.at(self.name()))?;
+        let limits = OutputLimits {
+            has_fixed_size: self.pattern.is_none(),
+            keeps_timestamps: matches!(self.kind, Kind::Video(container) if container.keeps_timestamps()),
+        };
+        Ok(Output::new(self.name(), sink, format, presentation, limits, warnings))
     }
 
-    pub(crate) fn spare(&mut self, inputs: &[PathBuf]) {
-        self.options.overwrite = self.options.overwrite.clone().sparing(inputs);
+    pub(crate) fn protect_inputs(&mut self, inputs: &[PathBuf]) {
+        self.options.overwrite = self.options.overwrite.clone().protecting(inputs);
     }
 
-    fn usual_signal(&self) -> Signal {
+    fn default_signal(&self) -> Signal {
         match self.kind {
-            Kind::Still(encoding) => encoding.usual_signal(),
+            Kind::Still(encoding) => encoding.default_signal(),
             Kind::Raw { is_rgb: true } => Signal::SRGB,
             _ => Signal::SDR,
         }
@@ -197,7 +175,7 @@ impl Destination {
             8
         };
         let is_rgb = self.options.to.matrix == Some(Matrix::Rgb);
-        let subsampling = if is_rgb { Subsampling::None } else { source.subsampling() };
+        let subsampling = if is_rgb { Subsampling::Yuv444 } else { source.subsampling() };
         let planar = PixelFormat::planar(subsampling, bits, false).unwrap_or(PixelFormat::YUV420P);
         match self.kind {
             Kind::Video(container) => {
@@ -227,7 +205,9 @@ impl Destination {
         warnings: &Warnings,
     ) -> Result<Box<dyn Sink>> {
         if presentation.orientation != Orientation::UPRIGHT && !self.keeps_orientation() {
-            return Err(Error::invalid("this kind of file needs its pictures upright"));
+            return Err(Error::invalid(
+                "this kind of file cannot store a rotation; rotate the pictures first",
+            ));
         }
         let file = || match &self.path {
             Some(path) => AtomicFile::create(path, &self.options.overwrite),
@@ -236,20 +216,23 @@ impl Destination {
         if format.signal.transfer.is_linear() && !format.pixels.is_float() {
             warnings.add_loss(
                 Loss::Highlights,
-                format!("linear light in {} ends at 1.0; .exr and .raw hold floats", format.pixels),
+                format!(
+                    "linear light in {} is clipped at 1.0; .exr and .raw hold floats",
+                    format.pixels
+                ),
             );
         }
-        if !self.kind.can_name(&format.signal) {
+        if !self.kind.can_tag(&format.signal) {
             warnings.add_loss(
                 Loss::SignalTags,
                 format!(
-                    "this kind of file has no tags for {}; its readers must be told",
+                    "this kind of file has no tags for {}; readers will have to be given the signal",
                     format.signal
                 ),
             );
         }
         if !matches!(self.kind, Kind::Video(_)) && !self.is_one_still() {
-            tracks.warn_of_loss(|_| true, warnings);
+            tracks.report_lost_tracks(|_| true, warnings);
         }
         Ok(match self.kind {
             Kind::Video(container) => {

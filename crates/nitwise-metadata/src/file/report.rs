@@ -1,4 +1,4 @@
-//! What a file declares, place by place.
+//! The result of probing a file: its tags in the container, codec private data and bitstream.
 
 use std::collections::BTreeSet;
 
@@ -16,39 +16,40 @@ pub enum Extent {
     Whole,
 }
 
-/// What a file's container and main video track, the first default one, declare.
+/// The colour tags of a file's container and of its main video track: the first default one.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
-pub struct Survey {
-    /// The kind of file.
+pub struct FileReport {
+    /// The file format.
     pub format: Format,
     /// The codec, if it is one whose bitstream Nitwise reads.
     pub codec: Option<Codec>,
     /// How many video tracks there are.
     pub video_tracks: usize,
-    /// The format of the pictures, by the first sequence header.
+    /// The picture format, from the first sequence header.
     pub picture: Option<Picture>,
-    /// What the container says, if it has a place for that.
+    /// The container's tags; `None` if the format cannot hold any.
     pub container: Option<Description>,
-    /// What the codec private data says, if it holds a sequence header.
+    /// The tags in the codec private data, if that holds a sequence header.
     pub codec_config: Option<Description>,
-    /// What the bitstream says at its first random-access point, codec private data included.
+    /// The bitstream's tags at its first random-access point, including codec private data.
     pub bitstream: Option<Description>,
-    /// The first thousand access units, in decoding order, from which it says something else.
+    /// Changes of tags in mid-stream, at most 1000: an access unit's index in decoding order, and
+    /// the tags from there on.
     pub changes: Vec<(u64, Description)>,
     /// The container's Dolby Vision record.
     pub dolby_vision: Option<DolbyVision>,
-    /// The data in the bitstream that Nitwise passes on without reading.
+    /// Other data in the bitstream, which Nitwise copies without parsing.
     pub extras: BTreeSet<Extra>,
     /// How many access units were read.
     pub access_units: u64,
-    /// Whether those were all.
+    /// Whether every access unit was read.
     pub is_whole: bool,
-    /// How many of them decoding can start at.
+    /// How many of the access units read are random-access points.
     pub random_access_points: u64,
-    /// How many of those carry a mastering display in band.
+    /// How many random-access points carry a mastering display in band.
     pub points_with_mastering: u64,
-    /// How many of those carry light levels in band.
+    /// How many random-access points carry MaxCLL and MaxFALL in band.
     pub points_with_content_light: u64,
 }
 
@@ -58,12 +59,12 @@ pub struct Survey {
 pub struct DolbyVision {
     /// The profile.
     pub profile: u8,
-    /// What the base layer is by itself: 0 nothing, 1 or 6 HDR10, 2 SDR, 4 HLG.
+    /// The base layer's compatibility id: 0 none, 1 or 6 HDR10, 2 SDR, 4 HLG.
     pub compatibility: u8,
 }
 
 impl DolbyVision {
-    /// The record in a box of this name.
+    /// Parses `record`, if `name` is that of a Dolby Vision configuration box.
     pub(super) fn read(name: &[u8], record: &[u8]) -> Option<DolbyVision> {
         match (name, record) {
             (b"dvcC" | b"dvvC" | b"dvwC", [_, _, profile, _, compatibility, ..]) => {
@@ -74,13 +75,13 @@ impl DolbyVision {
     }
 }
 
-impl Survey {
-    /// What holds. The bitstream wins, because decoders follow it and remuxing keeps it; the
-    /// container gives what the bitstream leaves open.
+impl FileReport {
+    /// The tags in effect. The bitstream takes precedence, because decoders follow it and remuxing
+    /// preserves it. The container fills in unspecified fields.
     pub fn declared(&self) -> Description {
         let container = self.container.unwrap_or_default();
         let mut declared = self.bitstream.unwrap_or_default().or(container);
-        // Where both mean the same display, the container has the decimals that AV1 rounds away.
+        // If both describe the same display, prefer the container's values: AV1 rounds them.
         if self.codec == Some(Codec::Av1) && !self.conflicts().contains(&Field::Mastering) {
             declared.hdr.mastering = container.hdr.mastering.or(declared.hdr.mastering);
         }

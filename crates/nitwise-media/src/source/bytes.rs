@@ -1,4 +1,4 @@
-//! The bytes of a file or a pipe, whose start can be looked at before it is read.
+//! A file or pipe whose first bytes can be inspected without consuming them.
 
 use std::fs::File;
 use std::io::{self, Cursor, Read, Seek, SeekFrom};
@@ -8,7 +8,7 @@ use crate::{Error, ErrorKind, Result};
 
 const HEAD_BYTES: u64 = 32;
 
-pub(crate) struct Bytes {
+pub(crate) struct ByteStream {
     head: Vec<u8>,
     stream: Stream,
 }
@@ -18,32 +18,35 @@ enum Stream {
     Pipe(Box<dyn Read + Send>),
 }
 
-impl Bytes {
-    pub(crate) fn open(path: &Path) -> Result<Bytes> {
+impl ByteStream {
+    pub(crate) fn open(path: &Path) -> Result<ByteStream> {
         if path.is_dir() {
             return Err(Error::new(ErrorKind::Io, "this is a folder, not a file"));
         }
         let mut file = File::open(path)?;
         let found = file.metadata()?;
         if !found.is_file() {
-            return Bytes::of_pipe(file);
+            return ByteStream::of_pipe(file);
         }
         let head = read_head(&mut file)?;
         file.rewind()?;
-        Ok(Bytes { head, stream: Stream::File { file, length: found.len() } })
+        Ok(ByteStream { head, stream: Stream::File { file, length: found.len() } })
     }
 
-    pub(crate) fn of_pipe(mut pipe: impl Read + Send + 'static) -> Result<Bytes> {
+    pub(crate) fn of_pipe(mut pipe: impl Read + Send + 'static) -> Result<ByteStream> {
         let head = read_head(&mut pipe)?;
-        Ok(Bytes { stream: Stream::Pipe(Box::new(Cursor::new(head.clone()).chain(pipe))), head })
+        Ok(ByteStream {
+            stream: Stream::Pipe(Box::new(Cursor::new(head.clone()).chain(pipe))),
+            head,
+        })
     }
 
-    /// Enough of the start to tell the format.
+    /// The first bytes: enough to detect the format.
     pub(crate) fn head(&self) -> &[u8] {
         &self.head
     }
 
-    /// `None` for a pipe.
+    /// The file's length; `None` for a pipe.
     pub(crate) fn length(&self) -> Option<u64> {
         if let Stream::File { length, .. } = self.stream { Some(length) } else { None }
     }
@@ -57,7 +60,7 @@ fn read_head(stream: impl Read) -> Result<Vec<u8>> {
     }
 }
 
-impl Read for Bytes {
+impl Read for ByteStream {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         match &mut self.stream {
             Stream::File { file, .. } => file.read(buffer),
@@ -66,7 +69,7 @@ impl Read for Bytes {
     }
 }
 
-impl Seek for Bytes {
+impl Seek for ByteStream {
     fn seek(&mut self, position: SeekFrom) -> io::Result<u64> {
         match &mut self.stream {
             Stream::File { file, .. } => file.seek(position),

@@ -1,4 +1,4 @@
-//! The encoders, set up to hold nothing back.
+//! A low-latency encoder, with no look-ahead or frame reordering.
 
 use std::fmt;
 use std::time::Duration;
@@ -6,7 +6,7 @@ use std::time::Duration;
 use nitwise::Format;
 use nitwise_metadata::bitstream::Codec;
 
-use super::CodedPicture;
+use super::coded::CodedPicture;
 use crate::video::{self, Container};
 use crate::warning::Warnings;
 use crate::{Error, OutputOptions, Picture, Presentation, Result};
@@ -15,22 +15,28 @@ type Pairs = &'static [(&'static str, &'static str)];
 
 const X264: Pairs = &[("preset", "superfast"), ("tune", "zerolatency"), ("sc_threshold", "0")];
 const X265: Pairs = &[("preset", "ultrafast"), ("tune", "zerolatency"), ("x265-params", "info=0")];
-/// SVT-AV1 is faster, but through FFmpeg it holds pictures back and gives no keyframe on request.
+/// SVT-AV1 is faster, but through FFmpeg it buffers pictures and ignores keyframe requests.
 const AOM: Pairs = &[("usage", "realtime"), ("lag-in-frames", "0"), ("cpu-used", "8")];
 
-/// How live video is encoded.
+/// Options for the live encoder.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct EncoderOptions {
-    /// HEVC, the default, H.264 or AV1.
+    /// HEVC (the default), H.264 or AV1. The linked FFmpeg needs libx265, libx264 or libaom to
+    /// match.
     pub codec: Codec,
-    /// Options for the encoder, as the `ffmpeg` command takes them.
+    /// Encoder options, named as for the `ffmpeg` command. They override the low-latency defaults;
+    /// any that makes the encoder buffer pictures causes an error in [`Encoder::encode`].
     pub codec_options: Vec<(String, String)>,
-    /// The encoder's constant quality: lower is better.
+    /// The constant rate factor: up to 51 for HEVC and H.264, and 63 for AV1. Lower values give
+    /// better quality at a higher bit rate. The default is 22 for HEVC, 20 for H.264 and 28 for
+    /// AV1.
     pub crf: Option<f64>,
-    /// The longest time between keyframes: by default a second.
+    /// The longest time between keyframes: at least one frame, and by default a second. A shorter
+    /// interval recovers from packet loss sooner, at a higher bit rate.
     pub keyframe_interval: Duration,
-    /// The encoder's threads; zero for one on each core.
+    /// The number of encoder threads; 0, the default, is one per core. Fewer leave more CPU time
+    /// for other work, but may not keep up with the frame rate.
     pub threads: usize,
 }
 
@@ -54,20 +60,21 @@ pub struct Encoder {
 }
 
 impl Encoder {
-    /// An encoder whose first picture will be a keyframe. A size that the codec cannot have is
-    /// rounded up, by repeating the edge.
+    /// Opens an encoder, whose first picture will be a keyframe. A size that the codec does not
+    /// support is padded by repeating the edge.
     pub fn new(
         format: &Format,
         presentation: &Presentation,
         options: &EncoderOptions,
     ) -> Result<Encoder> {
         let codec = options.codec;
-        let unfit = || Error::unsupported(format!("live video is hevc, h264 or av1, not {codec}"));
+        let unsupported =
+            || Error::unsupported(format!("live video is hevc, h264 or av1, not {codec}"));
         let (extension, name, low_latency) = match codec {
             Codec::H264 => ("h264", "libx264", X264),
             Codec::Hevc => ("hevc", "libx265", X265),
             Codec::Av1 => ("obu", "libaom-av1", AOM),
-            _ => return Err(unfit()),
+            _ => return Err(unsupported()),
         };
         let frames = options.keyframe_interval.as_secs_f64() * presentation.frame_rate.to_f64();
         let frames = (frames.round() as i32).max(1).to_string();
@@ -80,8 +87,8 @@ impl Encoder {
             threads: options.threads,
             ..OutputOptions::default()
         };
-        // Like a bare stream in a file, it repeats its parameter sets at each keyframe.
-        let bare = Container::of_extension(extension).ok_or_else(unfit)?;
+        // As in an elementary stream file, parameter sets are repeated at each keyframe.
+        let bare = Container::of_extension(extension).ok_or_else(unsupported)?;
         let encoder =
             video::Encoder::new(bare, &output, presentation, format, &Warnings::default())?;
         let presentation = Presentation { size: encoder.track()?.size(), ..*presentation };
@@ -100,7 +107,7 @@ impl Encoder {
         self.encoder.send(picture)?;
         let packet = self.encoder.receive()?.ok_or_else(|| {
             Error::invalid(
-                "with these options the encoder holds pictures back, as live video cannot",
+                "with these options the encoder delays pictures, which live video does not allow",
             )
         })?;
         let (bytes, is_key) = (packet.bytes().to_vec(), packet.is_key());

@@ -1,0 +1,17 @@
+//! The interface between an [`Output`](crate::Output) and the writer for each kind of file.
+
+mod options;
+
+pub use self::options::OutputOptions;
+use crate::{Picture, Result, TrackPacket};
+
+/// The writer for one file format.
+pub(crate) trait Sink: Send {
+    fn write(&mut self, picture: Picture) -> Result<()>;
+
+    fn write_packet(&mut self, _packet: TrackPacket) -> Result<()> {
+        Ok(())
+    }
+
+    fn finish(self: Box<Self>) -> Result<()>;
+}
