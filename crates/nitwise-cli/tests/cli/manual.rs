@@ -30,7 +30,7 @@ const PRELUDE: &str = r#"
     serve() {
         exec {printed}< <(exec timeout 120 "$0" "$@")
         trap "kill $!" EXIT
-        read -r <&$said
+        read -r <&$printed
     }
     nitwise() {
         case "$*" in
