@@ -41,7 +41,7 @@ impl ConversionArgs {
         let (mut input, mut output) =
             (self.input.options(&self.source), self.output.options(&self.target));
         (input.threads, output.threads) = (self.engine.threads(), self.engine.threads());
-        output.overwrite = output.overwrite.sparing(self.look.files());
+        output.overwrite = output.overwrite.protecting(self.look.files());
         let engine = self.engine.apply_to(self.look.options()?).dither(self.output.dither);
         let engine = engine.chroma_filter(self.output.chroma_filter);
         Ok(ConversionSettings { input, engine, output })

@@ -94,6 +94,6 @@ impl ReportArgs {
     pub(crate) fn create(&self, inputs: &[PathBuf]) -> Result<Option<(&PathBuf, AtomicFile)>> {
         let Some(path) = &self.report else { return Ok(None) };
         ensure!(path != "-", "--report cannot write to standard output; name a file");
-        Ok(Some((path, AtomicFile::create(path, &self.overwrite.policy().sparing(inputs))?)))
+        Ok(Some((path, AtomicFile::create(path, &self.overwrite.policy().protecting(inputs))?)))
     }
 }

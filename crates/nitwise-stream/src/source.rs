@@ -20,7 +20,7 @@ impl Reader {
     fn open(path: &Path, input: &InputOptions, engine: &Options) -> Result<Reader> {
         if !nitwise_media::is_scene(path) {
             let mut input = Input::open(path, input)?;
-            input.turn_upright();
+            input.auto_rotate();
             return Ok(Reader::File(input.into()));
         }
         let scene = Composition::open(path, input)?;

@@ -79,15 +79,15 @@ pub struct DiagnoseSummary {
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct ComparedFrame {
-    /// The name of its input, for messages.
+    /// The name of the input, for messages.
     pub name: PathBuf,
-    /// Its number, counted from 0 at the start of the search.
+    /// The frame's number, counted from 0 at the start of the search.
     pub index: u64,
-    /// Its signal and pixel format.
+    /// The frame's signal and pixel format.
     pub format: nitwise::Format,
-    /// How its file was read, and what was assumed.
+    /// How the file was read, and what was assumed.
     pub info: Info,
-    /// What came up while decoding.
+    /// The warnings from decoding.
     pub warnings: Vec<Warning>,
     /// The frame and its file's plots, if [`DiagnoseOptions::figures`] is set.
     pub figures: Option<Figures>,
@@ -185,7 +185,7 @@ impl FrameSearch {
         let is_still = || Input::open(path, &from_start).is_ok_and(|input| input.info().is_still);
         let ignores_start = !options.start.is_zero() && path.is_file() && is_still();
         let mut input = Input::open(path, if ignores_start { &from_start } else { options })?;
-        input.turn_upright();
+        input.auto_rotate();
         let picture =
             input.read()?.ok_or_else(|| Error::invalid_file(path, "it has no picture"))?;
         let mut stats = None;

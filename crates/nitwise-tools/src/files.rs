@@ -7,7 +7,7 @@ use std::path::Path;
 use nitwise::Lut;
 use nitwise_media::ErrorKind;
 use nitwise_metadata::edid::Edid;
-use nitwise_metadata::file::{self, Extent, Survey};
+use nitwise_metadata::file::{self, Extent, FileReport};
 
 use crate::error::{Error, Result};
 
@@ -34,15 +34,18 @@ pub(crate) fn read_head(path: &Path, limit: u64) -> Result<Vec<u8>> {
 }
 
 /// The metadata in a file's container and bitstream, read without decoding.
-pub(crate) fn survey(path: &Path, extent: Extent) -> Result<Survey> {
+pub(crate) fn read_metadata(path: &Path, extent: Extent) -> Result<FileReport> {
     let file = File::open(path).map_err(|error| Error::in_file(path, error))?;
-    file::survey(file, extent).map_err(|error| Error::in_file(path, error))
+    file::probe(file, extent).map_err(|error| Error::in_file(path, error))
 }
 
-/// As [`survey`], but `None` for a pipe, an image sequence, or a format that needs a decoder.
-pub(crate) fn survey_if_supported(path: &Path, extent: Extent) -> Result<Option<Survey>> {
-    match path.is_file().then(|| survey(path, extent)).transpose() {
+/// As [`read_metadata`], but `None` for a pipe, an image sequence, or a format that needs a decoder.
+pub(crate) fn read_metadata_if_supported(
+    path: &Path,
+    extent: Extent,
+) -> Result<Option<FileReport>> {
+    match path.is_file().then(|| read_metadata(path, extent)).transpose() {
         Err(Error::Media(error)) if error.kind() == ErrorKind::Unsupported => Ok(None),
-        survey => survey,
+        metadata => metadata,
     }
 }

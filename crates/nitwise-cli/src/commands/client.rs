@@ -75,7 +75,7 @@ pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
 
 fn record(args: &Args, output: &Path, console: Console) -> Result<()> {
     let mut recorder =
-        Recorder::create(output, &args.overwrite.policy().sparing([&args.key_file]))?;
+        Recorder::create(output, &args.overwrite.policy().protecting([&args.key_file]))?;
     let (client, _) = args.connect()?;
     let (stop, mut log, mut outcome) =
         (interrupt::graceful_stop_flag(), StreamLog::new(console), Ok(()));

@@ -40,7 +40,7 @@ pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
     let target = Format::for_target(&source, Signal::SDR, &args.target.spec(), source.pixels)?;
     let save = |bytes: &[u8]| {
         let mut file =
-            AtomicFile::create(path, &args.overwrite.policy().sparing(args.look.files()))?;
+            AtomicFile::create(path, &args.overwrite.policy().protecting(args.look.files()))?;
         file.write_all(bytes).map_err(|error| Error::from(error).at(path))?;
         file.commit()
     };

@@ -28,7 +28,7 @@ pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
     let mut options = args.input.options(&args.source);
     options.apply_gain_map = true;
     let mut input = Input::open(&args.file, &options)?;
-    input.turn_upright();
+    input.auto_rotate();
     console.warn_all(&args.file, &input.info().assumptions);
     console.warn_all(&args.file, &input.typed_warnings());
     let viewer = ViewerOptions {

@@ -45,9 +45,9 @@ fn field_text(description: &Description, name: &str) -> String {
 }
 
 fn conflict(subject: &Subject<'_>) -> Option<Finding> {
-    let survey = subject.survey?;
+    let metadata = subject.metadata?;
     let (fields, (container, bitstream)) =
-        (survey.conflicts(), survey.container.zip(survey.bitstream)?);
+        (metadata.conflicts(), metadata.container.zip(metadata.bitstream)?);
     let (ours, theirs) = (container.effective_cicp(), bitstream.effective_cicp());
     let is_synonym = |field: &Field| match field {
         Field::Primaries => {
@@ -76,19 +76,19 @@ fn conflict(subject: &Subject<'_>) -> Option<Finding> {
 
 /// Stills are exempt, being sRGB by convention. So is a missing range, which defaults to limited.
 fn missing_tags(subject: &Subject<'_>) -> Option<Finding> {
-    let Subject { info, survey, stated, .. } = subject;
+    let Subject { info, metadata, stated, .. } = subject;
     let assumed = info.assumptions.iter().filter(|guess| guess.key != "peak");
     let guesses =
         Vec::from_iter(assumed.clone().map(|guess| format!("{}={}", guess.key, guess.value)))
             .join(",");
     let lacks = |key: &str| assumed.clone().any(|guess| guess.key == key);
-    let is_picture = info.is_still || (survey.is_none() && info.format.pixels.is_rgb());
+    let is_picture = info.is_still || (metadata.is_none() && info.format.pixels.is_rgb());
     if is_picture || !["primaries", "transfer", "matrix"].into_iter().any(lacks) {
         return None;
     }
-    let has_no_place = survey.is_some_and(|survey| {
-        survey.container.is_none()
-            && survey.codec.is_some_and(|codec| !codec.carries_static_metadata())
+    let has_no_place = metadata.is_some_and(|metadata| {
+        metadata.container.is_none()
+            && metadata.codec.is_some_and(|codec| !codec.carries_static_metadata())
     });
     let may_be_hdr =
         info.format.signal.primaries == Primaries::BT2020 || stated.hdr != HdrMetadata::NONE;
@@ -141,7 +141,7 @@ fn contradictory_tags(subject: &Subject<'_>) -> Option<Finding> {
 }
 
 fn dolby_vision_mismatch(subject: &Subject<'_>) -> Option<Finding> {
-    let (record, transfer) = (subject.survey?.dolby_vision?, subject.info.format.signal.transfer);
+    let (record, transfer) = (subject.metadata?.dolby_vision?, subject.info.format.signal.transfer);
     let (promised, matches) = match record.compatibility {
         1 | 6 => ("HDR10", transfer == Transfer::Pq),
         2 => ("SDR", !transfer.is_hdr()),
@@ -196,7 +196,7 @@ fn missing_metadata(subject: &Subject<'_>) -> Option<Finding> {
     if info.format.signal.transfer != Transfer::Pq
         || info.is_still
         || hdr.mastering.is_some()
-        || subject.survey.is_none()
+        || subject.metadata.is_none()
     {
         return None;
     }
@@ -212,29 +212,29 @@ fn missing_metadata(subject: &Subject<'_>) -> Option<Finding> {
 
 fn metadata_out_of_band(subject: &Subject<'_>) -> Option<Finding> {
     let is_pq = subject.info.format.signal.transfer == Transfer::Pq;
-    let survey = subject.survey.filter(|survey| {
-        is_pq && survey.codec.is_some_and(|codec| codec.carries_static_metadata())
+    let metadata = subject.metadata.filter(|metadata| {
+        is_pq && metadata.codec.is_some_and(|codec| codec.carries_static_metadata())
     })?;
-    let (hdr, private) = (subject.stated.hdr, survey.codec_config.unwrap_or_default().hdr);
+    let (hdr, private) = (subject.stated.hdr, metadata.codec_config.unwrap_or_default().hdr);
     // Metadata in the codec configuration record reaches a decoder wherever playback starts.
     let counts = [
         (
             hdr.mastering.is_some() && private.mastering.is_none(),
-            survey.points_with_mastering,
+            metadata.points_with_mastering,
             "the mastering display is",
         ),
         (
             hdr.content_light.is_some() && private.content_light.is_none(),
-            survey.points_with_content_light,
+            metadata.points_with_content_light,
             "the light levels are",
         ),
     ];
-    let points = survey.random_access_points;
+    let points = metadata.random_access_points;
     let (_, count, what) =
         counts.into_iter().find(|&(is_needed, count, _)| is_needed && count < points)?;
     let evidence = format!("{what} at {count} of {points} random-access points");
     let (severity, id, message) = if count == 0
-        && survey.container.is_some_and(|container| container.hdr != HdrMetadata::NONE)
+        && metadata.container.is_some_and(|container| container.hdr != HdrMetadata::NONE)
     {
         let message =
             "Static metadata is only in the container, and remuxing or streaming can lose it.";

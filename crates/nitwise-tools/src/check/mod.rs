@@ -12,11 +12,11 @@ use nitwise::Nits;
 use nitwise_media::pipeline::read_ahead;
 use nitwise_media::{ErrorKind, Info, Input, InputOptions, Picture};
 use nitwise_metadata::bitstream::Extra;
-use nitwise_metadata::file::{Extent, Format, Survey};
+use nitwise_metadata::file::{Extent, FileReport, Format};
 
 use self::subject::Subject;
 use crate::error::Result;
-use crate::files::survey_if_supported;
+use crate::files::read_metadata_if_supported;
 use crate::finding::Finding;
 use crate::probe::MediaProbe;
 use crate::progress::Progress;
@@ -39,7 +39,7 @@ pub struct CheckOptions {
 #[derive(Debug)]
 pub struct Checker {
     path: PathBuf,
-    survey: Option<Survey>,
+    metadata: Option<FileReport>,
     /// An error only for Dolby Vision with no usable base layer, which is itself a finding.
     input: Result<Input, nitwise_media::Error>,
     is_whole: bool,
@@ -60,7 +60,7 @@ pub struct CheckSummary {
     pub measured: Option<MeasuredLight>,
     /// Whether [`tag`](crate::tag) can rewrite a file of this format.
     pub can_retag: bool,
-    /// What came up while decoding.
+    /// The warnings from decoding.
     pub warnings: Vec<Warning>,
     /// The brightest frame and the plots, if [`CheckOptions::figures`] is set.
     pub figures: Option<Figures>,
@@ -85,19 +85,19 @@ impl Checker {
         let is_whole = options.frames.is_none() && options.start.is_zero();
         let extent = if is_whole { Extent::Whole } else { Extent::Start };
         // When salvaging, the decoder decides how much of a damaged file is usable.
-        let survey = match survey_if_supported(path, extent) {
+        let metadata = match read_metadata_if_supported(path, extent) {
             _ if options.raw.is_some() => None,
             Err(_) if options.salvage => None,
-            survey => survey?,
+            metadata => metadata?,
         };
-        let has_dolby_vision = survey.as_ref().is_some_and(|survey| {
-            survey.dolby_vision.is_some() || survey.extras.contains(&Extra::DolbyVision)
+        let has_dolby_vision = metadata.as_ref().is_some_and(|metadata| {
+            metadata.dolby_vision.is_some() || metadata.extras.contains(&Extra::DolbyVision)
         });
         let input = match Input::open(path, options) {
             Err(error) if has_dolby_vision && error.kind() == ErrorKind::Unsupported => Err(error),
             input => Ok(input?),
         };
-        Ok(Checker { path: path.to_owned(), survey, input, is_whole, keeps_figures })
+        Ok(Checker { path: path.to_owned(), metadata, input, is_whole, keeps_figures })
     }
 
     /// The files that are read, which a report must not overwrite.
@@ -107,8 +107,8 @@ impl Checker {
 
     /// Decodes and measures the frames, and applies every rule.
     pub fn run(self, progress: impl FnMut(Progress) + Send) -> Result<CheckSummary> {
-        let Checker { path, survey, input, is_whole, keeps_figures } = self;
-        let can_retag = survey.as_ref().is_some_and(|survey| survey.format != Format::MpegTs);
+        let Checker { path, metadata, input, is_whole, keeps_figures } = self;
+        let can_retag = metadata.as_ref().is_some_and(|metadata| metadata.format != Format::MpegTs);
         let mut input = match input {
             Ok(input) => input,
             Err(error) => {
@@ -124,14 +124,14 @@ impl Checker {
             }
         };
         if keeps_figures {
-            input.turn_upright();
+            input.auto_rotate();
         }
         let (stats, brightest) = measure(&mut input, progress)?;
 
         let info = input.info();
-        let probe = MediaProbe { survey, info: Some(info.clone()), warnings: Vec::new() };
-        let (survey, stated) = (probe.survey.as_ref(), probe.declared());
-        let subject = Subject { survey, info, stated, is_whole, can_retag };
+        let probe = MediaProbe { metadata, info: Some(info.clone()), warnings: Vec::new() };
+        let (metadata, stated) = (probe.metadata.as_ref(), probe.declared());
+        let subject = Subject { metadata, info, stated, is_whole, can_retag };
         let mut findings =
             [declarations::check(&subject), pixels::check(&subject, &stats)].concat();
         findings.sort_by_key(|finding| finding.severity);

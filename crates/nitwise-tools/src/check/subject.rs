@@ -3,14 +3,14 @@
 use nitwise::{MasteringDisplay, Nits, Primaries, Signal, SignalSpec, Transfer};
 use nitwise_media::Info;
 use nitwise_metadata::Description;
-use nitwise_metadata::file::Survey;
+use nitwise_metadata::file::FileReport;
 
 use crate::finding::Fix;
 use crate::tag::TagOptions;
 
 /// Everything that the rules know about a file, apart from its pixels.
 pub(super) struct Subject<'a> {
-    pub(super) survey: Option<&'a Survey>,
+    pub(super) metadata: Option<&'a FileReport>,
     pub(super) info: &'a Info,
     /// What the file states, plausible or not.
     pub(super) stated: Description,

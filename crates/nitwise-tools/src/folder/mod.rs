@@ -65,11 +65,11 @@ pub struct FolderConversion {
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct FolderEntry {
-    /// Its path in the input tree.
+    /// The path in the input tree.
     pub input: PathBuf,
-    /// Its path in the output tree.
+    /// The path in the output tree.
     pub output: PathBuf,
-    /// What is to be done with it. An error concerns this entry alone.
+    /// What to do with the file. An error concerns this entry alone.
     pub action: Result<FolderAction>,
     /// What a user should know about an existing output.
     pub warnings: Vec<Warning>,
@@ -102,7 +102,7 @@ impl FolderConversion {
 
         let mut options = options.clone();
         let sources = entries.iter().map(|entry| input.join(&entry.source));
-        options.output.overwrite = options.output.overwrite.sparing(sources);
+        options.output.overwrite = options.output.overwrite.protecting(sources);
         let is_ours = |relative: &Path| options.shard.is_none_or(|shard| shard.contains(relative));
         entries.retain(|entry| is_ours(&entry.source));
         unreadable.retain(|(folder, _)| is_ours(folder));

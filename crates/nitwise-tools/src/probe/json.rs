@@ -3,7 +3,7 @@
 use nitwise::Lut;
 use nitwise_metadata::Field;
 use nitwise_metadata::edid::Edid;
-use nitwise_metadata::file::Survey;
+use nitwise_metadata::file::FileReport;
 use serde_json::{Value, json};
 
 use super::media::MediaProbe;
@@ -13,10 +13,11 @@ use crate::describe::{
 };
 
 pub(super) fn media(probe: &MediaProbe) -> Value {
-    let (survey, info) = (probe.survey.as_ref(), probe.info.as_ref());
+    let (metadata, info) = (probe.metadata.as_ref(), probe.info.as_ref());
     let ([format, codec], size) = (probe.format_and_codec(), probe.size());
     let pixels = info.map(|info| info.format.pixels);
-    let coded_depth = survey.and_then(|survey| survey.picture).map(|picture| picture.bit_depth);
+    let coded_depth =
+        metadata.and_then(|metadata| metadata.picture).map(|picture| picture.bit_depth);
     let declared = description_json(&probe.declared());
     let mut json = json!({
         "kind": if info.is_some_and(|info| info.is_still) { "still" } else { "video" },
@@ -34,11 +35,11 @@ pub(super) fn media(probe: &MediaProbe) -> Value {
         "mastering": declared["mastering"],
         "content_light": declared["content_light"],
         "declared": declared,
-        "container": survey.and_then(|survey| survey.container).as_ref().map(description_json),
-        "bitstream": survey.and_then(|survey| survey.bitstream).as_ref().map(description_json),
+        "container": metadata.and_then(|metadata| metadata.container).as_ref().map(description_json),
+        "bitstream": metadata.and_then(|metadata| metadata.bitstream).as_ref().map(description_json),
         "warnings": strings(&probe.warnings),
     });
-    add_survey(survey, &mut json);
+    add_metadata(metadata, &mut json);
     json
 }
 
@@ -46,30 +47,32 @@ fn strings(items: impl IntoIterator<Item = impl ToString>) -> Value {
     items.into_iter().map(|item| item.to_string()).collect()
 }
 
-fn add_survey(survey: Option<&Survey>, json: &mut Value) {
+fn add_metadata(metadata: Option<&FileReport>, json: &mut Value) {
     let conflict = |field: Field| json!({"field": field.to_string(), "winner": "bitstream", "reason": WHY_THE_BITSTREAM_WINS});
-    let changes = survey.iter().flat_map(|survey| &survey.changes).map(|(frame, description)| {
-        let mut change = description_json(description);
-        change["frame"] = json!(frame);
-        change
-    });
+    let changes =
+        metadata.iter().flat_map(|metadata| &metadata.changes).map(|(frame, description)| {
+            let mut change = description_json(description);
+            change["frame"] = json!(frame);
+            change
+        });
     json["changes"] = changes.collect();
-    json["conflicts"] = survey.into_iter().flat_map(Survey::conflicts).map(conflict).collect();
-    json["extras"] = strings(survey.iter().flat_map(|survey| &survey.extras));
-    let record = survey.and_then(|survey| survey.dolby_vision);
+    json["conflicts"] =
+        metadata.into_iter().flat_map(FileReport::conflicts).map(conflict).collect();
+    json["extras"] = strings(metadata.iter().flat_map(|metadata| &metadata.extras));
+    let record = metadata.and_then(|metadata| metadata.dolby_vision);
     json["dolby_vision"] =
         record.map(|dv| json!({"profile": dv.profile, "compatibility": dv.compatibility})).into();
-    let counts = |survey: &Survey| {
+    let counts = |metadata: &FileReport| {
         json!({
-            "count": survey.random_access_points,
-            "with_mastering": survey.points_with_mastering,
-            "with_content_light": survey.points_with_content_light,
-            "frames_read": survey.access_units,
-            "whole_file": survey.is_whole,
+            "count": metadata.random_access_points,
+            "with_mastering": metadata.points_with_mastering,
+            "with_content_light": metadata.points_with_content_light,
+            "frames_read": metadata.access_units,
+            "whole_file": metadata.is_whole,
         })
     };
     json["random_access_points"] =
-        survey.filter(|survey| survey.codec.is_some()).map(counts).into();
+        metadata.filter(|metadata| metadata.codec.is_some()).map(counts).into();
 }
 
 pub(super) fn edid(edid: &Edid) -> Value {

@@ -1,14 +1,14 @@
-//! What a video or a still declares in its container and its bitstream, and how it would be read.
+//! Probes a video or a still: its container and bitstream metadata, and how it would be read.
 
 use std::path::Path;
 
 use nitwise::{Assumption, Cicp, Matrix, Primaries, Signal, Transfer};
 use nitwise_media::{ErrorKind, Info, Input, InputOptions};
 use nitwise_metadata::Description;
-use nitwise_metadata::file::{Extent, Survey};
+use nitwise_metadata::file::{Extent, FileReport};
 
 use crate::error::Result;
-use crate::files::survey_if_supported;
+use crate::files::read_metadata_if_supported;
 use crate::warning::Warning;
 
 /// What a video or a still declares.
@@ -16,7 +16,7 @@ use crate::warning::Warning;
 #[non_exhaustive]
 pub struct MediaProbe {
     /// The metadata in the container and the bitstream. `None` for a format that needs a decoder.
-    pub survey: Option<Survey>,
+    pub metadata: Option<FileReport>,
     /// What decoding the first frame showed. `None` if that failed; `warnings` then says why.
     pub info: Option<Info>,
     /// What a user should know about the file.
@@ -30,15 +30,15 @@ pub(crate) fn has_permuted_primaries(description: &Description) -> bool {
 
 impl MediaProbe {
     pub(crate) fn read(path: &Path, extent: Extent) -> Result<MediaProbe> {
-        let survey = survey_if_supported(path, extent)?;
+        let metadata = read_metadata_if_supported(path, extent)?;
         let (info, warnings) = match Input::open(path, &InputOptions::default()) {
             Ok(input) => (Some(input.info().clone()), Warning::of_input(&input)),
-            Err(error) if survey.is_some() && error.kind() != ErrorKind::Damaged => {
+            Err(error) if metadata.is_some() && error.kind() != ErrorKind::Damaged => {
                 (None, vec![Warning::Undecodable(error)])
             }
             Err(error) => return Err(error.into()),
         };
-        let mut probe = MediaProbe { survey, info, warnings };
+        let mut probe = MediaProbe { metadata, info, warnings };
         if has_permuted_primaries(&probe.declared()) {
             probe.warnings.push(Warning::PermutedPrimaries);
         }
@@ -57,14 +57,14 @@ impl MediaProbe {
 
     /// Everything that the file states, plausible or not, and nothing that was assumed.
     pub fn declared(&self) -> Description {
-        let surveyed = self.survey.as_ref().map(Survey::declared).unwrap_or_default();
+        let parsed = self.metadata.as_ref().map(FileReport::declared).unwrap_or_default();
         // A decoder fills in defaults of its own, so its tags count only for codecs that we do not
         // parse.
-        let is_parsed = self.survey.as_ref().is_some_and(|survey| survey.codec.is_some());
+        let is_parsed = self.metadata.as_ref().is_some_and(|metadata| metadata.codec.is_some());
         let Some(Info { tags, format, assumptions, .. }) =
             self.info.as_ref().filter(|_| !is_parsed)
         else {
-            return surveyed;
+            return parsed;
         };
         let (mut known, unspecified) = (format.signal.cicp(), Cicp::UNSPECIFIED);
         for assumption in assumptions {
@@ -78,7 +78,7 @@ impl MediaProbe {
         }
         let mut decoded = Description::from(tags.cicp).or(known.into());
         (decoded.chroma, decoded.hdr) = (tags.described.chroma, tags.metadata);
-        surveyed.or(decoded)
+        parsed.or(decoded)
     }
 
     /// The code points of [`signal`](MediaProbe::signal). Among synonyms, the file's own are kept.
@@ -101,19 +101,19 @@ impl MediaProbe {
     /// The container's name, and the codec's.
     #[doc(hidden)]
     pub fn format_and_codec(&self) -> [Option<String>; 2] {
-        let (survey, info) = (self.survey.as_ref(), self.info.as_ref());
+        let (metadata, info) = (self.metadata.as_ref(), self.info.as_ref());
         [
-            survey
-                .map(|survey| survey.format.to_string())
+            metadata
+                .map(|metadata| metadata.format.to_string())
                 .or(info.map(|info| info.container.clone())),
             info.map(|info| info.codec.clone())
-                .or(survey.and_then(|survey| Some(survey.codec?.to_string()))),
+                .or(metadata.and_then(|metadata| Some(metadata.codec?.to_string()))),
         ]
     }
 
     /// The width and height, from the decoder or else from the bitstream's headers.
     pub fn size(&self) -> Option<(usize, usize)> {
-        let coded = self.survey.as_ref().and_then(|survey| survey.picture);
+        let coded = self.metadata.as_ref().and_then(|metadata| metadata.picture);
         let coded = coded.map(|picture| (picture.width as usize, picture.height as usize));
         self.info.as_ref().map(|info| info.presentation.size).or(coded)
     }

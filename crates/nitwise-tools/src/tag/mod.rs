@@ -9,11 +9,11 @@ use std::path::{Path, PathBuf};
 use nitwise::{ContentLight, HdrMetadata, MasteringDisplay, SignalSpec, Transfer};
 use nitwise_media::{AtomicFile, Overwrite};
 use nitwise_metadata::bitstream::Extra;
-use nitwise_metadata::file::{self, Extent, Format, Survey};
+use nitwise_metadata::file::{self, Extent, FileReport, Format};
 use nitwise_metadata::{Change, Description, Edit};
 
 use crate::error::{Error, Result};
-use crate::files::survey;
+use crate::files::read_metadata;
 use crate::probe::{MediaProbe, has_permuted_primaries};
 use crate::progress::Progress;
 use crate::warning::Warning;
@@ -69,7 +69,7 @@ pub fn tag(
     progress: impl FnMut(Progress) + Send,
 ) -> Result<TagSummary> {
     let (input, output) = (input.as_ref(), output.as_ref());
-    let start = survey(input, Extent::Start)?;
+    let start = read_metadata(input, Extent::Start)?;
     if output == "-" {
         return Err(Error::Invalid("tagging cannot write to standard output; name a file".into()));
     }
@@ -77,7 +77,7 @@ pub fn tag(
         check_extension(output, start.format)?;
     }
     let inputs = [input].into_iter().chain(options.copy_from.as_deref());
-    let mut file = AtomicFile::create(output, &options.overwrite.clone().sparing(inputs))?;
+    let mut file = AtomicFile::create(output, &options.overwrite.clone().protecting(inputs))?;
 
     let (before, mut edit) = (start.declared(), edit(options, &start)?);
     let mut input_warnings = Vec::new();
@@ -99,7 +99,7 @@ pub fn tag(
     Ok(TagSummary { before, after, extras, input_warnings, output_warnings })
 }
 
-fn edit(options: &TagOptions, found: &Survey) -> Result<Edit> {
+fn edit(options: &TagOptions, found: &FileReport) -> Result<Edit> {
     let (mut edit, before) = (Edit::default(), found.declared());
     if options.strip {
         (edit.mastering, edit.content_light, edit.ambient) =
@@ -159,7 +159,7 @@ fn check_extension(output: &Path, format: Format) -> Result<()> {
     Ok(())
 }
 
-fn warnings(found: &Survey, before: &Description, after: &Description) -> Vec<Warning> {
+fn warnings(found: &FileReport, before: &Description, after: &Description) -> Vec<Warning> {
     let (old, new) = (before.effective_cicp(), after.effective_cicp());
     let peaks = |hdr: HdrMetadata| {
         (hdr.mastering.and_then(|d| d.max), hdr.content_light.and_then(|l| l.max_cll))

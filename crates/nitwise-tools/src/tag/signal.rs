@@ -2,11 +2,11 @@
 
 use nitwise::{Cicp, Matrix, PixelFormat, SignalSpec};
 use nitwise_metadata::bitstream::ChromaFormat;
-use nitwise_metadata::file::{Format, Survey};
+use nitwise_metadata::file::{FileReport, Format};
 
 use crate::error::{Error, Result};
 
-fn is_rgb(file: &Survey) -> bool {
+fn is_rgb(file: &FileReport) -> bool {
     let is_subsampled =
         file.picture.is_some_and(|picture| picture.chroma_format != ChromaFormat::Yuv444);
     file.format == Format::Png
@@ -14,7 +14,7 @@ fn is_rgb(file: &Survey) -> bool {
 }
 
 /// `wanted`, but with the file's `own` matrix and range where one is RGB and the other Y'CbCr.
-pub(super) fn keep_colour_model(wanted: Cicp, own: Cicp, file: &Survey) -> Cicp {
+pub(super) fn keep_colour_model(wanted: Cicp, own: Cicp, file: &FileReport) -> Cicp {
     if (wanted.matrix == Matrix::Rgb.code()) == is_rgb(file) {
         wanted
     } else if is_rgb(file) {
@@ -29,7 +29,7 @@ pub(super) fn keep_colour_model(wanted: Cicp, own: Cicp, file: &Survey) -> Cicp 
 }
 
 /// The file's `own` code points, overridden by the preset and then by the keys. Nothing is guessed.
-pub(super) fn code_points(spec: &SignalSpec, own: Cicp, file: &Survey) -> Result<Cicp> {
+pub(super) fn code_points(spec: &SignalSpec, own: Cicp, file: &FileReport) -> Result<Cicp> {
     let levels = [spec.white, spec.peak, spec.black].map(|level| level.is_some());
     if levels.contains(&true) || spec.headroom.or(spec.ambient).is_some() {
         return Err(Error::LightLevelsInSignal);

@@ -2,7 +2,7 @@
 
 use nitwise::Lut;
 use nitwise_metadata::edid::Edid;
-use nitwise_metadata::file::Survey;
+use nitwise_metadata::file::FileReport;
 use nitwise_tools::describe::{self, WHY_THE_BITSTREAM_WINS, fields, summary};
 use nitwise_tools::{MediaProbe, Probe};
 
@@ -70,7 +70,7 @@ fn describe_media(media: &MediaProbe) -> String {
     let heading = Vec::from_iter([format, codec, size, pixels].into_iter().flatten()).join(", ");
 
     let mut notes = Vec::from_iter(media.signal().map(|signal| row("signal", signal)));
-    notes.extend(media.survey.iter().flat_map(survey_notes));
+    notes.extend(media.metadata.iter().flat_map(metadata_notes));
     for assumption in with_hints(media.assumptions()) {
         notes.push(row("assumed", assumption.trim_start_matches("assumed ")));
     }
@@ -80,7 +80,8 @@ fn describe_media(media: &MediaProbe) -> String {
 
 /// Each field in the container and in the bitstream, and which of the two is used.
 fn side_by_side(media: &MediaProbe) -> String {
-    let places = media.survey.as_ref().and_then(|survey| survey.container.zip(survey.bitstream));
+    let places =
+        media.metadata.as_ref().and_then(|metadata| metadata.container.zip(metadata.bitstream));
     let stated = fields(&media.declared());
     let Some((container, bitstream)) = places else {
         return table(&Vec::from_iter(
@@ -110,34 +111,34 @@ fn side_by_side(media: &MediaProbe) -> String {
     table(&rows)
 }
 
-fn survey_notes(survey: &Survey) -> Vec<Vec<String>> {
+fn metadata_notes(metadata: &FileReport) -> Vec<Vec<String>> {
     let mut rows = Vec::new();
-    if !survey.conflicts().is_empty() {
+    if !metadata.conflicts().is_empty() {
         let advice = format!("{WHY_THE_BITSTREAM_WINS}; `nitwise tag` makes the two agree");
         rows.push(row("conflict", advice));
     }
-    if let tracks @ 2.. = survey.video_tracks {
+    if let tracks @ 2.. = metadata.video_tracks {
         rows.push(row("tracks", format!("this is the main one of {tracks} video tracks")));
     }
-    if let Some(record) = survey.dolby_vision {
+    if let Some(record) = metadata.dolby_vision {
         let record = format!("profile {}, compatibility {}", record.profile, record.compatibility);
         rows.push(row("Dolby Vision", record));
     }
-    if !survey.extras.is_empty() {
-        let extras = Vec::from_iter(survey.extras.iter().map(ToString::to_string));
+    if !metadata.extras.is_empty() {
+        let extras = Vec::from_iter(metadata.extras.iter().map(ToString::to_string));
         rows.push(row("also carries", extras.join(", ")));
     }
-    let (mastering, light) = (survey.points_with_mastering, survey.points_with_content_light);
+    let (mastering, light) = (metadata.points_with_mastering, metadata.points_with_content_light);
     if mastering + light > 0 {
-        let extent = if survey.is_whole { "" } else { " at the start (--whole reads on)" };
-        let points = format!("{} random-access points{extent}", survey.random_access_points);
+        let extent = if metadata.is_whole { "" } else { " at the start (--whole reads on)" };
+        let points = format!("{} random-access points{extent}", metadata.random_access_points);
         let counts = format!("mastering at {mastering} and content_light at {light} of {points}");
         rows.push(row("in band", counts));
     }
-    for (frame, description) in survey.changes.iter().take(MAX_CHANGES_SHOWN) {
+    for (frame, description) in metadata.changes.iter().take(MAX_CHANGES_SHOWN) {
         rows.push(row(&format!("from frame {frame}"), summary(description)));
     }
-    if survey.changes.len() > MAX_CHANGES_SHOWN {
+    if metadata.changes.len() > MAX_CHANGES_SHOWN {
         rows.push(row("and later", "more changes, which --json lists"));
     }
     rows
