@@ -7,7 +7,10 @@ build:
 	@scripts/install-packages build
 	cargo build --release --locked
 
-demo: build
+# Only the command, without the GPU, the viewer, streaming and scanout.
+demo:
+	@scripts/install-packages build
+	cargo build --release --locked -p nitwise-cli --no-default-features
 	@scripts/demo
 
 package: build
@@ -17,6 +20,7 @@ package: build
 test:
 	@scripts/install-packages build test
 	cargo test --workspace --locked -- $(if $(NITWISE_CORPUS),--include-ignored --skip with_new_driver --skip in_vm::)
+	compat/check.py quick $(or $(CARGO_TARGET_DIR),target)/debug
 
 test-dma-buf:
 	@scripts/install-packages build test
@@ -33,11 +37,12 @@ lint:
 	@scripts/install-packages build lint
 	cargo fmt --all --check
 	cargo clippy --workspace --all-targets --locked -- -D warnings
-	cargo clippy -p nitwise-capi --no-default-features --locked -- -D warnings
+	cargo clippy -p nitwise-capi -p nitwise-cli --no-default-features --locked -- -D warnings
+	scripts/import_cycles.py crates/*/src
 	@test -x target/lint/bin/mypy || { python3 -m venv target/lint && target/lint/bin/pip install -q ruff mypy; }
-	target/lint/bin/ruff check --no-cache --line-length 100 scripts
-	target/lint/bin/ruff format --no-cache --line-length 100 --check scripts
-	target/lint/bin/mypy --strict --ignore-missing-imports --cache-dir target/lint/cache scripts
+	target/lint/bin/ruff check --no-cache --line-length 100 compat scripts
+	target/lint/bin/ruff format --no-cache --line-length 100 --check compat scripts
+	target/lint/bin/mypy --strict --ignore-missing-imports --cache-dir target/lint/cache compat scripts
 
 bench:
 	@bench/convert
