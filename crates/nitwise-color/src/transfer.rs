@@ -29,6 +29,9 @@ pub enum Transfer {
     Hlg,
 }
 
+/// The power of the BT.1886 EOTF.
+pub(crate) const BT1886_GAMMA: f64 = 2.4;
+
 const NAMES: Names<Transfer> = Names {
     kind: "transfer",
     rows: &[
@@ -88,7 +91,7 @@ impl Transfer {
     pub fn decode<R: Real>(self, signal: R) -> R {
         let v = signal.clamp(0.0, 1.0);
         match self {
-            Transfer::Bt1886 => v.powf(2.4),
+            Transfer::Bt1886 => v.powf(BT1886_GAMMA),
             Transfer::Power(gamma) => v.powf(gamma),
             Transfer::Srgb => {
                 v.if_at_most(0.04045, v * (1.0 / 12.92), ((v + 0.055) * (1.0 / 1.055)).powf(2.4))
@@ -108,7 +111,7 @@ impl Transfer {
     pub fn encode<R: Real>(self, light: R) -> R {
         let l = light.max(0.0);
         match self {
-            Transfer::Bt1886 => l.powf(1.0 / 2.4),
+            Transfer::Bt1886 => l.powf(1.0 / BT1886_GAMMA),
             Transfer::Power(gamma) => l.powf(1.0 / gamma),
             Transfer::Srgb => {
                 l.if_at_most(0.003_130_8, l * 12.92, l.powf(1.0 / 2.4).mul_add(1.055, -0.055))

@@ -4,6 +4,7 @@ use std::fmt;
 
 use super::{Formula, Kind, Mapping};
 use crate::real::{TINY, dot, each, scale};
+use crate::transfer::BT1886_GAMMA;
 use crate::{Mat3, Matrix, Nits, Real, Transfer, pq};
 
 const SDR_PEAK: Nits = Nits(100.0);
@@ -23,12 +24,12 @@ impl YCbCr {
 
     #[inline(always)]
     fn encode<R: Real>(&self, rgb: [R; 3]) -> [R; 3] {
-        self.encoder.apply(each!(rgb, |light| Transfer::Bt1886.encode(light.min(1.0))))
+        self.encoder.apply(each!(rgb, |light| light.clamp(0.0, 1.0).powf(1.0 / BT1886_GAMMA)))
     }
 
     #[inline(always)]
     fn decode<R: Real>(&self, ycbcr: [R; 3], peak: f64) -> [R; 3] {
-        each!(self.decoder.apply(ycbcr), |signal| Transfer::Bt1886.decode(signal) * peak)
+        each!(self.decoder.apply(ycbcr), |signal| signal.clamp(0.0, 1.0).powf(BT1886_GAMMA) * peak)
     }
 }
 

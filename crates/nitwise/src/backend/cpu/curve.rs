@@ -4,7 +4,7 @@ use fearless_simd::prelude::*;
 use nitwise_color::{Real, hlg, pq};
 
 use super::lanes::{Lanes, ROUNDING_BIAS, each};
-use super::native::{self, SmallTable};
+use super::native::{self, SmallTable, precompiled};
 use crate::Transfer;
 use crate::lut::Entry;
 
@@ -33,7 +33,7 @@ fn cubic_through(x: [f64; 4], curve: impl Fn(f64) -> f64) -> Entry {
 #[inline(always)]
 fn evaluate<S: Simd>(segments: &SmallTable, index: S::u32s, x: S::f32s) -> S::f32s {
     let [a, b, c, d] = segments.get::<S>(index);
-    d.mul_add(x, c).mul_add(x, b).mul_add(x, a)
+    precompiled!(x.token(), d.mul_add(x, c).mul_add(x, b).mul_add(x, a))
 }
 
 /// One curve, on one channel.

@@ -5,7 +5,7 @@ use std::ops::{Add, Div, Mul, Sub};
 use fearless_simd::prelude::*;
 use nitwise_color::{Lift, Real};
 
-use super::native;
+use super::native::{self, precompiled};
 use crate::lut::{Entry, Lookup};
 
 /// Adding this to a float of magnitude under 2²² leaves its nearest integer in the low bits.
@@ -32,7 +32,7 @@ pub(super) use each;
 impl<S: Simd, const K: usize> Lift<f64> for Lanes<S, K> {
     #[inline(always)]
     fn lift(self, value: f64) -> Self {
-        Lanes([S::f32s::splat(self.0[0].token(), value as f32); K])
+        precompiled!(self.simd(), Lanes([S::f32s::splat(self.simd(), value as f32); K]))
     }
 }
 
@@ -51,7 +51,7 @@ macro_rules! operators {
             #[inline(always)]
             fn $method(self, other: T) -> Self {
                 let (a, b) = (self, self.lift(other));
-                each!(|a, b| a.$method(b))
+                precompiled!(self.simd(), each!(|a, b| a.$method(b)))
             }
         }
     )*};
@@ -59,6 +59,44 @@ macro_rules! operators {
 operators!(Add add, Sub sub, Mul mul, Div div);
 
 impl<S: Simd, const K: usize> Lanes<S, K> {
+    #[inline(always)]
+    fn simd(self) -> S {
+        self.0[0].token()
+    }
+
+    /// Splits off a mantissa m between √½ and √2, and sums the series of 2 artanh((m - 1)/(m + 1)).
+    #[inline(always)]
+    fn log2_series(self) -> Self {
+        let (a, root_half) = (self, std::f32::consts::FRAC_1_SQRT_2.to_bits());
+        let exponent =
+            each!(|a| ((a.to_bits() - root_half).bitcast::<S::i32s>() >> 23_u32)
+                .to_float::<S::f32s>());
+        let mantissa =
+            each!(|a| S::f32s::from_bits(((a.to_bits() - root_half) & 0x7F_FFFF_u32) + root_half));
+        let t = (mantissa - 1.0) / (mantissa + 1.0);
+        let k = 2.0 * std::f64::consts::LOG2_E;
+        (t * t).polynomial([k / 9.0, k / 7.0, k / 5.0, k / 3.0, k]).mul_add(t, exponent)
+    }
+
+    /// Splits off the nearest integer, and sums Taylor's series for the rest.
+    #[inline(always)]
+    fn exp2_series(self) -> Self {
+        let x = self.clamp(-125.0, 125.0);
+        let rounded = x + f64::from(ROUNDING_BIAS);
+        let rest = (x - (rounded - f64::from(ROUNDING_BIAS))) * std::f64::consts::LN_2;
+        let power = rest.polynomial([
+            1.0 / 5040.0,
+            1.0 / 720.0,
+            1.0 / 120.0,
+            1.0 / 24.0,
+            1.0 / 6.0,
+            0.5,
+            1.0,
+            1.0,
+        ]);
+        each!(|power, rounded| S::f32s::from_bits(power.to_bits() + (rounded.to_bits() << 23_u32)))
+    }
+
     /// Horner's rule, with the max_code power's coefficient first.
     #[inline(always)]
     pub(super) fn polynomial<const N: usize>(self, coefficients: [f64; N]) -> Self {
@@ -77,7 +115,7 @@ impl<S: Simd, const K: usize> Real for Lanes<S, K> {
         Self: Lift<A> + Lift<B>,
     {
         let (a, b, c) = (self, self.lift(factor), self.lift(term));
-        each!(|a, b, c| a.mul_add(b, c))
+        precompiled!(self.simd(), each!(|a, b, c| a.mul_add(b, c)))
     }
 
     #[inline(always)]
@@ -86,7 +124,7 @@ impl<S: Simd, const K: usize> Real for Lanes<S, K> {
         Self: Lift<T>,
     {
         let (a, b) = (self, self.lift(other));
-        each!(|a, b| a.min(b))
+        precompiled!(self.simd(), each!(|a, b| a.min(b)))
     }
 
     #[inline(always)]
@@ -95,7 +133,7 @@ impl<S: Simd, const K: usize> Real for Lanes<S, K> {
         Self: Lift<T>,
     {
         let (a, b) = (self, self.lift(other));
-        each!(|a, b| a.max(b))
+        precompiled!(self.simd(), each!(|a, b| a.max(b)))
     }
 
     #[inline(always)]
@@ -104,7 +142,10 @@ impl<S: Simd, const K: usize> Real for Lanes<S, K> {
         Self: Lift<T>,
     {
         let (a, edge) = (self, self.lift(edge));
-        each!(|a, edge, then, otherwise| a.simd_le(edge).select(then, otherwise))
+        precompiled!(
+            self.simd(),
+            each!(|a, edge, then, otherwise| a.simd_le(edge).select(then, otherwise))
+        )
     }
 
     #[inline(always)]
@@ -113,37 +154,14 @@ impl<S: Simd, const K: usize> Real for Lanes<S, K> {
         each!(|a| a.sqrt())
     }
 
-    /// Splits off a mantissa m between √½ and √2, and sums the series of 2 artanh((m - 1)/(m + 1)).
     #[inline(always)]
     fn log2(self) -> Self {
-        let (a, root_half) = (self, std::f32::consts::FRAC_1_SQRT_2.to_bits());
-        let exponent =
-            each!(|a| ((a.to_bits() - root_half).bitcast::<S::i32s>() >> 23_u32)
-                .to_float::<S::f32s>());
-        let mantissa =
-            each!(|a| S::f32s::from_bits(((a.to_bits() - root_half) & 0x7F_FFFF_u32) + root_half));
-        let t = (mantissa - 1.0) / (mantissa + 1.0);
-        let k = 2.0 * std::f64::consts::LOG2_E;
-        (t * t).polynomial([k / 9.0, k / 7.0, k / 5.0, k / 3.0, k]).mul_add(t, exponent)
+        precompiled!(self.simd(), self.log2_series())
     }
 
-    /// Splits off the nearest integer, and sums Taylor's series for the rest.
     #[inline(always)]
     fn exp2(self) -> Self {
-        let x = self.clamp(-125.0, 125.0);
-        let rounded = x + f64::from(ROUNDING_BIAS);
-        let rest = (x - (rounded - f64::from(ROUNDING_BIAS))) * std::f64::consts::LN_2;
-        let power = rest.polynomial([
-            1.0 / 5040.0,
-            1.0 / 720.0,
-            1.0 / 120.0,
-            1.0 / 24.0,
-            1.0 / 6.0,
-            0.5,
-            1.0,
-            1.0,
-        ]);
-        each!(|power, rounded| S::f32s::from_bits(power.to_bits() + (rounded.to_bits() << 23_u32)))
+        precompiled!(self.simd(), self.exp2_series())
     }
 }
 

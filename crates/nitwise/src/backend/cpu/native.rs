@@ -8,6 +8,24 @@ use fearless_simd::{Level, dispatch};
 
 use crate::lut::Entry;
 
+/// Compiles `$body` once, as an inlinable function with the instruction set's features enabled.
+///
+/// Vector operations collapse into instructions only inside such a function. Without this, LLVM
+/// expands a helper's unoptimised body at every use, which makes the crate slow to compile.
+macro_rules! precompiled {
+    ($simd:expr, $body:expr) => {
+        $simd.vectorize(
+            #[inline(always)]
+            move || $body,
+        )
+    };
+}
+pub(super) use precompiled;
+
+/// The look-ups branch on a constant lane count, so that only one branch is compiled for each level.
+#[cfg(target_arch = "x86_64")]
+const LANES_TELL_THE_LEVEL: &str = "on x86-64, only AVX-512 has 16 lanes and only AVX2 has 8";
+
 /// A table small enough for AVX-512 to hold in registers, stored both by rows and by columns.
 #[derive(Clone, Debug)]
 #[repr(align(64))]
@@ -34,7 +52,8 @@ impl SmallTable {
     #[inline(always)]
     pub(super) fn get<S: Simd>(&self, index: S::u32s) -> [S::f32s; 4] {
         #[cfg(target_arch = "x86_64")]
-        if let Some(avx512) = index.token().level().as_avx512() {
+        if const { S::f32s::LEN == 16 } {
+            let avx512 = index.token().level().as_avx512().expect(LANES_TELL_THE_LEVEL);
             let columns = x86::permute(avx512, &self.columns, index.as_slice());
             return vectors(index.token(), columns.as_flattened());
         }
@@ -69,10 +88,12 @@ pub(super) fn columns<'a, S: Simd>(simd: S, entry: impl Fn(usize) -> &'a Entry) 
         macro_rules! load {
             ($($lane:literal)*) => { [$(entry($lane)),*] };
         }
-        if let Some(avx512) = simd.level().as_avx512() {
+        if const { S::f32s::LEN == 16 } {
+            let avx512 = simd.level().as_avx512().expect(LANES_TELL_THE_LEVEL);
             let entries = load!(0 1 2 3 4 5 6 7 8 9 10 11 12 13 14 15);
             return vectors(simd, x86::transpose_16(avx512, entries).as_flattened());
-        } else if let Some(avx2) = simd.level().as_avx2() {
+        } else if const { S::f32s::LEN == 8 } {
+            let avx2 = simd.level().as_avx2().expect(LANES_TELL_THE_LEVEL);
             return vectors(simd, x86::transpose_8(avx2, load!(0 1 2 3 4 5 6 7)).as_flattened());
         }
     }
@@ -81,23 +102,27 @@ pub(super) fn columns<'a, S: Simd>(simd: S, entry: impl Fn(usize) -> &'a Entry) 
         *row = *entry(lane);
     }
     let [a, b, c, d] = vectors(simd, rows.as_flattened());
-    let ((even_ab, odd_ab), (even_cd, odd_cd)) = (a.deinterleave(b), c.deinterleave(d));
-    let ((first, third), (second, fourth)) =
-        (even_ab.deinterleave(even_cd), odd_ab.deinterleave(odd_cd));
-    [first, second, third, fourth]
+    precompiled!(simd, {
+        let ((even_ab, odd_ab), (even_cd, odd_cd)) = (a.deinterleave(b), c.deinterleave(d));
+        let ((first, third), (second, fourth)) =
+            (even_ab.deinterleave(even_cd), odd_ab.deinterleave(odd_cd));
+        [first, second, third, fourth]
+    })
 }
 
 /// One over the square root of a positive number, to 11 bits or more.
 #[inline(always)]
 pub(super) fn fast_inverse_sqrt<S: Simd>(x: S::f32s) -> S::f32s {
     let simd = x.token();
-    #[cfg(target_arch = "x86_64")]
-    if let Some(avx512) = simd.level().as_avx512() {
-        return S::f32s::from_slice(simd, &x86::inverse_root_16(avx512, x.as_slice()));
-    } else if let Some(avx2) = simd.level().as_avx2() {
-        return S::f32s::from_slice(simd, &x86::inverse_root_8(avx2, x.as_slice()));
-    }
-    S::f32s::splat(simd, 1.0) / x.sqrt()
+    precompiled!(simd, {
+        #[cfg(target_arch = "x86_64")]
+        if let Some(avx512) = simd.level().as_avx512() {
+            return S::f32s::from_slice(simd, &x86::inverse_root_16(avx512, x.as_slice()));
+        } else if let Some(avx2) = simd.level().as_avx2() {
+            return S::f32s::from_slice(simd, &x86::inverse_root_8(avx2, x.as_slice()));
+        }
+        S::f32s::splat(simd, 1.0) / x.sqrt()
+    })
 }
 
 /// An address to prefetch. It is never dereferenced, so it need not be valid.
@@ -130,13 +155,15 @@ impl Address {
 
 #[inline(always)]
 fn vectors<S: Simd>(simd: S, values: &[f32]) -> [S::f32s; 4] {
-    let len = S::f32s::LEN;
-    [
-        S::f32s::from_slice(simd, &values[..len]),
-        S::f32s::from_slice(simd, &values[len..][..len]),
-        S::f32s::from_slice(simd, &values[2 * len..][..len]),
-        S::f32s::from_slice(simd, &values[3 * len..][..len]),
-    ]
+    precompiled!(simd, {
+        let len = S::f32s::LEN;
+        [
+            S::f32s::from_slice(simd, &values[..len]),
+            S::f32s::from_slice(simd, &values[len..][..len]),
+            S::f32s::from_slice(simd, &values[2 * len..][..len]),
+            S::f32s::from_slice(simd, &values[3 * len..][..len]),
+        ]
+    })
 }
 
 #[cfg(target_arch = "x86_64")]

@@ -5,7 +5,7 @@ use nitwise_color::Pixels;
 
 use super::lanes::Lanes;
 use super::linear::Linear;
-use super::native::Address;
+use super::native::{Address, precompiled};
 
 /// The most pairs of pixels across a tile.
 pub(super) const PAIRS: usize = 256;
@@ -64,12 +64,12 @@ pub(super) fn starts(pairs: usize, step: usize) -> impl Iterator<Item = usize> {
 
 #[inline(always)]
 pub(super) fn load<S: Simd>(simd: S, values: &[f32], start: usize) -> S::f32s {
-    S::f32s::from_slice(simd, &values[start..start + S::f32s::LEN])
+    precompiled!(simd, S::f32s::from_slice(simd, &values[start..start + S::f32s::LEN]))
 }
 
 #[inline(always)]
 pub(super) fn store<S: Simd>(vector: S::f32s, values: &mut [f32], start: usize) {
-    vector.store_slice(&mut values[start..start + S::f32s::LEN]);
+    precompiled!(vector.token(), vector.store_slice(&mut values[start..start + S::f32s::LEN]));
 }
 
 /// Runs a closure as a function of its own, compiled for `$simd`. Many small functions compile much
