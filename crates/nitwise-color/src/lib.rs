@@ -12,6 +12,7 @@
 //! ```
 
 mod adaptation;
+mod chromaticity;
 mod display;
 mod error;
 mod gain_map;
@@ -34,13 +35,14 @@ mod transfer;
 mod ycbcr;
 
 pub use adaptation::Adaptation;
+pub use chromaticity::Chromaticity;
 pub use display::{DisplayModel, Headroom};
 pub use error::SignalError;
 pub use gain_map::{GainMapChannel, GainMapMetadata};
 pub use mat3::Mat3;
 pub use metadata::{Cicp, ContentLight, HdrMetadata, MasteringDisplay};
 pub use nits::Nits;
-pub use primaries::{Chromaticity, Primaries};
+pub use primaries::Primaries;
 #[doc(hidden)]
 pub use real::{Lift, Pixels, Real};
 pub use signal::Signal;
