@@ -5,7 +5,9 @@ use std::time::Duration;
 use crate::backend::{Executor, latest};
 use crate::measure::LOOK_AHEAD;
 use crate::plan::AdaptivePlan;
-use crate::{Backend, Error, Format, Frame, Measurement, Options, Plan, Result, SideData, Simd};
+use crate::{
+    Backend, Error, Format, Frame, Geometry, Measurement, Options, Plan, Result, SideData, Simd,
+};
 
 /// Converts the frames of one video, or one still.
 ///
@@ -14,7 +16,8 @@ use crate::{Backend, Error, Format, Frame, Measurement, Options, Plan, Result, S
 /// that gets frames out of order calls [`measure`](Converter::measure), [`adapt`](Converter::adapt)
 /// and [`apply`](Converter::apply) itself.
 ///
-/// After the first frame, the CPU back end allocates nothing, except for iCAM06 and gain maps.
+/// After the first frame, the CPU back end allocates nothing, unless it crops, resizes, applies a
+/// gain map or runs iCAM06.
 ///
 /// ```
 /// use nitwise::{Converter, Format, Frame, Options, PixelFormat, Signal};
@@ -97,6 +100,11 @@ impl Converter {
         self.adaptive.set_target(target)
     }
 
+    /// Crops and resizes the frames that follow, on the CPU and before their colour is converted.
+    pub fn set_geometry(&mut self, geometry: Geometry) -> Result<()> {
+        self.adaptive.set_geometry(geometry)
+    }
+
     /// Revises the plan for frames with this side data. Every method that takes a frame does so
     /// itself; call this to read the [`plan`](Converter::plan) before the first frame.
     pub fn plan_for(&mut self, side_data: &SideData) -> Result<()> {
@@ -116,7 +124,8 @@ impl Converter {
         Ok(())
     }
 
-    /// Converts the next frame into `target`, which has the same size.
+    /// Converts the next frame into `target`, which has the same size unless a
+    /// [`Geometry`] gives another.
     pub fn convert(
         &mut self,
         source: &Frame<impl AsRef<[u8]>>,
@@ -128,7 +137,9 @@ impl Converter {
 
     /// Converts the next frame into a new one.
     pub fn convert_to_new(&mut self, source: &Frame<impl AsRef<[u8]>>) -> Result<Frame> {
-        let mut target = Frame::new(self.plan().target().pixels, source.width(), source.height())?;
+        let (width, height) =
+            self.plan().geometry().output_size((source.width(), source.height()))?;
+        let mut target = Frame::new(self.plan().target().pixels, width, height)?;
         self.convert(source, &mut target).map(|()| target)
     }
 
@@ -183,7 +194,7 @@ impl Converter {
         let Converter { adaptive, executor } = self;
         adaptive.measure(|plan| {
             let prepared = executor.run_stages(plan.source_stages(), frame)?;
-            Ok(executor.cpu.measure(plan, &latest(&prepared, frame)))
+            Ok(executor.cpu.measure(plan, &plan.geometry().visible(&latest(&prepared, frame))?))
         })
     }
 
@@ -195,17 +206,21 @@ impl Converter {
     ) -> Result<()> {
         self.accept(source)?;
         self.plan().target().require("target", target.pixel_format())?;
-        let (width, height) = (source.width(), source.height());
+        let geometry = self.plan().geometry();
+        let (width, height) = geometry.output_size((source.width(), source.height()))?;
         if (target.width(), target.height()) != (width, height) {
+            let source = if geometry == Geometry::new() { "source" } else { "resized source" };
             return Err(Error::Invalid(format!(
-                "the target is {target:?}, and the source is {width}x{height}"
+                "the target is {target:?}, and the {source} is {width}x{height}"
             )));
         }
         let Converter { adaptive, executor } = self;
         let prepared = executor.run_stages(adaptive.plan().source_stages(), source)?;
         let source = &latest(&prepared, source);
         if adapts {
-            adaptive.advance(|plan| Ok(executor.cpu.measure(plan, source)))?;
+            adaptive.advance(|plan| {
+                Ok(executor.cpu.measure(plan, &plan.geometry().visible(source)?))
+            })?;
         }
         let plan = adaptive.plan();
         let mapped = executor.run_stages(plan.conversion_stages(), source)?;

@@ -6,9 +6,13 @@ use super::cpu::Cpu;
 #[cfg(feature = "gpu")]
 use super::gpu::GpuStaging;
 use super::reference;
-use crate::plan::Pass;
-use crate::spatial::{SpatialStep, gain_map};
-use crate::{Backend, Error, Format, Frame, GainMap, Options, Plan, Result, Simd};
+use crate::plan::{Pass, Resampling};
+use crate::sample::Sample;
+use crate::spatial::resample::{Filter, Scaling};
+use crate::spatial::{SpatialStep, alpha, gain_map};
+use crate::{
+    Backend, Error, Format, Frame, GainMap, Geometry, Options, PixelFormat, Plan, Result, Simd,
+};
 
 /// With this many threads, the CPU converts a frame faster than it can be uploaded and downloaded.
 const THREADS_THAT_BEAT_A_GPU: usize = 4;
@@ -63,12 +67,22 @@ impl Executor {
     ) -> Result<Option<Frame>> {
         let mut result = None;
         for (pass, step) in stages {
-            let mut frame = self.run_to_new(pass, &latest(&result, source))?;
-            match (step, &source.side_data().gain_map) {
-                (SpatialStep::GainMap, Some(map)) => self.apply_gain_map(map, &mut frame)?,
-                (SpatialStep::GainMap, None) => {}
-                (SpatialStep::Icam06(model), _) => model.apply(&mut frame),
-            }
+            let input = &latest(&result, source);
+            let frame = match step {
+                SpatialStep::GainMap => {
+                    let mut frame = self.run_to_new(pass, input)?;
+                    if let Some(map) = &source.side_data().gain_map {
+                        self.apply_gain_map(map, &mut frame)?;
+                    }
+                    frame
+                }
+                SpatialStep::Resize(geometry) => self.resize(geometry, pass, input)?,
+                SpatialStep::Icam06(model) => {
+                    let mut frame = self.run_to_new(pass, input)?;
+                    model.apply(&mut frame);
+                    frame
+                }
+            };
             result = Some(frame);
         }
         Ok(result)
@@ -80,6 +94,57 @@ impl Executor {
         let values = self.run_to_new(unpacking.pass(), &map.frame().view())?;
         gain_map::apply(frame, &values, map.metadata());
         Ok(())
+    }
+
+    /// Crops and resizes a frame, without changing its format. `copy` is that format's empty pass.
+    fn resize(
+        &mut self,
+        geometry: &Geometry,
+        copy: Pass<'_>,
+        source: &Frame<&[u8]>,
+    ) -> Result<Frame> {
+        let size: [usize; 2] = geometry.output_size((source.width(), source.height()))?.into();
+        let crop = geometry.crop_of([source.width(), source.height()]);
+        let origin = crop.origin.map(|offset| offset as usize);
+        let is_aligned = |axis: usize| origin[axis].is_multiple_of(source.alignment()[axis]);
+        if crop.size == size && is_aligned(0) && is_aligned(1) {
+            return self.run_to_new(copy, &source.window(origin, size));
+        }
+        let axes = [0, 1].map(|axis| Scaling {
+            filter: Filter::Lanczos3,
+            crop: origin[axis]..origin[axis] + crop.size[axis],
+            length: size[axis],
+            first: 0,
+        });
+        let format = copy.source;
+        if !format.pixels.has_alpha()
+            && !matches!(format.pixels.sample, Sample::F16 | Sample::Packed10)
+        {
+            return self.resample(&Resampling { format, axes }, source, size);
+        }
+        // With no Ops in these passes, the floats hold the stored components, even if they are Y'CbCr.
+        let floats = Format::new(format.signal, PixelFormat::RGBA_F32);
+        let mut unpacked = self.run_to_new(Pass { target: floats, ..copy }, source)?;
+        alpha::premultiply(&mut unpacked);
+        let mut resized =
+            self.resample(&Resampling { format: floats, axes }, &unpacked.view(), size)?;
+        alpha::unpremultiply(&mut resized);
+        self.run_to_new(Pass { source: floats, ..copy }, &resized.view())
+    }
+
+    fn resample(
+        &mut self,
+        resampling: &Resampling,
+        source: &Frame<&[u8]>,
+        [width, height]: [usize; 2],
+    ) -> Result<Frame> {
+        let mut target = Frame::new(source.pixel_format(), width, height)?;
+        target.set_interlaced(source.is_interlaced());
+        match self.backend {
+            Backend::Reference => reference::resample(resampling, source, &mut target.view_mut()),
+            _ => self.cpu.resample(resampling, source, &mut target.view_mut()),
+        }
+        Ok(target)
     }
 
     fn run_to_new(&mut self, pass: Pass<'_>, source: &Frame<&[u8]>) -> Result<Frame> {

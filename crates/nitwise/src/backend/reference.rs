@@ -3,8 +3,9 @@
 use super::dither::dither;
 use crate::Frame;
 use crate::pixel_format::{ALPHA, Channel, PADDING};
-use crate::plan::{Field, Pass, Taps};
+use crate::plan::{Field, Pass, Resampling, Taps};
 use crate::sample::sanitised;
+use crate::spatial::resample;
 
 pub(crate) fn run(pass: &Pass<'_>, source: &Frame<&[u8]>, target: &mut Frame<&mut [u8]>) {
     for field in pass.fields(source) {
@@ -111,4 +112,40 @@ impl FieldConversion<'_> {
             }
         }
     }
+}
+
+/// Resamples each plane vertically and then horizontally, one sample at a time.
+pub(crate) fn resample(
+    resampling: &Resampling,
+    source: &Frame<&[u8]>,
+    target: &mut Frame<&mut [u8]>,
+) {
+    let pixels = resampling.format.pixels;
+    let sizes = [[source.width(), source.height()], [target.width(), target.height()]];
+    for field in Resampling::fields(source, target) {
+        for (plane, channels) in pixels.planes.iter().map(|channels| channels.len()).enumerate() {
+            let grids = resampling.grids(plane, field, sizes);
+            let [across, down] = [0, 1].map(|axis| resampling.axes[axis].taps(grids[axis]));
+            for (y, taps) in down.iter().enumerate() {
+                let column = |index: usize| {
+                    let read = |row| pixels.sample.read(source.row(plane, field.row(row)), index);
+                    clamped_sum(taps, |row| sanitised(read(row)).into())
+                };
+                let line: Vec<_> = (0..grids[0].counts[0] * channels).map(column).collect();
+                for index in 0..across.len() * channels {
+                    let (taps, channel) = (&across[index / channels], index % channels);
+                    let value = clamped_sum(taps, |x| line[x * channels + channel]);
+                    pixels.sample.write(target.row_mut(plane, field.row(y)), index, value);
+                }
+            }
+        }
+    }
+}
+
+/// The weighted sum of `sample(position)`, clamped to the range of the main lobe's samples.
+fn clamped_sum(taps: &resample::Taps, sample: impl Fn(usize) -> f64) -> f64 {
+    let weighted = taps.weights.iter().zip(taps.first..);
+    let sum: f64 = weighted.map(|(&weight, position)| f64::from(weight) * sample(position)).sum();
+    let lobe = taps.main_lobe.clone().map(|tap| sample(taps.first + tap));
+    sum.clamp(lobe.clone().fold(f64::MAX, f64::min), lobe.fold(f64::MIN, f64::max))
 }

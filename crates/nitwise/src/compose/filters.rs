@@ -8,19 +8,6 @@ use crate::{
     Result, Signal, ToneMap,
 };
 
-/// Changes each pixel of an `rgbaf32le` frame.
-pub(super) fn each_pixel(frame: &mut Frame, mut change: impl FnMut([f32; 4]) -> [f32; 4]) {
-    for y in 0..frame.height() {
-        for bytes in frame.row_mut(0, y).as_chunks_mut::<16>().0 {
-            *bytes = bytemuck::cast(change(bytemuck::cast(*bytes)));
-        }
-    }
-}
-
-pub(super) fn pixels(frame: &Frame) -> impl Iterator<Item = [f32; 4]> {
-    frame.rows().flat_map(|row| row.as_chunks::<16>().0).map(|bytes| bytemuck::cast(*bytes))
-}
-
 /// A converter that is created for the first frame, and reused while the formats hold.
 #[derive(Debug, Default)]
 struct CachedConverter(Option<Converter>);
@@ -66,7 +53,7 @@ impl Filter for ExposureFilter {
 
     fn apply(&mut self, frame: &mut Frame, _: &Context<'_>) -> Result<()> {
         let gain = self.0.exp2() as f32;
-        each_pixel(frame, |[r, g, b, alpha]| [r * gain, g * gain, b * gain, alpha]);
+        frame.map_rgba(|[r, g, b, alpha]| [r * gain, g * gain, b * gain, alpha]);
         Ok(())
     }
 }
@@ -132,7 +119,7 @@ impl Filter for LutFilter {
         let (light, encoded) = (context.format(), Format::new(self.signal, PixelFormat::RGBA_F32));
         let is_sdr = !self.signal.transfer.is_hdr();
         let mut excesses = Vec::new();
-        each_pixel(frame, |[r, g, b, alpha]| {
+        frame.map_rgba(|[r, g, b, alpha]| {
             let excess = if is_sdr { r.max(g).max(b).max(1.0) } else { 1.0 };
             excesses.push(excess);
             [r / excess, g / excess, b / excess, alpha]
@@ -144,7 +131,7 @@ impl Filter for LutFilter {
         let graded = self.converters[0].convert(frame, light, encoded, encoding)?;
         *frame = self.converters[1].convert(&graded, encoded, light, Options::new())?;
         let mut excesses = excesses.into_iter();
-        each_pixel(frame, |[r, g, b, alpha]| {
+        frame.map_rgba(|[r, g, b, alpha]| {
             let excess = excesses.next().unwrap_or(1.0);
             [r * excess, g * excess, b * excess, alpha]
         });

@@ -3,7 +3,6 @@
 use std::fmt;
 use std::time::Duration;
 
-use super::filters::{each_pixel, pixels};
 use super::{Context, Drawing, Input, Scene, Space, Transition};
 use crate::{Error, Frame, Result};
 
@@ -46,8 +45,8 @@ impl Transition for CrossFade {
         progress: f64,
         _: &Context<'_>,
     ) -> Result<()> {
-        let mut next = pixels(next);
-        each_pixel(frame, |old| {
+        let mut next = next.rgba_pixels();
+        frame.map_rgba(|old| {
             let new = next.next().unwrap_or(old);
             let (outgoing, incoming) = (old[3] * (1.0 - progress as f32), new[3] * progress as f32);
             let mixed = |channel: usize| {

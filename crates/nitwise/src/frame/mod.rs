@@ -71,6 +71,20 @@ impl Frame {
         Frame::from_planes(pixels, width, height, planes?)
     }
 
+    /// The pixels of an `rgbaf32le` frame, row by row.
+    pub(crate) fn rgba_pixels(&self) -> impl Iterator<Item = [f32; 4]> {
+        self.rows().flat_map(|row| row.as_chunks::<16>().0).map(|bytes| bytemuck::cast(*bytes))
+    }
+
+    /// Changes each pixel of an `rgbaf32le` frame, row by row.
+    pub(crate) fn map_rgba(&mut self, mut change: impl FnMut([f32; 4]) -> [f32; 4]) {
+        for y in 0..self.height {
+            for bytes in self.row_mut(0, y).as_chunks_mut::<16>().0 {
+                *bytes = bytemuck::cast(change(bytemuck::cast(*bytes)));
+            }
+        }
+    }
+
     pub(crate) fn from_one_pixel(rgba: [u8; 4]) -> Frame {
         let planes = [Some(Plane { data: rgba.into(), stride: 4 }), None, None, None];
         let (pixels, side_data) = (PixelFormat::RGBA, SideData::default());
@@ -117,6 +131,12 @@ impl<B> Frame<B> {
     /// The bytes from one row of a plane to the next, or 0 if there is no such plane.
     pub fn stride(&self, plane: usize) -> usize {
         self.planes.get(plane).and_then(Option::as_ref).map_or(0, |plane| plane.stride)
+    }
+
+    /// The multiples of x and y at which a part of the frame has the same chroma siting and fields.
+    pub(crate) fn alignment(&self) -> [usize; 2] {
+        let (across, down) = self.pixels.block(1);
+        [across, down << u8::from(self.interlaced)]
     }
 
     fn row_range(&self, plane: usize, row: usize) -> std::ops::Range<usize> {
@@ -179,6 +199,16 @@ impl<B: AsRef<[u8]>> Frame<B> {
             plane.as_ref().map(|plane| Plane { data: plane.data.as_ref(), stride: plane.stride })
         });
         Frame { pixels, width, height, interlaced, side_data: self.side_data.clone(), planes }
+    }
+
+    /// A part of the frame, borrowed. It lies inside the frame, at a multiple of its alignment.
+    pub(crate) fn window(&self, [left, top]: [usize; 2], size: [usize; 2]) -> Frame<&[u8]> {
+        let mut window = Frame { width: size[0], height: size[1], ..self.view() };
+        for (index, plane) in window.planes.iter_mut().flatten().enumerate() {
+            let (bytes, rows) = self.pixels.plane_size(index, left, top);
+            plane.data = &plane.data[rows * plane.stride + bytes..];
+        }
+        window
     }
 
     /// The bytes of a plane, padding included. Empty if there is no such plane.

@@ -2,7 +2,7 @@
 
 use super::Plan;
 use crate::measure::{FrameStats, SceneStats, SceneTracker};
-use crate::{Format, Measurement, Options, Result, SideData};
+use crate::{Format, Geometry, Measurement, Options, Result, SideData};
 
 /// A plan and the scene history that revises it. The CPU converter, the GPU converter and each
 /// layer of a composition have one, and differ only in how they measure a frame.
@@ -27,6 +27,11 @@ impl AdaptivePlan {
 
     pub(crate) fn set_target(&mut self, target: Format) -> Result<()> {
         self.set_formats(self.plan.source, target)
+    }
+
+    pub(crate) fn set_geometry(&mut self, geometry: Geometry) -> Result<()> {
+        self.plan.geometry = geometry;
+        self.plan.set_scene(self.plan.scene)
     }
 
     pub(crate) fn set_side_data(&mut self, side_data: &SideData) -> Result<()> {

@@ -1,7 +1,8 @@
 //! Plans: the list of steps, chosen by the planner, that every back end runs.
 //!
-//! A plan has *source stages*, which prepare the picture (a gain map), and then the colour
-//! conversion. Frames are measured between the two. Only the colour conversion changes with the scene.
+//! A plan has three parts. *Source stages* complete the picture: a gain map. Frames are measured
+//! after them. Then come the crop and resize, and last the colour conversion, which is the only part
+//! that changes with the scene.
 
 mod adaptive;
 mod canvas;
@@ -10,6 +11,7 @@ mod op;
 mod optimise;
 mod pass;
 mod planner;
+mod resampling;
 mod stage;
 
 use std::fmt;
@@ -23,10 +25,13 @@ pub(crate) use self::pass::{Field, Pass, Taps};
 #[cfg(feature = "gpu")]
 pub(crate) use self::planner::DEFAULT_PEAK;
 use self::planner::Planner;
-use self::stage::Stages;
+pub(crate) use self::resampling::Resampling;
+use self::stage::{Stage, Stages};
 use crate::measure::SceneStats;
 use crate::spatial::SpatialStep;
-use crate::{Dither, Error, Exposure, Format, GainMap, Options, PixelFormat, Result, Signal};
+use crate::{
+    Dither, Error, Exposure, Format, GainMap, Geometry, Options, PixelFormat, Result, Signal,
+};
 
 /// The steps from one format to another. It prints one step to a line.
 ///
@@ -44,6 +49,7 @@ pub struct Plan {
     target: Format,
     /// Whether the source's frames carry a gain map.
     has_gain_map: bool,
+    geometry: Geometry,
     /// Plans the colour conversion, from the output of the source stages.
     planner: Planner,
     /// The Ops from there to the light that is measured.
@@ -64,6 +70,7 @@ impl Plan {
             source,
             target,
             has_gain_map: false,
+            geometry: Geometry::new(),
             planner: Planner::new(source, target, options.clone()),
             first_half: Vec::with_capacity(Stages::MAX_OPS),
             stages: Stages::new(),
@@ -90,9 +97,15 @@ impl Plan {
         &self.target
     }
 
-    /// Whether every colour is left as it is. The pixels may still be repacked.
+    /// The crop and the resize.
+    pub fn geometry(&self) -> Geometry {
+        self.geometry
+    }
+
+    /// Whether every colour is left as it is. The pixels may still be repacked or resized.
     pub fn is_empty(&self) -> bool {
-        self.stages.spatial.is_empty() && self.stages.ops.is_empty()
+        let only_resizes = |stage: &Stage| matches!(stage.step, SpatialStep::Resize(_));
+        self.stages.spatial.iter().all(only_resizes) && self.stages.ops.is_empty()
     }
 
     /// Whether the plan depends on the content, so that looking ahead is worth while.
@@ -117,7 +130,7 @@ impl Plan {
             format!("{verb} {pixels}{range}{}", siting.unwrap_or_default())
         };
         let lines = |op: &Op| op.to_string().lines().map(str::to_owned).collect::<Vec<_>>();
-        if self.is_empty() && self.pass().is_copy() {
+        if self.stages.spatial.is_empty() && self.pass().is_copy() {
             return Vec::new();
         }
         let mut steps = vec![end("unpack", self.source())];
@@ -237,6 +250,11 @@ impl Plan {
     fn set_scene(&mut self, scene: Option<SceneStats>) -> Result<()> {
         self.scene = scene;
         self.stages.spatial.truncate(self.source_stages);
+        self.stages.ops.clear();
+        if self.geometry != Geometry::new() {
+            let format = *self.effective_source();
+            self.stages.push_spatial(format, SpatialStep::Resize(self.geometry));
+        }
         self.stages.ops.clone_from(&self.first_half);
         let scene = scene.unwrap_or_else(|| self.planner.unmeasured_scene());
         self.planner.second_half(&mut self.stages, &scene);

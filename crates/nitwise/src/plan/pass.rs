@@ -63,12 +63,7 @@ impl Pass<'_> {
 
     /// The horizontal and vertical chroma taps, for a whole frame or for one field of it.
     pub(crate) fn taps(&self, field: Field) -> [Taps; 2] {
-        let sitings = |format: &Format| match format.siting() {
-            // Chroma midway between two rows of a frame is a quarter of the way in each field.
-            [x, Some(0.5)] if field.count == 2 => [x, Some(0.25 + 0.5 * field.index as f64)],
-            siting => siting,
-        };
-        let (from, to) = (sitings(&self.source), sitings(&self.target));
+        let (from, to) = (field.siting(&self.source), field.siting(&self.target));
         [0, 1].map(|axis| match (from[axis], to[axis]) {
             (Some(from), Some(to)) if self.keeps_block_chroma() => {
                 Taps::by_blocks(from, to, from != to && self.allows_line_cache())
@@ -97,8 +92,7 @@ impl Pass<'_> {
     pub(crate) fn fields<B>(&self, frame: &Frame<B>) -> impl Iterator<Item = Field> + use<B> {
         let shares_rows =
             [self.source, self.target].iter().any(|format| format.siting()[1].is_some());
-        let count = if frame.is_interlaced() && shares_rows && frame.height() >= 4 { 2 } else { 1 };
-        (0..count).map(move |index| Field { index, count })
+        Field::all(frame.is_interlaced() && shares_rows && frame.height() >= 4)
     }
 
     /// Whether `channel` is dithered. Alpha never is.
@@ -116,6 +110,21 @@ pub(crate) struct Field {
 
 impl Field {
     pub(crate) const WHOLE: Field = Field { index: 0, count: 1 };
+
+    /// Both fields, or the whole frame.
+    pub(super) fn all(are_apart: bool) -> impl Iterator<Item = Field> {
+        let count = if are_apart { 2 } else { 1 };
+        (0..count).map(move |index| Field { index, count })
+    }
+
+    /// Where chroma sits among the field's own rows, as [`Format::siting`] gives it for a frame.
+    pub(super) fn siting(self, format: &Format) -> [Option<f64>; 2] {
+        match format.siting() {
+            // Chroma midway between two rows of a frame is a quarter of the way in each field.
+            [x, Some(0.5)] if self.count == 2 => [x, Some(0.25 + 0.5 * self.index as f64)],
+            siting => siting,
+        }
+    }
 
     /// How many of a plane's `rows` are in the field.
     pub(crate) fn rows(self, rows: usize) -> usize {

@@ -1,12 +1,15 @@
 //! Spatial steps: those that need more than one pixel, and so cannot be Ops. They run on the CPU,
 //! on a whole frame, between two passes.
 
+pub(crate) mod alpha;
 pub(crate) mod gain_map;
 mod icam06;
+pub(crate) mod resample;
 
 use std::fmt;
 
 pub(crate) use self::icam06::Icam06;
+use crate::Geometry;
 
 /// The planes that hold R, G and B in FFmpeg's planar RGB formats.
 const RGB_PLANES: [usize; 3] = [2, 0, 1];
@@ -16,6 +19,8 @@ const RGB_PLANES: [usize; 3] = [2, 0, 1];
 pub(crate) enum SpatialStep {
     /// Applies the gain map in the frame's side data.
     GainMap,
+    /// Crops and resizes.
+    Resize(Geometry),
     /// Tone-maps with a local operator.
     Icam06(Icam06),
 }
@@ -25,6 +30,7 @@ impl SpatialStep {
     pub(crate) fn name(&self) -> &'static str {
         match self {
             SpatialStep::GainMap => "a gain map",
+            SpatialStep::Resize(_) => "resizing",
             SpatialStep::Icam06(_) => "icam06",
         }
     }
@@ -34,6 +40,7 @@ impl fmt::Display for SpatialStep {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             SpatialStep::GainMap => f.write_str("apply the gain map"),
+            SpatialStep::Resize(geometry) => geometry.fmt(f),
             SpatialStep::Icam06(model) => model.fmt(f),
         }
     }

@@ -13,6 +13,7 @@ mod gpu;
 mod look;
 mod luts;
 mod plans;
+mod resizing;
 mod steadiness;
 mod support;
 mod truth;

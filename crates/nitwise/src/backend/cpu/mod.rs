@@ -13,6 +13,7 @@ mod measure;
 mod native;
 mod pack;
 mod program;
+mod resample;
 mod rows;
 mod samples;
 mod tile;
@@ -28,6 +29,7 @@ use self::blocks::Blocks;
 use self::lines::LineCache;
 use self::pack::Packer;
 use self::program::Program;
+use self::resample::TapCache;
 use self::rows::Band;
 use self::tile::{PAIRS, Prefetch, Tile};
 use self::unpack::Unpacker;
@@ -57,6 +59,7 @@ pub(crate) struct Cpu {
     lines: Vec<Mutex<LineCache>>,
     /// Counts passes, so that a cache can tell when its lines are stale.
     passes: u64,
+    taps: TapCache,
 }
 
 impl Simd {
@@ -105,6 +108,7 @@ impl Cpu {
             layers: Vec::new(),
             lines: Vec::new(),
             passes: 0,
+            taps: TapCache::default(),
         })
     }
 

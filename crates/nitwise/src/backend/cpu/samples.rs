@@ -6,6 +6,7 @@ use half::slice::HalfFloatSliceExt;
 
 use super::lanes::ROUNDING_BIAS;
 use super::tile::{PAIRS, Run, kernel};
+use crate::PixelFormat;
 use crate::sample::{Sample, sanitised};
 
 /// The most samples in a pair of pixels.
@@ -221,4 +222,35 @@ impl OutputRun<'_> {
     fn word<W: Word>(&self, index: usize, max_code: f32, shift: u32) -> W {
         W::new(self.values.0[index] + self.offset, self.noise.0[index], max_code, shift)
     }
+}
+
+/// Converts the 8-bit, 16-bit or `f32` samples in `bytes` to floats, in their order.
+pub(super) fn read_row<S: Simd>(simd: S, sample: Sample, bytes: &[u8], row: &mut [f32]) {
+    #[inline(always)]
+    fn all<W: Word>(bytes: &[u8], shift: u32, row: &mut [f32]) {
+        for (value, word) in row.iter_mut().zip(bytemuck::cast_slice::<u8, W>(bytes)) {
+            *value = word.value(shift);
+        }
+    }
+    kernel!(simd, move || match sample {
+        Sample::U8 => all::<[u8; 1]>(bytes, 0, row),
+        Sample::F32 => all::<[u8; 4]>(bytes, 0, row),
+        _ => all::<[u8; 2]>(bytes, sample.shift(), row),
+    });
+}
+
+/// The inverse of [`read_row`], rounding to the nearest code value.
+pub(super) fn write_row<S: Simd>(simd: S, pixels: PixelFormat, row: &[f32], bytes: &mut [u8]) {
+    #[inline(always)]
+    fn all<W: Word>(row: &[f32], max_code: f32, shift: u32, bytes: &mut [u8]) {
+        for (word, &value) in bytemuck::cast_slice_mut::<u8, W>(bytes).iter_mut().zip(row) {
+            *word = W::new(value, 0.0, max_code, shift);
+        }
+    }
+    let (max_code, shift) = (pixels.full_scale(0) as f32, pixels.sample.shift());
+    kernel!(simd, move || match pixels.sample {
+        Sample::U8 => all::<[u8; 1]>(row, max_code, shift, bytes),
+        Sample::F32 => all::<[u8; 4]>(row, max_code, shift, bytes),
+        _ => all::<[u8; 2]>(row, max_code, shift, bytes),
+    });
 }
