@@ -13,3 +13,8 @@
 #[rustfmt::skip]
 #[path = "../c547a6a/api.rs"]
 mod c547a6a;
+
+/// Runs the examples of the guide to the Rust API, since this crate depends on all that they use.
+#[cfg(doctest)]
+#[doc = include_str!("../../docs/rust-api.md")]
+struct Guide;
