@@ -93,6 +93,7 @@ impl Conversion {
         let (presentation, target) =
             (input.info().presentation, *pictures.converter.plan().target());
         let mut output = destination.create(&presentation, &target, input.tracks())?;
+        output.refuse_losses(&input.typed_warnings())?;
         let name = input.name().to_owned();
         let frames = read_ahead(
             1,
@@ -107,6 +108,7 @@ impl Conversion {
             let banding = "PQ shows banding in 8 bits; BT.2100 requires at least 10";
             output.warn(Warning::new(WarningKind::Quality, banding));
         }
+        output.refuse_losses(&input.typed_warnings())?;
         Ok(Summary::new(frames, input.typed_warnings(), output.finish_typed()?))
     }
 }
@@ -198,6 +200,7 @@ impl PictureConverter {
         let format = *self.converter.plan().target();
         let mut target = self.pool.picture(format, source.size(), source.timing)?;
         target.interlaced = source.interlaced;
+        target.side_data.captions = source.side_data.captions.clone();
         self.converter.convert(&source.frame_with_side_data(), &mut target.frame_mut()?)?;
         Ok(target)
     }

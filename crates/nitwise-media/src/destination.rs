@@ -148,9 +148,11 @@ impl Destination {
         let sink = sink.map_err(|error| error.at(self.name()))?;
         let limits = OutputLimits {
             has_fixed_size: self.pattern.is_none(),
+            is_strict: self.options.strict,
             keeps_timestamps: matches!(self.kind, Kind::Video(container) if container.keeps_timestamps()),
         };
-        Ok(Output::new(self.name(), sink, format, presentation, limits, warnings))
+        let output = Output::new(self.name(), sink, format, presentation, limits, warnings);
+        output.refuse_losses(&[]).map(|()| output)
     }
 
     pub(crate) fn protect_inputs(&mut self, inputs: &[PathBuf]) {

@@ -29,4 +29,8 @@ pub enum Hint {
     AllowOverwrite,
     /// Open the file as a [`Composition`](crate::Composition).
     ComposeScene,
+    /// Choose another [`OutputOptions::audio`](crate::OutputOptions::audio).
+    ChooseAudio,
+    /// Unset [`OutputOptions::strict`](crate::OutputOptions::strict).
+    AllowLosses,
 }

@@ -7,7 +7,7 @@ use crate::ffmpeg::Scaler;
 use crate::picture::{Planes, into_image};
 use crate::sink::Sink;
 use crate::warning::{Warnings, messages};
-use crate::{Error, Loss, Picture, Presentation, Result, TrackPacket, Warning, WarningKind};
+use crate::{Error, Hint, Loss, Picture, Presentation, Result, TrackPacket, Warning, WarningKind};
 use nitwise::{Format, HdrMetadata};
 
 /// A file that is being written. It gets its final name when finished, and is deleted if dropped
@@ -20,6 +20,7 @@ pub struct Output {
     /// Set if all the file's pictures must have one size.
     scaler: Option<Scaler>,
     keeps_timestamps: bool,
+    is_strict: bool,
     first_seconds: Option<f64>,
     frames: u64,
     warnings: Warnings,
@@ -28,6 +29,7 @@ pub struct Output {
 /// What a kind of file can hold.
 pub(crate) struct OutputLimits {
     pub(crate) has_fixed_size: bool,
+    pub(crate) is_strict: bool,
     pub(crate) keeps_timestamps: bool,
 }
 
@@ -47,6 +49,7 @@ impl Output {
             presentation: *presentation,
             scaler: limits.has_fixed_size.then(Scaler::new),
             keeps_timestamps: limits.keeps_timestamps,
+            is_strict: limits.is_strict,
             first_seconds: None,
             frames: 0,
             warnings,
@@ -71,11 +74,24 @@ impl Output {
 
     /// Completes the file, renames it into place, and returns its warnings and losses.
     pub fn finish_typed(self) -> Result<Vec<Warning>> {
+        self.refuse_losses(&[])?;
         let finished = match self.frames {
             0 => Err(Error::invalid("there is no picture to write")),
             _ => self.sink.finish(),
         };
         finished.map(|()| self.warnings.for_file(&self.name)).map_err(|error| error.at(&self.name))
+    }
+
+    /// In strict mode, fails if the `input`'s warnings or this output's own include a loss.
+    pub(crate) fn refuse_losses(&self, input: &[Warning]) -> Result<()> {
+        let own = self.warnings.for_file(&self.name);
+        let losses = input.iter().chain(&own).filter(|warning| warning.loss().is_some());
+        let losses = Vec::from_iter(losses.map(Warning::to_string));
+        if !self.is_strict || losses.is_empty() {
+            return Ok(());
+        }
+        let message = format!("something would be lost: {}", losses.join("; "));
+        Err(Error::invalid(message).with_hint(Hint::AllowLosses).at(&self.name))
     }
 
     pub(crate) fn warn(&self, warning: Warning) {

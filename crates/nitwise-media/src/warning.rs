@@ -31,6 +31,8 @@ pub enum WarningKind {
     Resized,
     /// The picture may look worse than it should, as when PQ is stored in 8 bits.
     Quality,
+    /// An option had no effect, or could not be followed.
+    IgnoredOption,
 }
 
 /// What the input held and the output does not.
@@ -39,6 +41,10 @@ pub enum WarningKind {
 pub enum Loss {
     /// A video track other than the main one.
     VideoTrack,
+    /// The second view of stereo video.
+    View,
+    /// Another programme of a transport stream.
+    Programme,
     /// An audio track.
     AudioTrack,
     /// A subtitle track.

@@ -8,8 +8,8 @@
 
 mod colour;
 mod compat;
-mod decoder;
-mod demuxer;
+pub(crate) mod decoder;
+pub(crate) mod demuxer;
 mod dictionary;
 mod encoder;
 mod ffi;

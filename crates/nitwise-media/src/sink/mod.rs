@@ -1,7 +1,9 @@
 //! The interface between an [`Output`](crate::Output) and the writer for each kind of file.
 
+mod audio_mode;
 mod options;
 
+pub use self::audio_mode::AudioMode;
 pub use self::options::OutputOptions;
 use crate::{Picture, Result, TrackPacket};
 

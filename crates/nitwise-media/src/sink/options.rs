@@ -2,6 +2,7 @@
 
 use nitwise::{PixelFormat, SignalSpec};
 
+use super::AudioMode;
 use crate::Overwrite;
 
 /// Options for writing. The defaults suit each file format.
@@ -29,4 +30,10 @@ pub struct OutputOptions {
     pub threads: usize,
     /// Which existing files may be replaced. By default, none.
     pub overwrite: Overwrite,
+    /// What happens to the input's audio tracks.
+    pub audio: AudioMode,
+    /// Leaves out the place, the date and the device. Colour and orientation stay.
+    pub strip_metadata: bool,
+    /// Makes any [`Loss`](crate::Loss) an error, so that no file is written.
+    pub strict: bool,
 }

@@ -1,12 +1,14 @@
 //! The interface between an [`Input`](crate::Input) and the reader for each kind of file.
 
 mod bytes;
+mod hwaccel;
 mod options;
 mod resolve;
 
 use nitwise::{SideData, Tags};
 
 pub(crate) use self::bytes::ByteStream;
+pub use self::hwaccel::HwAccel;
 pub use self::options::InputOptions;
 pub(crate) use self::resolve::resolve_still;
 use crate::picture::Planes;

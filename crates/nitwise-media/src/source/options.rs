@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use nitwise::{PixelFormat, PixelLimit, SignalSpec};
 
+use super::HwAccel;
 use crate::Ratio;
 
 /// Options for reading. The default reads the whole file, and trusts its tags.
@@ -24,6 +25,11 @@ pub struct InputOptions {
     pub start: Duration,
     /// The maximum number of frames to read; all by default. Other tracks are cut to match.
     pub frames: Option<u64>,
+    /// The maximum time to read, from `start`; all by default. A frame is read if it starts within
+    /// that time. Other tracks are cut to match.
+    pub duration: Option<Duration>,
+    /// Hardware decoding. It frees the CPU, but each frame is copied back from the device.
+    pub hwaccel: HwAccel,
     /// The maximum number of pixels in a frame, checked before allocating. A higher limit lets a
     /// small hostile file take more memory.
     pub limit: PixelLimit,

@@ -1,4 +1,4 @@
-//! Side data: what travels with a frame besides its pixels, and can change how it is converted.
+//! Side data: what travels with a frame besides its pixels, such as a gain map or captions.
 
 use std::sync::Arc;
 
@@ -14,6 +14,8 @@ pub struct SideData {
     /// The gain map of an SDR frame. A [`Converter`](crate::Converter) applies it if the target is
     /// HDR, and otherwise converts the SDR frame as it is.
     pub gain_map: Option<Arc<GainMap>>,
+    /// The frame's closed captions, as CTA-708 `cc_data` triplets. The engine does not read them.
+    pub captions: Option<Arc<[u8]>>,
 }
 
 /// A second image that says how much brighter each pixel of an SDR picture is in HDR, as Ultra HDR
@@ -76,10 +78,11 @@ impl GainMap {
     }
 
     /// The format of the HDR picture that a gain map makes of an SDR `base`: linear half floats, in
-    /// the base's primaries and with its alpha.
+    /// the base's primaries and with its alpha. Light levels that are stated for the base, such as
+    /// its `peak`, describe this picture.
     pub fn hdr_format(base: &Format) -> Format {
-        let mut signal = Signal::EDR;
-        (signal.primaries, signal.white) = (base.signal.primaries, base.signal.white);
+        let mut signal = base.signal;
+        (signal.transfer, signal.chroma) = (Signal::EDR.transfer, Signal::EDR.chroma);
         let has_alpha = base.pixels.has_alpha();
         Format::new(signal, if has_alpha { PixelFormat::GBRAP_F16 } else { PixelFormat::GBRP_F16 })
     }

@@ -239,7 +239,9 @@ impl Plan {
         if self.has_gain_map && target.signal.transfer.is_hdr() && !format.signal.transfer.is_hdr()
         {
             let hdr = GainMap::hdr_format(&format);
-            Planner::new(format, hdr, Options::new()).first_half(&mut stages.ops);
+            let curve = format.signal.transfer;
+            planner::to_rgb(&format, &mut stages.ops);
+            push(&mut stages.ops, Op::Decode(curve));
             stages.push_spatial(hdr, SpatialStep::GainMap);
             format = hdr;
         }

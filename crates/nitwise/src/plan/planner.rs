@@ -76,6 +76,12 @@ impl Endpoint {
     }
 }
 
+/// Appends the Op from the components that `format` stores to its R'G'B'.
+pub(super) fn to_rgb(format: &Format, ops: &mut Vec<Op>) {
+    let (end, takes) = (Endpoint::new(*format, format), Encoding::of_format(format));
+    push(ops, Op::Matrix { matrix: end.storage_matrix().inverse(), takes, gives: end.curve() });
+}
+
 pub(super) fn primaries_matrix(from: Primaries, to: Primaries) -> Mat3 {
     from.conversion_to(&to, Adaptation::Bradford)
 }
