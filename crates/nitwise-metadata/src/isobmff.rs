@@ -8,14 +8,14 @@ use crate::cursor::{Cursor, max_value, put_be};
 use crate::error::{Error, Result};
 
 /// A box header, which can be read before the body is loaded.
-pub(crate) struct Header {
-    pub(crate) name: [u8; 4],
+pub struct Header {
+    pub name: [u8; 4],
     /// `None` if the box runs to the end of the file.
-    pub(crate) body_size: Option<u64>,
+    pub body_size: Option<u64>,
 }
 
 impl Header {
-    pub(crate) fn read(cursor: &mut Cursor) -> Result<Header> {
+    pub fn read(cursor: &mut Cursor) -> Result<Header> {
         let start = cursor.offset;
         let (size, name) = (cursor.be(4)?, cursor.fourcc()?);
         let size = match size {
@@ -99,7 +99,7 @@ impl<'a> Atom<'a> {
     }
 
     /// Serialises this box, replacing each child for which `edit` returns bytes.
-    pub(crate) fn rebuilt(
+    pub fn rebuilt(
         self,
         field_bytes: u64,
         mut edit: impl FnMut(Atom<'a>) -> Result<Option<Vec<u8>>>,
@@ -122,7 +122,7 @@ pub fn boxes(mut bytes: Cursor<'_>) -> impl Iterator<Item = Result<Atom<'_>>> {
 }
 
 /// Serialises a box with a 32-bit size.
-pub(crate) fn boxed(name: &[u8; 4], body: &[u8]) -> Vec<u8> {
+pub fn boxed(name: &[u8; 4], body: &[u8]) -> Vec<u8> {
     [&(body.len() as u32 + 8).to_be_bytes(), name, body].concat()
 }
 

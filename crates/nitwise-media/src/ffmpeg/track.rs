@@ -31,7 +31,9 @@ pub(crate) enum TrackKind {
 pub(crate) struct Track {
     parameters: Parameters,
     side_data: Vec<(SideData, Vec<u8>)>,
-    disposition: c_int,
+    pub(super) disposition: c_int,
+    /// The container's own number for the track: a PID, or an MP4's `track_ID`.
+    pub(crate) id: i32,
     pub(crate) index: usize,
     pub(crate) time_base: Ratio,
     pub(crate) metadata: Dictionary,
@@ -46,6 +48,7 @@ impl Track {
             parameters: Parameters::new(unsafe { sys::avcodec_parameters_alloc() })?,
             side_data: Vec::new(),
             disposition: sys::AV_DISPOSITION_DEFAULT,
+            id: 0,
             index: 0,
             time_base,
             metadata: Dictionary::new(),
@@ -79,6 +82,7 @@ impl Track {
             track.side_data = compat::side_data(stream).iter().map(copy).collect();
         }
         (track.index, track.disposition) = (stream.index as usize, stream.disposition);
+        track.id = stream.id;
         // With a millisecond time base, FFmpeg can report 1000 as the frame rate.
         let rates = [stream.avg_frame_rate, stream.r_frame_rate].into_iter().filter_map(ratio);
         track.frame_rate = rates.into_iter().find(|rate| rate.to_f64() < 1000.0);
@@ -249,7 +253,15 @@ impl Track {
         Some((profile, compatibility))
     }
 
-    fn side_data<T: PlainData>(&self, kind: SideData) -> Option<T> {
+    /// Side data by the name that `ffprobe` prints, such as `Frame Cropping`. Unlike the enum's
+    /// variants, a name compiles against an FFmpeg that lacks it.
+    pub(crate) fn side_data_named(&self, name: &str) -> Option<&[u8]> {
+        // SAFETY: the call returns null or a static string.
+        let name_of = |kind| unsafe { text(sys::av_packet_side_data_name(kind)) };
+        self.side_data.iter().find(|entry| name_of(entry.0) == name).map(|entry| &*entry.1)
+    }
+
+    pub(super) fn side_data<T: PlainData>(&self, kind: SideData) -> Option<T> {
         let (_, bytes) = self.side_data.iter().find(|entry| entry.0 == kind)?;
         // SAFETY: there are enough bytes, and any bytes are a `T`.
         (bytes.len() >= size_of::<T>())
@@ -265,7 +277,7 @@ impl Track {
 
 /// # Safety
 /// The type must consist only of integers, with no padding.
-unsafe trait PlainData: Copy {}
+pub(super) unsafe trait PlainData: Copy {}
 // SAFETY: an array of bytes.
 unsafe impl PlainData for [u8; 8] {}
 // SAFETY: an array of integers.

@@ -108,6 +108,7 @@ impl Input {
         let mut source_info = source.source_info()?;
         let (rate, skipped) =
             (source_info.presentation.frame_rate.to_f64(), options.start.as_secs_f64());
+        let beginning = first.timing;
         if skipped > 0.0 {
             let start = first.timing.start_seconds() + skipped;
             source.seek_before(start)?;
@@ -116,7 +117,8 @@ impl Input {
         }
         let origin = (skipped > 0.0).then_some(first.timing);
         let length = options.frames.map(|frames| frames as f64 / rate);
-        source_info.tracks.trim_chapters(origin, length);
+        source_info.tracks.trim(beginning, origin, length);
+        source_info.tracks.take_time_from(&files);
         let left =
             source_info.frame_count.map(|count| count.saturating_sub((skipped * rate) as u64));
 

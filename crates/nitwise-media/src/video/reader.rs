@@ -10,6 +10,7 @@ use crate::ffmpeg::{Decoded, Decoder, Demuxer, Packet, Track, TrackKind};
 use crate::limit::check_frame_size;
 use crate::picture::Planes;
 use crate::source::{ByteStream, Source, SourceFrame, SourceInfo, SourceItem};
+use crate::tracks::MovieBox;
 use crate::warning::Warnings;
 use crate::{
     Error, ErrorKind, FieldOrder, Hint, InputOptions, Orientation, Presentation, Ratio, Result,
@@ -23,6 +24,7 @@ pub(crate) struct Reader {
     demuxer: Demuxer<ByteStream>,
     decoder: Decoder,
     video: Track,
+    movie_box: MovieBox,
     /// Whether each track is audio or video.
     is_continuous: Vec<bool>,
     /// The field order that the container declares.
@@ -62,6 +64,7 @@ impl Reader {
             let error = Error::truncated(format!("after {length} of at least {declared} bytes"));
             salvage_or_fail(error, options.salvage, warnings)?;
         }
+        let movie_box = MovieBox::read(&mut bytes)?;
         let mut demuxer = Demuxer::open(bytes)?;
         // Copy the container's tags first: `find_stream_info` replaces them with the decoder's.
         let declared = demuxer.tracks()?;
@@ -95,6 +98,7 @@ impl Reader {
             chosen_rate: options.frame_rate,
             demuxer,
             video,
+            movie_box,
             is_continuous,
             presentation: None,
             previous: None,
@@ -246,21 +250,9 @@ impl Source for Reader {
     fn source_info(&mut self) -> Result<SourceInfo> {
         let presentation =
             self.presentation.ok_or_else(|| Error::damaged("it holds no picture"))?;
-        let (mut others, chapters) = (self.demuxer.tracks()?, self.demuxer.chapters()?);
-        let mut video_metadata = others.remove(self.video.index).metadata;
-        // Other keys describe the old encoding: its writer, bit rate and size.
-        video_metadata
-            .retain(|key| matches!(key, "language" | "title" | "timecode" | "creation_time"));
-        // QuickTime stores chapters and timecode as tracks, which the muxer recreates.
-        others.retain(|track| match (track.kind(), &track.tag()) {
-            (TrackKind::Data, b"text" | b"tx3g") => chapters.is_empty(),
-            (TrackKind::Data, b"tmcd") => false,
-            _ => true,
-        });
-        let mut metadata = self.demuxer.metadata()?;
-        metadata.retain(|key| {
-            !matches!(&*key.to_lowercase(), "major_brand" | "minor_version" | "compatible_brands")
-        });
+        let mut others = self.demuxer.tracks()?;
+        let video = others.remove(self.video.index);
+        let tracks = Tracks::new(video, others, &self.demuxer, &self.movie_box)?;
         let seconds = self.demuxer.duration_seconds().filter(|_| !self.demuxer.lacks_timestamps());
         let estimate =
             seconds.map(|seconds| (seconds * presentation.frame_rate.to_f64()).round() as u64);
@@ -270,7 +262,7 @@ impl Source for Reader {
             presentation,
             frame_count: self.demuxer.frame_count(self.video.index).or(estimate),
             is_still: false,
-            tracks: Tracks { others, chapters, metadata, video_metadata },
+            tracks,
         })
     }
 

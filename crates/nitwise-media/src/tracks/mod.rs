@@ -1,8 +1,14 @@
 //! The tracks, chapters and metadata that are copied from input to output beside the video.
 
-use crate::ffmpeg::{Chapter, Dictionary, Packet, Track, TrackKind};
+mod movie_box;
+
+use std::path::PathBuf;
+use std::time::SystemTime;
+
+pub(crate) use self::movie_box::MovieBox;
+use crate::ffmpeg::{Chapter, Demuxer, Dictionary, Packet, Track, TrackKind};
 use crate::warning::Warnings;
-use crate::{Loss, Timing};
+use crate::{Loss, Result, Timing};
 
 /// A file's audio, subtitles, attachments, chapters and metadata. The default is none.
 #[derive(Debug)]
@@ -11,16 +17,64 @@ pub struct Tracks {
     pub(crate) chapters: Vec<Chapter>,
     pub(crate) metadata: Dictionary,
     pub(crate) video_metadata: Dictionary,
+    pub(crate) modified: Option<SystemTime>,
 }
 
 impl Default for Tracks {
     fn default() -> Tracks {
         let [metadata, video_metadata] = [Dictionary::new(), Dictionary::new()];
-        Tracks { others: Vec::new(), chapters: Vec::new(), metadata, video_metadata }
+        Tracks {
+            others: Vec::new(),
+            chapters: Vec::new(),
+            metadata,
+            video_metadata,
+            modified: None,
+        }
     }
 }
 
 impl Tracks {
+    /// Gathers what goes with `video`. A packet belongs to the one of `others` that has its index.
+    pub(crate) fn new<R>(
+        video: Track,
+        mut others: Vec<Track>,
+        demuxer: &Demuxer<R>,
+        _movie_box: &MovieBox,
+    ) -> Result<Tracks> {
+        let (chapters, mut video_metadata) = (demuxer.chapters()?, video.metadata);
+        // Other keys describe the old encoding: its writer, bit rate and size.
+        video_metadata
+            .retain(|key| matches!(key, "language" | "title" | "timecode" | "creation_time"));
+        // QuickTime stores chapters and timecode as tracks, which the muxer recreates.
+        others.retain(|track| match (track.kind(), &track.tag()) {
+            (TrackKind::Data, b"text" | b"tx3g") => chapters.is_empty(),
+            (TrackKind::Data, b"tmcd") => false,
+            _ => true,
+        });
+        let mut metadata = demuxer.metadata()?;
+        metadata.retain(|key| {
+            !matches!(&*key.to_lowercase(), "major_brand" | "minor_version" | "compatible_brands")
+        });
+        Ok(Tracks { others, chapters, metadata, video_metadata, modified: None })
+    }
+
+    /// Notes when the input was last modified, if it is one regular file.
+    pub(crate) fn take_time_from(&mut self, files: &[PathBuf]) {
+        let [file] = files else { return };
+        let found = file.metadata().ok().filter(|found| found.is_file());
+        self.modified = found.and_then(|found| found.modified().ok());
+    }
+
+    /// Keeps the `seconds` after `origin`, of a video whose first picture is at `beginning`.
+    pub(crate) fn trim(
+        &mut self,
+        _beginning: Timing,
+        origin: Option<Timing>,
+        seconds: Option<f64>,
+    ) {
+        self.trim_chapters(origin, seconds);
+    }
+
     /// A label for each track other than the main video, such as `audio track 1 (aac)`.
     pub fn names(&self) -> Vec<String> {
         self.others.iter().map(Track::to_string).collect()
