@@ -11,6 +11,8 @@ const HEAD_BYTES: u64 = 32;
 pub(crate) struct ByteStream {
     head: Vec<u8>,
     stream: Stream,
+    /// File offsets, and the bytes to read there instead of the file's.
+    patches: Vec<(u64, Vec<u8>)>,
 }
 
 enum Stream {
@@ -30,7 +32,8 @@ impl ByteStream {
         }
         let head = read_head(&mut file)?;
         file.rewind()?;
-        Ok(ByteStream { head, stream: Stream::File { file, length: found.len() } })
+        let stream = Stream::File { file, length: found.len() };
+        Ok(ByteStream { head, stream, patches: Vec::new() })
     }
 
     pub(crate) fn of_pipe(mut pipe: impl Read + Send + 'static) -> Result<ByteStream> {
@@ -38,12 +41,18 @@ impl ByteStream {
         Ok(ByteStream {
             stream: Stream::Pipe(Box::new(Cursor::new(head.clone()).chain(pipe))),
             head,
+            patches: Vec::new(),
         })
     }
 
     /// The first bytes: enough to detect the format.
     pub(crate) fn head(&self) -> &[u8] {
         &self.head
+    }
+
+    /// Makes later reads of a file return `bytes` at `offset`. The file is not changed.
+    pub(crate) fn patch(&mut self, offset: u64, bytes: &[u8]) {
+        self.patches.push((offset, bytes.to_vec()));
     }
 
     /// The file's length; `None` for a pipe.
@@ -63,7 +72,18 @@ fn read_head(stream: impl Read) -> Result<Vec<u8>> {
 impl Read for ByteStream {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         match &mut self.stream {
-            Stream::File { file, .. } => file.read(buffer),
+            Stream::File { file, .. } if self.patches.is_empty() => file.read(buffer),
+            Stream::File { file, .. } => {
+                let (start, count) = (file.stream_position()?, file.read(buffer)?);
+                let patched =
+                    self.patches.iter().flat_map(|(offset, bytes)| (*offset..).zip(bytes));
+                for (offset, &byte) in patched {
+                    if let Some(index) = offset.checked_sub(start).filter(|&i| i < count as u64) {
+                        buffer[index as usize] = byte;
+                    }
+                }
+                Ok(count)
+            }
             Stream::Pipe(pipe) => pipe.read(buffer),
         }
     }
