@@ -2,6 +2,7 @@
 
 use std::ffi::c_int;
 use std::ptr;
+use std::sync::Arc;
 
 use nitwise::{PixelLimit, Range};
 use nitwise_metadata::Description;
@@ -40,6 +41,8 @@ pub(crate) struct Decoded {
     pub(crate) pixel_aspect: Option<Ratio>,
     /// Whether the decoder concealed errors in this frame.
     pub(crate) is_concealed: bool,
+    /// CTA-708 `cc_data` triplets.
+    pub(crate) captions: Option<Arc<[u8]>>,
 }
 
 #[derive(Debug)]
@@ -111,6 +114,7 @@ impl Decoder {
             field_order: compat::field_order(raw),
             pixel_aspect: ratio(raw.sample_aspect_ratio),
             is_concealed: raw.decode_error_flags != 0,
+            captions: frame.captions().map(Arc::from),
             image: Image::new(frame).or_else(|frame| self.scaler.repack(&frame))?,
         }))
     }

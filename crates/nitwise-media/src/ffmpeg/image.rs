@@ -4,7 +4,7 @@ use std::ffi::c_int;
 
 use nitwise::{Frame, PixelFormat};
 
-use super::ffi::{c_string, text};
+use super::ffi::{c_string, slice, text};
 use super::owner::owner;
 use super::status::{allocated, out_of_memory};
 use super::sys;
@@ -48,6 +48,16 @@ impl AvFrame {
                     return descriptor.as_ref();
                 }
             }
+        }
+    }
+
+    /// The closed captions that a decoder found with this frame.
+    pub(super) fn captions(&self) -> Option<&[u8]> {
+        let kind = sys::AVFrameSideDataType::AV_FRAME_DATA_A53_CC;
+        // SAFETY: the call returns null, or side data that the frame owns.
+        unsafe {
+            let found = sys::av_frame_get_side_data(self.raw(), kind).as_ref()?;
+            Some(slice(found.data, found.size)).filter(|triplets| !triplets.is_empty())
         }
     }
 

@@ -17,9 +17,12 @@ use crate::source::{ByteStream, Source, SourceFrame, SourceItem, resolve_still};
 use crate::still::{self, Pattern};
 use crate::warning::{Warnings, messages};
 use crate::{
-    Error, Hint, InputOptions, Loss, Orientation, Picture, Result, Timing, TrackPacket, Tracks,
-    Warning,
+    Error, Hint, InputOptions, Loss, Orientation, Picture, Ratio, Result, Timing, TrackPacket,
+    Tracks, Warning, WarningKind,
 };
+
+/// In seconds. Containers round times, some to a millisecond.
+const TIME_TOLERANCE: f64 = 0.0006;
 
 /// A picture or packet read from an input.
 #[derive(Debug)]
@@ -47,6 +50,8 @@ pub struct Input {
     /// The source time that becomes zero, if the start is skipped.
     origin: Option<Timing>,
     frames_left: Option<u64>,
+    /// The time at which reading stops, in seconds after `origin`.
+    end: Option<f64>,
     /// The end time of the latest picture, in seconds.
     video_end: f64,
     has_ended: bool,
@@ -116,7 +121,17 @@ impl Input {
             first = next_frame(&mut *source, start, &mut packets)?.ok_or_else(beyond)?;
         }
         let origin = (skipped > 0.0).then_some(first.timing);
+        let duration = options.duration.map(|duration| duration.as_secs_f64());
+        let end = duration.map(|duration| {
+            duration - TIME_TOLERANCE + origin.map_or(first.timing.start_seconds(), |_| 0.0)
+        });
+        let frames_in_duration =
+            duration.map(|duration| ((duration - TIME_TOLERANCE) * rate).ceil() as u64);
         let length = options.frames.map(|frames| frames as f64 / rate);
+        let length = length.into_iter().chain(duration).reduce(f64::min);
+        if let Some(chosen) = options.frame_rate {
+            warn_if_ignored(chosen, source_info.presentation.frame_rate, &warnings);
+        }
         source_info.tracks.trim(beginning, origin, length);
         source_info.tracks.take_time_from(&files);
         let left =
@@ -130,7 +145,7 @@ impl Input {
             container: source_info.container,
             codec: source_info.codec,
             is_still: source_info.is_still,
-            frame_count: left.into_iter().chain(options.frames).min(),
+            frame_count: [left, options.frames, frames_in_duration].into_iter().flatten().min(),
             presentation: if first.still.is_some() {
                 rotator.presentation(source_info.presentation)
             } else {
@@ -153,6 +168,7 @@ impl Input {
             held_packets: VecDeque::new(),
             origin,
             frames_left: options.frames,
+            end,
             video_end: 0.0,
             has_ended: options.frames == Some(0),
             rotator: Rotator::new(Orientation::UPRIGHT),
@@ -268,8 +284,11 @@ impl Input {
                 return Ok(None);
             }
             match self.next_untrimmed()? {
+                Some(Item::Picture(picture)) if self.is_after_end(picture.timing) => {
+                    self.has_ended = !self.source.end_at(picture.timing.start_seconds());
+                }
                 Some(Item::Picture(picture)) => return self.deliver(picture).map(Some),
-                Some(Item::Packet(packet)) => match packet.rebased_to(self.origin) {
+                Some(Item::Packet(packet)) => match self.trim(packet) {
                     Some(packet) if self.frames_left.is_some() => {
                         self.held_packets.push_back(packet)
                     }
@@ -279,6 +298,24 @@ impl Input {
                 None => self.has_ended = true,
             }
         }
+    }
+
+    fn is_after_end(&self, timing: Timing) -> bool {
+        let start = timing.start_seconds() - self.origin.map_or(0.0, Timing::start_seconds);
+        self.end.is_some_and(|end| start >= end)
+    }
+
+    /// Returns `None` for a packet outside the time to be read.
+    fn trim(&self, packet: TrackPacket) -> Option<TrackPacket> {
+        let mut packet = packet.rebased_to(self.origin)?;
+        let (Some(start), Some(end)) = (packet.seconds(), self.end) else { return Some(packet) };
+        // A subtitle that is on screen at the end stops there. Audio packets are shorter, and whole.
+        let (tick, inner) = (packet.0.time_base.to_f64(), &mut packet.0);
+        if inner.duration() as f64 * tick > 0.25 {
+            let left = ((end + TIME_TOLERANCE - start) / tick).round() as i64;
+            inner.set_times(inner.pts(), inner.dts(), inner.duration().min(left));
+        }
+        (start < end).then_some(packet)
     }
 
     fn next_untrimmed(&mut self) -> Result<Option<Item>> {
@@ -324,8 +361,7 @@ fn next_frame(
     seconds: f64,
     packets: &mut VecDeque<TrackPacket>,
 ) -> Result<Option<SourceFrame>> {
-    // Containers round times, some to a millisecond.
-    let seconds = seconds - 0.0006;
+    let seconds = seconds - TIME_TOLERANCE;
     while let Some(event) = source.read()? {
         match event {
             SourceItem::Frame(frame) if frame.timing.start_seconds() >= seconds => {
@@ -336,6 +372,15 @@ fn next_frame(
         }
     }
     Ok(None)
+}
+
+fn warn_if_ignored(chosen: Ratio, used: Ratio, warnings: &Warnings) {
+    if chosen != used {
+        let message = format!(
+            "the frame rate {chosen} is ignored: the file has its own timing, at {used} frames a second"
+        );
+        warnings.add(Warning::new(WarningKind::IgnoredOption, message));
+    }
 }
 
 fn resolve(tagged: &SourceFrame, from: &SignalSpec) -> Result<(Format, Vec<Assumption>)> {

@@ -18,7 +18,7 @@ pub struct InputOptions {
     /// detected only if the file is not a whole number of frames.
     pub raw: Option<(PixelFormat, (usize, usize))>,
     /// The frame rate of raw frames, still sequences and elementary streams. The default is the
-    /// rate that they declare, or 25. Containers with timestamps ignore this.
+    /// rate that they declare, or 25. Containers with timestamps ignore this, with a warning.
     pub frame_rate: Option<Ratio>,
     /// The time to skip at the start. The remainder begins at time zero. Formats other than MP4,
     /// MOV and Matroska have no usable index, so their compressed video is decoded up to that time.

@@ -202,12 +202,14 @@ impl Reader {
         let timing = Timing { start, duration, unit };
         (self.presentation, self.previous) = (Some(presentation), Some(timing));
         let interlaced = self.field_order(&decoded) != FieldOrder::Progressive;
+        let mut side_data = SideData::default();
+        side_data.captions = decoded.captions;
         Ok(SourceFrame {
             planes: Planes::Shared(decoded.image),
             tags: Tags::from(&description),
             timing,
             interlaced,
-            side_data: SideData::default(),
+            side_data,
             still: None,
         })
     }

@@ -1,0 +1,5 @@
+//! Reads recordings as people really save them. FFmpeg and MediaInfo read the results back.
+#![expect(clippy::unwrap_used, reason = "a helper that fails should fail its test")]
+
+mod options;
+mod support;

@@ -1,0 +1,92 @@
+//! A scratch folder in which to make, convert and inspect files.
+
+use std::path::PathBuf;
+use std::process::Command;
+
+use nitwise::Options;
+use nitwise_media::{Conversion, Destination, Input, InputOptions, OutputOptions, Result, Warning};
+
+pub(crate) const H264: &str = "-c:v libx264 -preset ultrafast -g 25 -color_primaries bt709 \
+    -colorspace bt709 -color_trc bt709";
+
+/// FFmpeg's arguments for a test picture at 25 frames a second.
+pub(crate) fn picture(seconds: u32) -> String {
+    format!("-f lavfi -i testsrc2=s=96x64:r=25:d={seconds}")
+}
+
+pub(crate) fn sound(seconds: u32) -> String {
+    format!("-f lavfi -i sine=r=48000:d={seconds}")
+}
+
+pub(crate) fn options(edit: impl FnOnce(&mut InputOptions)) -> InputOptions {
+    let mut options = InputOptions::default();
+    edit(&mut options);
+    options
+}
+
+pub(crate) struct Folder(tempfile::TempDir);
+
+impl Folder {
+    pub(crate) fn new() -> Folder {
+        Folder(tempfile::tempdir().unwrap())
+    }
+
+    pub(crate) fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub(crate) fn read(&self, name: &str) -> Vec<u8> {
+        std::fs::read(self.path(name)).unwrap()
+    }
+
+    pub(crate) fn write(&self, name: &str, bytes: impl AsRef<[u8]>) {
+        std::fs::write(self.path(name), bytes).unwrap();
+    }
+
+    /// Runs a command line, split at spaces, and returns its standard output.
+    pub(crate) fn run(&self, line: &str) -> Vec<u8> {
+        let mut words = line.split_whitespace();
+        let mut command = Command::new(words.next().unwrap());
+        let output = command.args(words).current_dir(&self.0).output().unwrap();
+        assert!(output.status.success(), "{line}: {}", String::from_utf8_lossy(&output.stderr));
+        output.stdout
+    }
+
+    pub(crate) fn ffmpeg(&self, arguments: &str) -> Vec<u8> {
+        self.run(&format!("ffmpeg -nostdin -v error -y {arguments}"))
+    }
+
+    /// The values that `ffprobe` prints for `entries` of the selected `streams`.
+    pub(crate) fn probe(&self, name: &str, streams: &str, entries: &str) -> Vec<String> {
+        let line = format!(
+            "ffprobe -v error -select_streams {streams} -show_entries {entries} -of default=nw=1:nk=1 {name}"
+        );
+        String::from_utf8(self.run(&line)).unwrap().lines().map(str::to_owned).collect()
+    }
+
+    /// The presentation times of a stream's packets, in order.
+    pub(crate) fn times(&self, name: &str, stream: &str) -> Vec<f64> {
+        let times = self.probe(name, stream, "packet=pts_time");
+        let mut times: Vec<f64> = times.iter().map(|time| time.parse().unwrap()).collect();
+        times.sort_by(f64::total_cmp);
+        times
+    }
+
+    /// Converts with the default options for colour, and returns the warnings.
+    pub(crate) fn convert(
+        &self,
+        from: &str,
+        to: &str,
+        options: &InputOptions,
+    ) -> Result<Vec<Warning>> {
+        let input = Input::open(self.path(from), options)?;
+        let destination = Destination::new(self.path(to), &OutputOptions::default())?;
+        let summary = Conversion::new(input, destination, &Options::new())?.run(|_| {})?;
+        Ok(summary.typed_warnings().to_vec())
+    }
+}
+
+#[track_caller]
+pub(crate) fn assert_near(found: f64, expected: f64, tolerance: f64) {
+    assert!((found - expected).abs() <= tolerance, "{found} is not {expected}");
+}
