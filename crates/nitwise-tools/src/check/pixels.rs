@@ -143,7 +143,8 @@ fn within_limited_range(subject: &Subject<'_>, stats: &ContentStats) -> Option<F
         // A hazy photograph may have such a span by chance.
         _ if format.pixels.is_rgb() || subject.info.is_still => return None,
         _ if brightest >= 230 => Error,
-        (true, false) => Warning,
+        // Limited range's black is a spike. In full range, the codes just above are as common.
+        (true, false) if codes.share(15..=17) > 2.0 * codes.share(18..=20) => Warning,
         _ => return None,
     };
     let message =
