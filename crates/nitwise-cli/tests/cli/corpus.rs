@@ -17,7 +17,7 @@ fn linked(part: &str) -> (Folder, Vec<String>) {
 
 #[test]
 #[ignore = "needs NITWISE_CORPUS"]
-fn every_video_converts_or_is_refused_as_dolby_vision_5() {
+fn every_video_converts_or_is_refused_as_dolby_vision_without_a_base_layer() {
     let (folder, names) = linked("video");
     for name in names {
         let words = format!("convert {name} out.mp4 -y --frames 3");
@@ -25,6 +25,9 @@ fn every_video_converts_or_is_refused_as_dolby_vision_5() {
             folder.assert_refused(&words, "Dolby Vision profile 5");
             folder.ffmpeg(&format!("-i {name} -c copy -frames 3 bare.hevc"));
             folder.assert_refused("convert bare.hevc out.mp4 -y", "Dolby Vision profile 5");
+            continue;
+        } else if name.starts_with("dv10-ipt") {
+            folder.assert_refused(&words, "Dolby Vision");
             continue;
         }
         folder.nitwise(&words);
@@ -51,10 +54,15 @@ fn a_phone_clip_keeps_its_timestamps_and_rotation() {
 
 #[test]
 #[ignore = "needs NITWISE_CORPUS"]
-fn every_still_converts_and_xyz_matches_rec709() {
+fn every_still_of_a_supported_format_converts_and_xyz_matches_rec709() {
     let (folder, names) = linked("stills");
     for name in names {
-        folder.nitwise(&format!("convert {name} {name}.rgb"));
+        let words = format!("convert {name} {name}.rgb");
+        if name.ends_with(".jxl") || name.ends_with(".jxr") {
+            folder.assert_refused(&words, "is not supported");
+        } else {
+            folder.nitwise(&words);
+        }
     }
     let [xyz, rgb] =
         ["xyz", "rec709"].map(|space| folder.read(&format!("exr-chromaticities-{space}.exr.rgb")));

@@ -108,7 +108,10 @@ fn every_corpus_video_has_the_tags_that_ffprobe_reads() {
     let manifest = fs::read_to_string(corpus.join("manifest.tsv")).unwrap();
     let codes = json!({"unset": 2, "bt709": 1, "bt470m": 4, "bt470bg": 5, "smpte170m": 6, "bt2020": 9,
         "bt2020nc": 9, "smpte2084": 16, "arib-std-b67": 18, "tv": 0, "pc": 1});
-    let videos: Vec<_> = manifest.lines().filter(|row| row.starts_with("video/")).collect();
+    let videos: Vec<_> = manifest
+        .lines()
+        .filter(|row| row.starts_with("video/") && row.contains("prim/trc/matrix/range "))
+        .collect();
     assert!(!videos.is_empty());
     for row in videos {
         let name = row.split('\t').next().unwrap();
