@@ -3,17 +3,19 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use clap::builder::{OsStringValueParser, TypedValueParser};
 use clap::{Args, value_parser};
 use nitwise::{
     Backend, ChromaFilter, Dither, Expand, Exposure, GamutMap, LutPlacement, Options, PixelFormat,
     PixelLimit, SignalSpec, Simd, ToneMap,
 };
-use nitwise_media::{InputOptions, OutputOptions, Overwrite, Ratio};
+use nitwise_media::{AudioMode, HwAccel, InputOptions, OutputOptions, Overwrite, Ratio, Resize};
 use nitwise_tools::read_lut;
 
-use crate::parse::{parse_pair, parse_signal, parse_size, parse_time};
+use crate::parse::{
+    CropChoice, parse_codec, parse_crop, parse_pair, parse_signal, parse_size, parse_time,
+};
 
 /// The input's signal.
 #[derive(Clone, Debug, Args)]
@@ -136,6 +138,12 @@ pub(crate) struct InputArgs {
     /// Skip to this time: seconds, or [HH:]MM:SS.mmm
     #[arg(long, value_name = "TIME", value_parser = parse_time)]
     start: Option<Duration>,
+    /// Stop after this much time
+    #[arg(long, value_name = "TIME", value_parser = parse_time, conflicts_with = "end")]
+    duration: Option<Duration>,
+    /// Stop at this time in the input
+    #[arg(long, value_name = "TIME", value_parser = parse_time)]
+    end: Option<Duration>,
     /// Stop after this many frames, from 1
     #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..))]
     pub(crate) frames: Option<u64>,
@@ -152,21 +160,45 @@ pub(crate) struct InputArgs {
     /// Read what is intact of a damaged or truncated video; frames may be missing
     #[arg(long)]
     salvage: bool,
+    /// Hardware decoding: none, auto, or a device such as vaapi or cuda. It frees the CPU, but frames
+    /// are copied back. Software takes over, with a warning, if it fails
+    #[arg(long, value_name = "NAME", default_value = "none")]
+    hwaccel: HwAccel,
     /// Refuse frames with more pixels than this. A higher limit lets a bad file take more memory
     #[arg(long, value_name = "N", default_value_t = PixelLimit::default().0)]
     max_pixels: u64,
 }
 
 impl InputArgs {
-    pub(crate) fn options(&self, source: &SourceArgs) -> InputOptions {
+    pub(crate) fn options(&self, source: &SourceArgs) -> Result<InputOptions> {
         let mut options = InputOptions::default();
         options.from = source.spec();
         options.raw = self.input_format.zip(self.size);
         options.frame_rate = self.frame_rate;
         (options.start, options.frames) = (self.start.unwrap_or_default(), self.frames);
         (options.limit, options.salvage) = (PixelLimit(self.max_pixels), self.salvage);
-        options
+        options.duration = self.duration.or(self.end.map(|end| end.saturating_sub(options.start)));
+        ensure!(
+            options.duration != Some(Duration::ZERO),
+            "nothing is left: --end must be after --start, and --duration above zero"
+        );
+        options.hwaccel = self.hwaccel.clone();
+        Ok(options)
     }
+}
+
+/// The crop and the resize.
+#[derive(Clone, Copy, Debug, Args)]
+#[command(next_help_heading = "Size")]
+pub(crate) struct SizeArgs {
+    /// Keep only this part of the upright picture, or auto to remove black bars, which reads a
+    /// sample of frames first
+    #[arg(long, value_name = "X:Y:W:H", value_parser = parse_crop)]
+    pub(crate) crop: Option<CropChoice>,
+    /// After cropping, fit inside this box as displayed, keeping the shape. 1280x and x720 limit one
+    /// side. It never enlarges without a trailing !
+    #[arg(long, value_name = "WxH")]
+    pub(crate) resize: Option<Resize>,
 }
 
 /// How the output is encoded.
@@ -189,7 +221,7 @@ pub(crate) struct OutputArgs {
     pub(crate) chroma_filter: ChromaFilter,
     /// An FFmpeg encoder, which the container must support [default: libx264 for 8 bits and libx265
     /// for 10, where it does]
-    #[arg(long, value_name = "NAME")]
+    #[arg(long, value_name = "NAME", value_parser = parse_codec)]
     codec: Option<String>,
     /// An option for the encoder, such as preset=slow; may be repeated
     #[arg(long, value_name = "KEY=VALUE", value_parser = parse_pair)]
@@ -198,6 +230,16 @@ pub(crate) struct OutputArgs {
     /// [default: 20 for libx264, 22 for libx265]
     #[arg(long, value_name = "N")]
     crf: Option<f64>,
+    /// The audio: auto, copy, none, or an encoder such as aac. auto copies what the container holds
+    /// and players accept, and re-encodes the rest, which may lose quality
+    #[arg(long, value_name = "NAME", default_value = "auto")]
+    audio: AudioMode,
+    /// Leave out the place, the date and the device. Colour and orientation stay
+    #[arg(long)]
+    strip_metadata: bool,
+    /// Fail, and write no file, if anything in the input would be lost
+    #[arg(long)]
+    strict: bool,
     #[command(flatten)]
     pub(crate) overwrite: OverwriteArgs,
 }
@@ -208,6 +250,8 @@ impl OutputArgs {
         (options.to, options.pixels) = (target.spec(), self.pixel_format);
         (options.codec, options.codec_options) = (self.codec.clone(), self.codec_option.clone());
         (options.crf, options.overwrite) = (self.crf, self.overwrite.policy());
+        (options.audio, options.strict) = (self.audio.clone(), self.strict);
+        options.strip_metadata = self.strip_metadata;
         options
     }
 

@@ -19,7 +19,7 @@ pub(crate) struct Console {
     /// Print the result as JSON
     #[arg(long, global = true)]
     pub(crate) json: bool,
-    /// Print only results and errors; warnings are hidden too
+    /// Print only results, errors and what was lost; other warnings are hidden
     #[arg(short, long, global = true, overrides_with = "verbose")]
     quiet: bool,
     /// Also print details, such as the conversion plan
@@ -58,6 +58,11 @@ impl Console {
 
     pub(crate) fn warn(self, path: &Path, message: impl Display) {
         self.note(format_args!("nitwise: warning: {}: {message}", path.display()));
+    }
+
+    /// Reports something that the output lacks. Not even `-q` hides it.
+    pub(crate) fn loss(self, path: &Path, message: impl Display) {
+        print_to_stderr(format_args!("nitwise: warning: {}: {message}", path.display()));
     }
 
     /// Prints a library's warnings about one file, each with its hint.

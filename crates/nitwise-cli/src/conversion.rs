@@ -5,12 +5,12 @@ use std::time::Instant;
 
 use anyhow::Result;
 use nitwise::{Converter, Options, Plan, Signal};
-use nitwise_media::{Conversion, Destination, Input, InputOptions, OutputOptions, Summary};
+use nitwise_media::{Conversion, Crop, Destination, Input, InputOptions, OutputOptions, Summary};
 use serde_json::{Value, json};
 
-use crate::args::{EngineArgs, InputArgs, LookArgs, OutputArgs, SourceArgs, TargetArgs};
+use crate::args::{EngineArgs, InputArgs, LookArgs, OutputArgs, SizeArgs, SourceArgs, TargetArgs};
 use crate::console::{Console, plural};
-use crate::hints::{WithHint, with_hints};
+use crate::hints::{WithHint, assumption_lines, with_hints};
 
 #[derive(Clone, Debug, clap::Args)]
 pub(crate) struct ConversionArgs {
@@ -22,6 +22,8 @@ pub(crate) struct ConversionArgs {
     pub(crate) look: LookArgs,
     #[command(flatten)]
     pub(crate) input: InputArgs,
+    #[command(flatten)]
+    pub(crate) size: SizeArgs,
     #[command(flatten)]
     pub(crate) output: OutputArgs,
     #[command(flatten)]
@@ -39,7 +41,7 @@ pub(crate) struct ConversionSettings {
 impl ConversionArgs {
     pub(crate) fn resolve(&self) -> Result<ConversionSettings> {
         let (mut input, mut output) =
-            (self.input.options(&self.source), self.output.options(&self.target));
+            (self.input.options(&self.source)?, self.output.options(&self.target));
         (input.threads, output.threads) = (self.engine.threads(), self.engine.threads());
         output.overwrite = output.overwrite.protecting(self.look.files());
         let engine = self.engine.apply_to(self.look.options()?).dither(self.output.dither);
@@ -50,12 +52,33 @@ impl ConversionArgs {
     /// Plans what `convert` would run, without writing anything.
     pub(crate) fn dry_run(&self, input: &Path, output: Option<&Path>) -> Result<Conversion> {
         let settings = self.resolve()?;
-        if let Some(output) = output {
-            return settings.plan(input, Destination::new(output, &settings.output)?);
-        }
-        let input = Input::open(input, &settings.input)?;
-        let destination = self.default_destination(&settings, input.info().is_still)?;
-        Ok(Conversion::new(input, destination, &settings.engine)?)
+        let named = output.map(|output| Destination::new(output, &settings.output)).transpose()?;
+        self.plan(&settings, input, named)
+    }
+
+    /// Opens `path` and plans its conversion, to a stand-in if there is no `destination`.
+    pub(crate) fn plan(
+        &self,
+        settings: &ConversionSettings,
+        path: &Path,
+        destination: Option<Destination>,
+    ) -> Result<Conversion> {
+        let input = Input::open(path, &settings.input)?;
+        let default = || self.default_destination(settings, input.info().is_still);
+        let destination = destination.map_or_else(default, Ok)?;
+        let mut conversion = Conversion::new(input, destination, &settings.engine)?;
+        self.crop_and_resize(&mut conversion, path, &settings.input).map(|()| conversion)
+    }
+
+    pub(crate) fn crop_and_resize(
+        &self,
+        conversion: &mut Conversion,
+        path: &Path,
+        options: &InputOptions,
+    ) -> Result<()> {
+        let crop =
+            self.size.crop.map(|crop| crop.0.map_or_else(|| Crop::black_bars(path, options), Ok));
+        Ok(conversion.crop_and_resize(crop.transpose()?, self.size.resize)?)
     }
 
     /// A stand-in for an output that was not named. Raw frames are preferred, because they hold any
@@ -77,10 +100,22 @@ impl ConversionArgs {
     }
 }
 
-impl ConversionSettings {
-    pub(crate) fn plan(&self, input: &Path, destination: Destination) -> Result<Conversion> {
-        Ok(Conversion::new(Input::open(input, &self.input)?, destination, &self.engine)?)
-    }
+/// The flags of the look that were given, and leave `plan` as it would be without them.
+pub(crate) fn ineffective_flags(plan: &Plan, options: &Options) -> Vec<&'static str> {
+    let steps = |options: &Options| {
+        Plan::new(*plan.effective_source(), *plan.target(), options).map(|plan| plan.steps())
+    };
+    let defaults = [
+        ("--tone-map", options.clone().tone_map(Default::default())),
+        ("--gamut-map", options.clone().gamut_map(Default::default())),
+        ("--expand", options.clone().expand(Default::default())),
+    ];
+    let is_ineffective = |default: &Options| default != options && steps(default) == steps(options);
+    defaults
+        .into_iter()
+        .filter(|(_, default)| is_ineffective(default))
+        .map(|(flag, _)| flag)
+        .collect()
 }
 
 /// Runs a conversion, prints how it went, and returns the same as JSON. Warnings are printed only
@@ -97,16 +132,16 @@ pub(crate) fn run(
     console.detail(describe(plan) + &describe_backend(conversion.converter()));
 
     // At a terminal, assumptions come first, so that a long run with a wrong guess can be stopped.
-    let assumed = &info.assumptions;
-    let (now, later) = assumed.split_at(if console.is_interactive() { assumed.len() } else { 0 });
-    console.warn_all(&input, now);
+    let lines = assumption_lines(&info.assumptions);
+    let (now, later) = lines.split_at(if console.is_interactive() { lines.len() } else { 0 });
+    now.iter().for_each(|line| console.warn(&input, line));
 
     let bar = console.progress(info.frame_count);
     let summary = conversion.run(move |frames| bar.set_position(frames))?;
     let seconds = started.elapsed().as_secs_f64();
 
-    console.warn_all(&input, later);
-    let warnings = print_warnings(&summary, output, console);
+    later.iter().for_each(|line| console.warn(&input, line));
+    let (warnings, losses) = print_warnings(&summary, output, console);
     let (name, frames) = (output.display(), plural(summary.frames, "frame"));
     console.note(format_args!("{name}: {frames} from {source} to {target}, in {seconds:.1} s"));
     Ok(json!({
@@ -116,18 +151,30 @@ pub(crate) fn run(
         "target": format_json(&target),
         "frames": summary.frames,
         "seconds": seconds,
-        "assumed": with_hints(assumed),
+        "assumed": with_hints(&info.assumptions),
         "warnings": warnings,
+        "losses": losses,
     }))
 }
 
-/// Prints the warnings of a finished run, and returns their text.
-pub(crate) fn print_warnings(summary: &Summary, output: &Path, console: Console) -> Vec<String> {
-    let warnings = summary.typed_warnings();
-    for warning in warnings {
-        console.warn(warning.path().unwrap_or(output), warning.with_hint());
+/// Prints the warnings of a finished run. Returns the text of them all, and the losses as JSON.
+pub(crate) fn print_warnings(
+    summary: &Summary,
+    output: &Path,
+    console: Console,
+) -> (Vec<String>, Vec<Value>) {
+    let mut losses = Vec::new();
+    for warning in summary.typed_warnings() {
+        let (path, message) = (warning.path().unwrap_or(output), warning.with_hint());
+        match warning.loss() {
+            Some(loss) => {
+                console.loss(path, &message);
+                losses.push(json!({"kind": loss.id(), "message": message}));
+            }
+            None => console.warn(path, message),
+        }
     }
-    with_hints(warnings)
+    (with_hints(summary.typed_warnings()), losses)
 }
 
 /// A plan's source, target and steps, as `explain` and `-v` print them.

@@ -17,12 +17,12 @@ pub(crate) fn graceful_stop_flag() -> &'static AtomicBool {
 /// On a signal, removes partial outputs and exits with one message, even if blocked on a pipe.
 #[cfg(unix)]
 pub(crate) fn clean_up_on_signals(console: Console) {
-    use signal_hook::consts::{SIGINT, SIGTERM, SIGXFSZ};
+    use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 
     // With SIGXFSZ caught, an oversized write fails with an ordinary error.
-    let Ok(mut signals) = signal_hook::iterator::Signals::new([SIGINT, SIGTERM, SIGXFSZ]) else {
-        return;
-    };
+    let caught =
+        [SIGINT, SIGTERM, SIGXFSZ].into_iter().chain((!is_ignored(SIGHUP)).then_some(SIGHUP));
+    let Ok(mut signals) = signal_hook::iterator::Signals::new(caught) else { return };
     std::thread::spawn(move || {
         signals
             .forever()
@@ -33,6 +33,18 @@ pub(crate) fn clean_up_on_signals(console: Console) {
         console.error("interrupted; the unfinished output was removed");
         std::process::exit(crate::console::FAILURE.into());
     });
+}
+
+/// Whether the parent chose to ignore `signal`, as `nohup` does.
+#[cfg(unix)]
+#[expect(unsafe_code, reason = "no safe wrapper reads a signal's disposition")]
+fn is_ignored(signal: std::ffi::c_int) -> bool {
+    // SAFETY: zeros are a valid `sigaction`, and a null new action only reads the current one.
+    unsafe {
+        let mut action: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &mut action) == 0
+            && action.sa_sigaction == libc::SIG_IGN
+    }
 }
 
 /// Without signal handling, the next run removes the temporary file.

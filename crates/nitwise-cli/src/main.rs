@@ -4,6 +4,7 @@ mod args;
 mod commands;
 mod console;
 mod conversion;
+mod examples;
 mod findings;
 mod hints;
 mod interrupt;
@@ -13,14 +14,22 @@ mod viewer;
 
 use std::process::ExitCode;
 
-use clap::Parser;
+use clap::FromArgMatches;
 
 use crate::commands::Cli;
 use crate::console::FAILURE;
 
 fn main() -> ExitCode {
     silence_svt_av1();
-    let Cli { command, console } = Cli::parse();
+    let parsed = Cli::parser().try_get_matches().and_then(|found| Cli::from_arg_matches(&found));
+    let Cli { command, console } = parsed.unwrap_or_else(|error| {
+        let Some(hint) = hints::usage_hint(&error, &Vec::from_iter(std::env::args_os().skip(1)))
+        else {
+            error.exit()
+        };
+        eprintln!("nitwise: error: {hint}");
+        std::process::exit(FAILURE.into())
+    });
     if !command.forwards_signals() {
         interrupt::clean_up_on_signals(console);
     }

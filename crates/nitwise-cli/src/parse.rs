@@ -8,6 +8,7 @@ use anyhow::{Context, Result, ensure};
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap_lex::OsStrExt;
 use nitwise::SignalSpec;
+use nitwise_media::Crop;
 use nitwise_tools::read_edid;
 
 /// A library enum's value, its name followed by any aliases, and its help.
@@ -74,6 +75,27 @@ pub(crate) fn parse_time(text: &str) -> Result<Duration> {
     let seconds = text.trim().trim_end_matches('s').splitn(3, ':').try_fold(0.0, add);
     let time = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     time.context("give seconds, or [HH:]MM:SS, such as 90 or 1:30.5")
+}
+
+/// A rectangle, or `None` for `auto`.
+pub(crate) fn parse_crop(text: &str) -> Result<CropChoice> {
+    let is_auto = text.trim().eq_ignore_ascii_case("auto");
+    Ok(CropChoice(if is_auto { None } else { Some(text.parse()?) }))
+}
+
+/// The value of `--crop`.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct CropChoice(pub(crate) Option<Crop>);
+
+/// FFmpeg's name for a codec or an encoder that goes by another one too.
+pub(crate) fn parse_codec(text: &str) -> Result<String> {
+    Ok(String::from(match &*text.to_lowercase().replace('.', "") {
+        "h265" => "hevc",
+        "h264" | "avc" => "h264",
+        "x264" => "libx264",
+        "x265" => "libx265",
+        _ => text,
+    }))
 }
 
 pub(crate) fn parse_pair(text: &str) -> Result<(String, String)> {

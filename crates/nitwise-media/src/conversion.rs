@@ -3,11 +3,15 @@
 use std::collections::VecDeque;
 use std::sync::mpsc::SyncSender;
 
-use nitwise::{Converter, Format, GainMap, Options, Transfer};
+use nitwise::{Converter, Format, GainMap, Options, PixelLimit, Transfer};
 
+use crate::framing::Framing;
 use crate::picture::frame_bytes;
 use crate::pipeline::{Batch, read_ahead, write_behind};
-use crate::{Destination, Input, Item, Loss, Picture, Pool, Result, Summary, Warning, WarningKind};
+use crate::{
+    Crop, Destination, Error, Input, Item, Loss, Picture, Pool, Resize, Result, Summary, Warning,
+    WarningKind,
+};
 
 /// The memory limit for pictures in the look-ahead queue. 4K 4:2:0 fits the engine's full
 /// look-ahead.
@@ -60,9 +64,26 @@ impl Conversion {
             source,
             has_gain_map: side_data.gain_map.is_some(),
             is_one_still: input.info().is_still,
+            framing: Framing::new(None, None, input.info().presentation, target.pixels)?,
+            first_cut_seconds: None,
             pool: Pool::new(),
         };
         Ok(Conversion { input, destination, pictures })
+    }
+
+    /// Crops every picture, and then resizes it. Both are given for the picture as it is displayed.
+    pub fn crop_and_resize(&mut self, crop: Option<Crop>, resize: Option<Resize>) -> Result<()> {
+        let (source, pictures) = (self.input.info().presentation, &mut self.pictures);
+        let mut plan = || {
+            let target = pictures.converter.plan().target().pixels;
+            pictures.framing = Framing::new(crop, resize, source, target)?;
+            pictures.set_geometry_for(source.size)?;
+            let (width, height) = pictures.framing.presentation()?.size;
+            // The input's own size has passed the caller's limit.
+            let limit = PixelLimit::default().0.max((source.size.0 * source.size.1) as u64);
+            Ok(PixelLimit(limit).check(width, height)?)
+        };
+        plan().map_err(|error: Error| error.at(self.input.name()))
     }
 
     /// The input.
@@ -91,7 +112,7 @@ impl Conversion {
     pub fn run(self, progress: impl FnMut(u64) + Send) -> Result<Summary> {
         let Conversion { mut input, destination, mut pictures } = self;
         let (presentation, target) =
-            (input.info().presentation, *pictures.converter.plan().target());
+            (pictures.framing.presentation()?, *pictures.converter.plan().target());
         let mut output = destination.create(&presentation, &target, input.tracks())?;
         output.refuse_losses(&input.typed_warnings())?;
         let name = input.name().to_owned();
@@ -104,6 +125,11 @@ impl Conversion {
                 })
             },
         )?;
+        if let Some(seconds) = pictures.first_cut_seconds {
+            let message =
+                format!("at {seconds:.1} s there is picture in the black bars that are cropped");
+            input.warn(Warning::lost(Loss::Frames, message));
+        }
         if target.signal.transfer == Transfer::Pq && target.pixels.bits() < 10 {
             let banding = "PQ shows banding in 8 bits; BT.2100 requires at least 10";
             output.warn(Warning::new(WarningKind::Quality, banding));
@@ -135,6 +161,9 @@ struct PictureConverter {
     source: Format,
     has_gain_map: bool,
     is_one_still: bool,
+    framing: Framing,
+    /// When a crop of black bars first cut something that was not black.
+    first_cut_seconds: Option<f64>,
     pool: Pool,
 }
 
@@ -191,14 +220,28 @@ impl PictureConverter {
         if !self.converter.plan().is_adaptive() || self.is_one_still {
             return Ok(0);
         }
+        self.set_geometry_for(picture.size())?;
         self.converter.look_ahead(&picture.frame_with_side_data())?;
         let fitting = LOOK_AHEAD_BYTES / frame_bytes(picture.format.pixels, picture.size());
         Ok(fitting.min(Converter::LOOK_AHEAD as u64) as usize)
     }
 
+    /// Sets the crop and the resize for a picture of `size`, and returns the output's size.
+    fn set_geometry_for(&mut self, size: (usize, usize)) -> Result<(usize, usize)> {
+        let geometry = self.framing.geometry(size);
+        if geometry != self.converter.plan().geometry() {
+            self.converter.set_geometry(geometry)?;
+        }
+        Ok(geometry.output_size(size)?)
+    }
+
     fn convert(&mut self, source: &Picture) -> Result<Picture> {
-        let format = *self.converter.plan().target();
-        let mut target = self.pool.picture(format, source.size(), source.timing)?;
+        if self.first_cut_seconds.is_none() && self.framing.cuts_picture(source) {
+            self.first_cut_seconds = Some(source.timing.start_seconds());
+        }
+        let (format, size) =
+            (*self.converter.plan().target(), self.set_geometry_for(source.size())?);
+        let mut target = self.pool.picture(format, size, source.timing)?;
         target.interlaced = source.interlaced;
         target.side_data.captions = source.side_data.captions.clone();
         self.converter.convert(&source.frame_with_side_data(), &mut target.frame_mut()?)?;

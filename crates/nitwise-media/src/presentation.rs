@@ -1,5 +1,7 @@
 //! How a video is displayed: size, frame rate, pixel aspect, field order and orientation.
 
+use nitwise::{PixelFormat, Subsampling};
+
 use crate::{Orientation, Ratio};
 
 /// The display properties of a video or a still.
@@ -43,4 +45,16 @@ pub enum FieldOrder {
     TopFirst,
     /// Bottom field first.
     BottomFirst,
+}
+
+impl FieldOrder {
+    /// The smallest width and height that hold whole chroma samples of each field.
+    pub(crate) fn block_size(self, pixels: PixelFormat) -> (usize, usize) {
+        let fields = if self == FieldOrder::Progressive { 1 } else { 2 };
+        match pixels.subsampling() {
+            Subsampling::Yuv420 => (2, 2 * fields),
+            Subsampling::Yuv422 => (2, fields),
+            _ => (1, fields),
+        }
+    }
 }

@@ -1,7 +1,7 @@
 //! The result of a finished conversion or composition.
 
-use crate::Warning;
 use crate::warning::messages;
+use crate::{Loss, Warning};
 
 /// What a finished conversion or composition did.
 #[derive(Clone, Debug)]
@@ -14,6 +14,18 @@ pub struct Summary {
     /// The text of each warning about the output.
     pub output_warnings: Vec<String>,
     warnings: Vec<Warning>,
+}
+
+impl Loss {
+    /// The name for scripts, such as `audio-track`, which never changes.
+    pub fn id(self) -> String {
+        let mut id = String::new();
+        for letter in format!("{self:?}").chars() {
+            id.extend((letter.is_uppercase() && !id.is_empty()).then_some('-'));
+            id.push(letter.to_ascii_lowercase());
+        }
+        id
+    }
 }
 
 impl Summary {

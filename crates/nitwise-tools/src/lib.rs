@@ -41,8 +41,10 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
-mod check;
 // The hidden modules are shared with the command, and may change in any release.
+#[doc(hidden)]
+pub mod bench;
+mod check;
 #[doc(hidden)]
 pub mod describe;
 mod diagnose;

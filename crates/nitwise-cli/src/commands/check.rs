@@ -33,7 +33,7 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
     let mut options = CheckOptions::default();
-    options.input = args.input.options(&args.source);
+    options.input = args.input.options(&args.source)?;
     options.figures = args.report.report.is_some();
     let checker = Checker::open(&args.file, &options)?;
     let report = args.report.create(checker.files())?;

@@ -31,6 +31,7 @@ pub(super) fn check_scene_options(input: &InputOptions) -> Result<()> {
         input.from == SignalSpec::default() && input.raw.is_none() && input.start.is_zero(),
         "--from, --size and --start do not apply to a scene: each layer has its own `signal`"
     );
+    ensure!(input.duration.is_none(), "--duration and --end do not apply to a scene: use --frames");
     Ok(())
 }
 
@@ -41,6 +42,10 @@ pub(super) fn open(
 ) -> Result<(Composition, ConversionSettings)> {
     let mut settings = args.resolve()?;
     check_scene_options(&settings.input)?;
+    ensure!(
+        args.size.crop.is_none() && args.size.resize.is_none(),
+        "--crop and --resize do not apply to a scene: each layer has its own `crop` and `size`"
+    );
     let composition = Composition::open(scene, &settings.input)?;
     settings.output = composition.output_options(&settings.output);
     Ok((composition, settings))
@@ -58,7 +63,7 @@ pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
     let summary =
         composition.run(destination, &settings.engine, move |frames| bar.set_position(frames))?;
 
-    let warnings = print_warnings(&summary, &name, console);
+    let (warnings, losses) = print_warnings(&summary, &name, console);
     let (frames, seconds) = (plural(summary.frames, "frame"), started.elapsed().as_secs_f64());
     console.note(format_args!("{}: {frames} of {target}, in {seconds:.1} s", name.display()));
     console.json_result(&json!({
@@ -67,6 +72,7 @@ pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
         "frames": summary.frames,
         "seconds": seconds,
         "warnings": warnings,
+        "losses": losses,
     }))?;
     Ok(ExitCode::SUCCESS)
 }

@@ -68,7 +68,7 @@ pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
     (encoder.crf, encoder.keyframe_interval) = (args.crf, args.keyframe_interval);
     encoder.threads = args.engine.threads();
 
-    let mut input = args.input.options(&args.source);
+    let mut input = args.input.options(&args.source)?;
     (input.threads, input.apply_gain_map) = (args.engine.threads(), true);
     ensure!(!args.is_looped || args.file != *"-", "--loop needs a file, and not a pipe");
     if nitwise_media::is_scene(&args.file) {

@@ -27,6 +27,7 @@ use anyhow::Result;
 use clap::CommandFactory;
 
 use crate::console::Console;
+use crate::examples::with_examples;
 
 /// Converts and tone-maps HDR video and stills, and keeps their colour right.
 #[derive(Debug, clap::Parser)]
@@ -78,6 +79,12 @@ pub(crate) enum Command {
     Man(man::Args),
 }
 
+impl Cli {
+    pub(crate) fn parser() -> clap::Command {
+        with_examples(Cli::command())
+    }
+}
+
 impl Command {
     /// Whether Unix signals are passed on to a child process, instead of handled here.
     pub(crate) fn forwards_signals(&self) -> bool {
@@ -108,8 +115,8 @@ impl Command {
             Command::Client(args) => client::run(&args, console),
             #[cfg(all(feature = "scanout", target_os = "linux"))]
             Command::Scanout(args) => scanout::run(&args, console),
-            Command::Completions(args) => completions::run(&args, Cli::command(), console),
-            Command::Man(args) => man::run(&args, Cli::command(), console),
+            Command::Completions(args) => completions::run(&args, Cli::parser(), console),
+            Command::Man(args) => man::run(&args, Cli::parser(), console),
         }
     }
 }

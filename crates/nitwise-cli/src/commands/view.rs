@@ -25,7 +25,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
-    let mut options = args.input.options(&args.source);
+    let mut options = args.input.options(&args.source)?;
     options.apply_gain_map = true;
     let mut input = Input::open(&args.file, &options)?;
     input.auto_rotate();

@@ -1,12 +1,14 @@
 //! Adds this command's flags to the libraries' errors, warnings and fixes, which never name any.
 
 mod fix;
+mod usage;
 
 use nitwise::Assumption;
 use nitwise_media::Hint;
 use nitwise_tools::Warning;
 
 pub(crate) use self::fix::{CheckedFile, FixText, fix_text};
+pub(crate) use self::usage::usage_hint;
 
 /// A library's message, to which the command can add advice.
 pub(crate) trait WithHint {
@@ -21,6 +23,20 @@ pub(crate) fn with_hints(messages: &[impl WithHint]) -> Vec<String> {
 /// An assumption, and how to override it with `flag`.
 pub(crate) fn assumption_message(assumption: &Assumption, flag: &str) -> String {
     format!("{assumption}{}", override_hint(flag, assumption.key))
+}
+
+/// Lines for a file's assumptions. Those with the same reason share one, in the syntax of `--from`.
+pub(crate) fn assumption_lines(assumptions: &[Assumption]) -> Vec<String> {
+    let line = |group: &[Assumption]| match group {
+        [one] => one.with_hint(),
+        _ => {
+            let values =
+                Vec::from_iter(group.iter().map(|one| format!("{}={}", one.key, one.value)));
+            let (values, hint) = (values.join(","), override_hint("--from", "KEY"));
+            format!("assumed {values}: {}{hint}", group[0].reason)
+        }
+    };
+    assumptions.chunk_by(|a, b| a.reason == b.reason).map(line).collect()
 }
 
 /// An error and its causes on one line, each with its hint.
@@ -72,6 +88,8 @@ fn media_hint(hint: Option<Hint>) -> String {
         Some(Hint::ChooseEncoder) => "; choose a --codec",
         Some(Hint::RemoveEncoderOptions) => "; leave out --codec, --codec-option and --crf",
         Some(Hint::AllowOverwrite) => "; -y overwrites it",
+        Some(Hint::ChooseAudio) => "; --audio chooses, and --audio none drops the audio",
+        Some(Hint::AllowLosses) => "; leave out --strict to accept that",
         Some(Hint::ComposeScene) => "; `nitwise compose` draws it",
         _ => "",
     })

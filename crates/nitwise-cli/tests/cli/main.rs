@@ -6,6 +6,8 @@ mod commands;
 mod compose;
 mod corpus;
 mod diagnose;
+#[cfg(all(feature = "scanout", target_os = "linux"))]
+mod everyday;
 mod failures;
 mod folders;
 #[cfg(feature = "gpu-backend")]

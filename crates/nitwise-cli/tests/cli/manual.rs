@@ -120,3 +120,20 @@ fn every_link_in_the_manual_leads_somewhere() {
         }
     }
 }
+
+#[test]
+fn every_example_in_the_help_runs() {
+    let folder = inputs();
+    folder.write("scene.toml", "[canvas]\nsize = [64, 36]\n[[layer]]\nsource = \"film.mkv\"\n");
+    folder.nitwise("man pages");
+    let reference = fs::read_to_string(root().join("docs/commands.md")).unwrap();
+    let examples = reference.lines().filter_map(|line| line.strip_prefix("| `nitwise "));
+    let examples = Vec::from_iter(examples.map(|rest| rest.split('`').next().unwrap()));
+    assert!(examples.len() > 10, "{examples:?}");
+    for words in examples {
+        let output = folder.run(NITWISE, words);
+        assert!(matches!(output.status.code(), Some(0 | 1)), "{words}: {output:?}");
+    }
+    let page = String::from_utf8(folder.read("pages/nitwise-convert.1")).unwrap();
+    assert!(page.contains("nitwise convert phone.mov out.mp4") && page.contains("exit status"));
+}

@@ -32,6 +32,8 @@ fn read_help(words: &str) -> Vec<Help> {
         let (text, indent) = (line.trim(), line.len() - line.trim_start().len());
         match indent {
             _ if text.is_empty() => {}
+            // The page states it once.
+            0 if text.starts_with("The exit status") => {}
             0 if text.ends_with(':') && previous.is_empty() => {
                 help.sections.push((text.trim_end_matches(':').to_owned(), Vec::new()));
             }

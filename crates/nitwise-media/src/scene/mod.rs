@@ -193,6 +193,7 @@ impl Composition {
         for message in compositor.typed_warnings() {
             warnings.push(Warning::new(WarningKind::Quality, message).at(&self.name));
         }
+        output.refuse_losses(&warnings)?;
         Ok(Summary::new(frames, warnings, output.finish_typed()?))
     }
 

@@ -82,7 +82,8 @@ impl Checker {
     /// Reads the metadata of a video, a still or an image sequence. `-` is standard input.
     pub fn open(path: impl AsRef<Path>, options: &CheckOptions) -> Result<Checker> {
         let (path, keeps_figures, options) = (path.as_ref(), options.figures, &options.input);
-        let is_whole = options.frames.is_none() && options.start.is_zero();
+        let is_whole =
+            options.frames.is_none() && options.duration.is_none() && options.start.is_zero();
         let extent = if is_whole { Extent::Whole } else { Extent::Start };
         // When salvaging, the decoder decides how much of a damaged file is usable.
         let metadata = match read_metadata_if_supported(path, extent) {

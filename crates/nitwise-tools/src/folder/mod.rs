@@ -54,10 +54,9 @@ pub struct FolderOptions {
 /// ```
 #[derive(Debug)]
 pub struct FolderConversion {
-    input: PathBuf,
     output: PathBuf,
     options: FolderOptions,
-    unreadable: IntoIter<(PathBuf, Error)>,
+    unreadable: IntoIter<(PathBuf, PathBuf, Error)>,
     entries: IntoIter<Entry>,
 }
 
@@ -94,20 +93,40 @@ impl FolderConversion {
         output: impl AsRef<Path>,
         options: &FolderOptions,
     ) -> Result<FolderConversion> {
-        let (input, output) = (input.as_ref().to_owned(), output.as_ref().to_owned());
+        FolderConversion::walk(&[(input.as_ref(), Path::new(""))], output.as_ref(), options)
+    }
+
+    /// Lists several files or folders, each of which keeps its name inside the folder `output`.
+    pub fn of_paths(
+        inputs: &[impl AsRef<Path>],
+        output: impl AsRef<Path>,
+        options: &FolderOptions,
+    ) -> Result<FolderConversion> {
+        let starts = inputs.iter().map(AsRef::as_ref).map(|path| match path.file_name() {
+            Some(name) => (path.parent().unwrap_or(path), Path::new(name)),
+            None => (path, Path::new("")),
+        });
+        FolderConversion::walk(&Vec::from_iter(starts), output.as_ref(), options)
+    }
+
+    fn walk(
+        starts: &[(&Path, &Path)],
+        output: &Path,
+        options: &FolderOptions,
+    ) -> Result<FolderConversion> {
         let (video, still) =
             (options.video_extension.as_deref(), options.still_extension.as_deref());
         let naming = Naming::new(video, still, &options.output)?;
-        let Tree { mut entries, mut unreadable } = Tree::walk(&input, &output, &naming)?;
+        let Tree { mut entries, mut unreadable } = Tree::walk(starts, output, &naming)?;
 
         let mut options = options.clone();
-        let sources = entries.iter().map(|entry| input.join(&entry.source));
+        let sources = entries.iter().map(|entry| entry.root.join(&entry.source));
         options.output.overwrite = options.output.overwrite.protecting(sources);
         let is_ours = |relative: &Path| options.shard.is_none_or(|shard| shard.contains(relative));
         entries.retain(|entry| is_ours(&entry.source));
-        unreadable.retain(|(folder, _)| is_ours(folder));
+        unreadable.retain(|(_, folder, _)| is_ours(folder));
         let (unreadable, entries) = (unreadable.into_iter(), entries.into_iter());
-        Ok(FolderConversion { input, output, options, unreadable, entries })
+        Ok(FolderConversion { output: output.to_owned(), options, unreadable, entries })
     }
 
     fn plan(&self, input: &Path, output: &Path, is_still: bool) -> Result<FolderAction> {
@@ -134,12 +153,12 @@ impl Iterator for FolderConversion {
 
     fn next(&mut self) -> Option<FolderEntry> {
         let mut warnings = Vec::new();
-        if let Some((folder, error)) = self.unreadable.next() {
-            let (input, output) = (self.input.join(&folder), self.output.join(&folder));
+        if let Some((root, folder, error)) = self.unreadable.next() {
+            let (input, output) = (root.join(&folder), self.output.join(&folder));
             return Some(FolderEntry { input, output, action: Err(error), warnings });
         }
         let entry = self.entries.next()?;
-        let (input, output) = (self.input.join(&entry.source), self.output.join(&entry.target));
+        let (input, output) = (entry.root.join(&entry.source), self.output.join(&entry.target));
         let action = if !entry.is_media {
             Ok(FolderAction::NotMedia)
         } else if output.is_file() && !self.options.reconvert {

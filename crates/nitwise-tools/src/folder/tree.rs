@@ -21,6 +21,8 @@ const STILL_EXTENSIONS: [&str; 17] = [
 /// One input and its output, each relative to its tree.
 #[derive(Debug)]
 pub(super) struct Entry {
+    /// The root of the input's tree.
+    pub(super) root: PathBuf,
     pub(super) source: PathBuf,
     pub(super) target: PathBuf,
     pub(super) is_media: bool,
@@ -75,6 +77,7 @@ impl<'a> Naming<'a> {
             (false, _) => self.video.unwrap_or("mp4"),
         };
         Entry {
+            root: root.to_owned(),
             target: source.with_extension(extension),
             source,
             is_media: content.is_some(),
@@ -87,31 +90,47 @@ impl<'a> Naming<'a> {
 
 pub(super) struct Tree {
     pub(super) entries: Vec<Entry>,
-    /// The subfolders that could not be listed.
-    pub(super) unreadable: Vec<(PathBuf, Error)>,
+    /// The subfolders that could not be listed: each one's root, and its path from there.
+    pub(super) unreadable: Vec<(PathBuf, PathBuf, Error)>,
 }
 
 impl Tree {
-    /// Skips hidden files, symbolic links to folders, and `output` if it is inside `input`.
-    pub(super) fn walk(input: &Path, output: &Path, naming: &Naming<'_>) -> Result<Tree> {
+    /// Lists `starts`: files or folders, each as a root and a path from there, which the output keeps.
+    /// Inside folders it skips hidden files, symbolic links to folders, and `output`.
+    pub(super) fn walk(
+        starts: &[(&Path, &Path)],
+        output: &Path,
+        naming: &Naming<'_>,
+    ) -> Result<Tree> {
         if output == "-" || output.is_file() {
             return Err(Error::invalid_file(output, "a folder's output must be a folder"));
         }
         fs::create_dir_all(output).map_err(|error| Error::in_file(output, error))?;
         let real = |path: &Path| path.canonicalize().map_err(|error| Error::in_file(path, error));
-        let (real_input, real_output) = (real(input)?, real(output)?);
-        if real_input == real_output {
-            let message = "this is the input, which is never overwritten; name another folder";
-            return Err(Error::invalid_file(output, message));
-        }
-
+        let (real_output, mut folders) = (real(output)?, Vec::new());
         let mut tree = Tree { entries: Vec::new(), unreadable: Vec::new() };
-        let mut folders = vec![PathBuf::new()];
-        while let Some(folder) = folders.pop() {
+        for &(root, start) in starts {
+            let real_input = real(&Path::new(".").join(root))?;
+            if real_input == real_output {
+                let message =
+                    "this is the input's folder, which is never overwritten; name another";
+                return Err(Error::invalid_file(output, message));
+            } else if root.join(start).is_dir() {
+                folders.push((root, real_input, start.to_owned()));
+            } else {
+                // A file that is named must convert or fail, whatever it seems to be.
+                tree.entries.push(Entry { is_media: true, ..naming.entry(root, start.to_owned()) });
+            }
+        }
+        while let Some((input, real_input, folder)) = folders.pop() {
             let path = input.join(&folder);
             let children = fs::read_dir(&path).and_then(Iterator::collect::<Result<Vec<_>, _>>);
             let children = children.unwrap_or_else(|error| {
-                tree.unreadable.push((folder.clone(), Error::in_file(&path, error)));
+                tree.unreadable.push((
+                    input.to_owned(),
+                    folder.clone(),
+                    Error::in_file(&path, error),
+                ));
                 Vec::new()
             });
             for child in children
@@ -120,15 +139,21 @@ impl Tree {
             {
                 let (relative, path) = (folder.join(child.file_name()), child.path());
                 if child.file_type().is_ok_and(|kind| kind.is_dir()) {
-                    folders.extend(
-                        Some(relative).filter(|relative| real_input.join(relative) != real_output),
-                    );
+                    if real_input.join(&relative) != real_output {
+                        folders.push((input, real_input.clone(), relative));
+                    }
                 } else if path.is_file() || !path.exists() {
                     tree.entries.push(naming.entry(input, relative));
                 }
             }
         }
         tree.entries.sort_by(|a, b| a.source.cmp(&b.source));
+        if let Some([one, other]) = tree.entries.array_windows().find(|[a, b]| a.source == b.source)
+        {
+            let other = other.root.join(&other.source);
+            let message = format!("{} has the same name, and so the same output", other.display());
+            return Err(Error::invalid_file(&one.root.join(&one.source), &message));
+        }
         tree.resolve_name_collisions();
         tree.find_ambiguous_outputs(output);
         Ok(tree)

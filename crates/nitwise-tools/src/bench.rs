@@ -1,0 +1,69 @@
+//! Times the pixel work on one frame, against a plain copy of it.
+
+use std::hint::black_box;
+use std::time::{Duration, Instant};
+
+use nitwise::Frame;
+use nitwise::compose::{Compositor, Scene};
+use nitwise_media::{Conversion, Picture};
+
+use crate::error::Result;
+
+/// By default, each measurement has at least this many runs and lasts at least this long.
+const MIN_RUNS_AND_TIME: (u64, Duration) = (5, Duration::from_secs(1));
+
+/// Median times, after one run to warm up.
+#[derive(Clone, Copy, Debug)]
+pub struct Times {
+    /// The work on one frame, in milliseconds.
+    pub work_ms: f64,
+    /// A plain copy of the frame, in milliseconds.
+    pub copy_ms: f64,
+    /// How many times the work was timed.
+    pub runs: usize,
+}
+
+/// Times measuring and converting `picture`.
+pub fn time_conversion(
+    conversion: &mut Conversion,
+    picture: &Picture,
+    runs: Option<u64>,
+) -> Result<Times> {
+    let work = median_ms(runs, || Ok(conversion.convert(picture).map(black_box).map(drop)?))?;
+    with_copy(work, &picture.frame(), runs)
+}
+
+/// Times rendering the first frame of `scene`.
+pub fn time_scene(
+    compositor: &mut Compositor,
+    scene: &mut Scene,
+    runs: Option<u64>,
+) -> Result<Times> {
+    let (width, height) = scene.size();
+    let mut frame = Frame::new(compositor.output().pixels, width, height)?;
+    let render = || Ok(compositor.render(scene, Duration::ZERO, black_box(&mut frame))?);
+    with_copy(median_ms(runs, render)?, &frame.view(), runs)
+}
+
+fn with_copy(work: (f64, usize), frame: &Frame<&[u8]>, runs: Option<u64>) -> Result<Times> {
+    let mut copy = Frame::new(frame.pixel_format(), frame.width(), frame.height())?;
+    let (copy_ms, _) = median_ms(runs, || {
+        black_box(&mut copy).copy_from(frame);
+        Ok(())
+    })?;
+    Ok(Times { work_ms: work.0, copy_ms, runs: work.1 })
+}
+
+/// The median time of `work`, and the number of runs timed.
+fn median_ms(runs: Option<u64>, mut work: impl FnMut() -> Result<()>) -> Result<(f64, usize)> {
+    work()?;
+    let (min_runs, min_time) = runs.map_or(MIN_RUNS_AND_TIME, |runs| (runs, Duration::ZERO));
+    let (began, mut times) = (Instant::now(), Vec::new());
+    while (times.len() as u64) < min_runs || began.elapsed() < min_time {
+        let started = Instant::now();
+        work()?;
+        times.push(started.elapsed());
+    }
+    times.sort();
+    Ok((times[times.len() / 2].as_secs_f64() * 1e3, times.len()))
+}
