@@ -5,6 +5,7 @@ use std::fs::{self, File};
 use std::io::{self, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::SystemTime;
 
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -90,6 +91,7 @@ pub struct AtomicFile {
     overwrite: Overwrite,
     /// The temporary path and the final path.
     rename: Option<(PathBuf, PathBuf)>,
+    modified: Option<SystemTime>,
 }
 
 impl AtomicFile {
@@ -105,7 +107,13 @@ impl AtomicFile {
             (create_locked(&temporary), Some((temporary, path)))
         };
         let file = file.map_err(|error| error.at(name))?;
-        Ok(AtomicFile { file, name: name.to_owned(), overwrite: overwrite.clone(), rename })
+        Ok(AtomicFile {
+            file,
+            name: name.to_owned(),
+            overwrite: overwrite.clone(),
+            rename,
+            modified: None,
+        })
     }
 
     /// Standard output, without the line buffering of [`io::stdout`].
@@ -116,10 +124,21 @@ impl AtomicFile {
         let handle =
             std::os::windows::io::AsHandle::as_handle(&io::stdout()).try_clone_to_owned()?;
         let (file, name) = (handle.into(), "standard output".into());
-        Ok(AtomicFile { file, name, overwrite: Overwrite::default(), rename: None })
+        Ok(AtomicFile { file, name, overwrite: Overwrite::default(), rename: None, modified: None })
     }
 
-    /// Renames the file to its final name.
+    /// Sets the modification time that the finished file gets, in place of the present.
+    pub(crate) fn modified_at(mut self, time: Option<SystemTime>) -> AtomicFile {
+        self.modified = time;
+        self
+    }
+
+    /// The temporary file, which can also be read. `None` for a pipe or a device.
+    pub(crate) fn temporary(&mut self) -> Option<&mut File> {
+        self.rename.is_some().then_some(&mut self.file)
+    }
+
+    /// Syncs the file to storage, and renames it to its final name.
     pub fn commit(mut self) -> Result<()> {
         self.try_commit().map_err(|error| error.at(&self.name))
     }
@@ -130,9 +149,16 @@ impl AtomicFile {
         if let Ok(replaced) = fs::metadata(path) {
             // Some file systems have no permissions to set.
             _ = self.file.set_permissions(replaced.permissions());
-            // Sync first, so that a power cut cannot lose both the old file and the new one.
-            self.file.sync_data()?;
         }
+        // A network file system may report a full disk only now, and a power cut must not leave a
+        // partial file under the final name.
+        sync(&self.file)?;
+        if let Some(time) = self.modified {
+            // Some file systems refuse this, and the content is whole regardless.
+            _ = self.file.set_modified(time);
+        }
+        // The lock must last until the rename, so a duplicate is closed. Each close flushes.
+        close(self.file.try_clone()?)?;
         let mut unfinished = unfinished();
         let paths = unfinished.as_mut().ok_or_else(abandoned)?;
         fs::rename(temporary, path)?;
@@ -147,6 +173,30 @@ impl AtomicFile {
         let mut unfinished = unfinished();
         unfinished.take().into_iter().flatten().for_each(|path| _ = fs::remove_file(path));
     }
+}
+
+/// Tolerates a file system that cannot sync.
+fn sync(file: &File) -> io::Result<()> {
+    file.sync_all().or_else(|error| match error.kind() {
+        io::ErrorKind::InvalidInput | io::ErrorKind::Unsupported => Ok(()),
+        _ => Err(error),
+    })
+}
+
+/// Closes a file and returns the error, which dropping it would discard.
+#[cfg(unix)]
+#[expect(unsafe_code, reason = "the standard library has no checked close")]
+fn close(file: File) -> io::Result<()> {
+    // SAFETY: the descriptor was the file's own, and is closed once.
+    match unsafe { libc::close(std::os::fd::IntoRawFd::into_raw_fd(file)) } {
+        0 => Ok(()),
+        _ => Err(io::Error::last_os_error()),
+    }
+}
+
+#[cfg(not(unix))]
+fn close(_: File) -> io::Result<()> {
+    Ok(())
 }
 
 /// Whether `path` is a pipe or a device.

@@ -148,6 +148,7 @@ impl Destination {
         let sink = sink.map_err(|error| error.at(self.name()))?;
         let limits = OutputLimits {
             has_fixed_size: self.pattern.is_none(),
+            drops_captions: self.drops_tracks(),
             is_strict: self.options.strict,
             keeps_timestamps: matches!(self.kind, Kind::Video(container) if container.keeps_timestamps()),
         };
@@ -157,6 +158,11 @@ impl Destination {
 
     pub(crate) fn protect_inputs(&mut self, inputs: &[PathBuf]) {
         self.options.overwrite = self.options.overwrite.clone().protecting(inputs);
+    }
+
+    /// Whether this is a run of pictures in a format that holds nothing else.
+    fn drops_tracks(&self) -> bool {
+        !matches!(self.kind, Kind::Video(_)) && !self.is_one_still()
     }
 
     fn default_signal(&self) -> Signal {
@@ -211,8 +217,10 @@ impl Destination {
                 "this kind of file cannot store a rotation; rotate the pictures first",
             ));
         }
+        let modified = tracks.modified.filter(|_| !self.options.strip_metadata);
         let file = || match &self.path {
-            Some(path) => AtomicFile::create(path, &self.options.overwrite),
+            Some(path) => AtomicFile::create(path, &self.options.overwrite)
+                .map(|file| file.modified_at(modified)),
             None => AtomicFile::standard_output(),
         };
         if format.signal.transfer.is_linear() && !format.pixels.is_float() {
@@ -233,14 +241,21 @@ impl Destination {
                 ),
             );
         }
-        if !matches!(self.kind, Kind::Video(_)) && !self.is_one_still() {
-            tracks.report_lost_tracks(|_| true, warnings);
+        if self.drops_tracks() {
+            tracks.report_all_lost(self.options.omitted(), warnings);
         }
         Ok(match self.kind {
             Kind::Video(container) => {
                 let encoder =
                     video::Encoder::new(container, &self.options, presentation, format, warnings)?;
-                Box::new(video::Writer::new(file()?, container, encoder, tracks, warnings)?)
+                Box::new(video::Writer::new(
+                    file()?,
+                    container,
+                    encoder,
+                    tracks,
+                    &self.options,
+                    warnings,
+                )?)
             }
             Kind::Still(encoding) => {
                 let (aspect, overwrite) = (presentation.pixel_aspect, &self.options.overwrite);

@@ -20,6 +20,7 @@ pub struct Output {
     /// Set if all the file's pictures must have one size.
     scaler: Option<Scaler>,
     keeps_timestamps: bool,
+    drops_captions: bool,
     is_strict: bool,
     first_seconds: Option<f64>,
     frames: u64,
@@ -31,6 +32,8 @@ pub(crate) struct OutputLimits {
     pub(crate) has_fixed_size: bool,
     pub(crate) is_strict: bool,
     pub(crate) keeps_timestamps: bool,
+    /// Whether closed captions are a loss that the sink does not report itself.
+    pub(crate) drops_captions: bool,
 }
 
 impl Output {
@@ -49,6 +52,7 @@ impl Output {
             presentation: *presentation,
             scaler: limits.has_fixed_size.then(Scaler::new),
             keeps_timestamps: limits.keeps_timestamps,
+            drops_captions: limits.drops_captions,
             is_strict: limits.is_strict,
             first_seconds: None,
             frames: 0,
@@ -73,12 +77,14 @@ impl Output {
     }
 
     /// Completes the file, renames it into place, and returns its warnings and losses.
-    pub fn finish_typed(self) -> Result<Vec<Warning>> {
-        self.refuse_losses(&[])?;
-        let finished = match self.frames {
+    pub fn finish_typed(mut self) -> Result<Vec<Warning>> {
+        let flushed = match self.frames {
             0 => Err(Error::invalid("there is no picture to write")),
-            _ => self.sink.finish(),
+            _ => self.sink.flush(),
         };
+        flushed.map_err(|error| error.at(&self.name))?;
+        self.refuse_losses(&[])?;
+        let finished = self.sink.finish();
         finished.map(|()| self.warnings.for_file(&self.name)).map_err(|error| error.at(&self.name))
     }
 
@@ -118,6 +124,10 @@ impl Output {
         if !self.keeps_timestamps && (elapsed * rate.to_f64() - self.frames as f64).abs() > 1.0 {
             let message = "the frame rate varies, and this format keeps no timestamps";
             self.warnings.add_loss(Loss::Timestamps, message);
+        }
+        if self.drops_captions && picture.side_data.captions.is_some() {
+            let message = "the closed captions are left out: this kind of file cannot hold them";
+            self.warnings.add_loss(Loss::Captions, message);
         }
         self.frames += 1;
         self.sink.write(picture)

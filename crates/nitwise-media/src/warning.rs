@@ -71,6 +71,18 @@ pub enum Loss {
     SignalTags,
     /// Linear light above 1.0, which integer samples clip.
     Highlights,
+    /// Some channels of an audio track, which are mixed into the others.
+    AudioChannels,
+    /// The positions and effects of styled subtitles.
+    SubtitleStyles,
+    /// The closed captions within the video.
+    Captions,
+    /// Tags, such as the place, the date, the title or the timecode.
+    Metadata,
+    /// The projection of 360° or 180° video.
+    Projection,
+    /// The tag that says how two views are packed into each frame.
+    StereoLayout,
 }
 
 impl Warning {

@@ -13,6 +13,9 @@ pub(super) type WrittenBytes = *const u8;
 #[cfg(not(ffmpeg_7_0))]
 pub(super) type WrittenBytes = *mut u8;
 
+/// Whether the MP4 demuxer reads `pcmC`, without which it takes all ISO PCM for 16-bit.
+pub(super) const READS_ISO_PCM: bool = cfg!(ffmpeg_6_1);
+
 /// `SWS_BICUBIC | SWS_ACCURATE_RND`, which went from macros to an enum in FFmpeg 8.
 pub(super) const SCALER_FLAGS: c_int = 0x4 | 0x4_0000;
 

@@ -8,7 +8,7 @@ use super::sys;
 use crate::Result;
 
 /// An empty dictionary is a null pointer.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 #[repr(transparent)]
 pub(crate) struct Dictionary(pub(super) *mut sys::AVDictionary);
 

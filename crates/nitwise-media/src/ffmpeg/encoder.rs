@@ -6,18 +6,17 @@ use std::ptr;
 use nitwise::PixelFormat;
 use nitwise_metadata::Description;
 
+use super::codec_context::{CodecContext, encoder_by_name, encoder_of_codec};
 use super::colour::{self, colour_fields};
 use super::dictionary::Dictionary;
-use super::ffi::{c_string, dimension, rational, text};
+use super::ffi::{dimension, rational, text};
 use super::image::{AvFrame, Image, format_named, without_jpeg_range};
-use super::owner::owner;
 use super::packet::Packet;
-use super::status::{AGAIN, allocated, check};
+use super::status::{AGAIN, check};
 use super::track::Track;
-use super::{compat, log, sys};
-use crate::{Error, ErrorKind, FieldOrder, Presentation, Result};
-
-owner!(Context, sys::AVCodecContext, sys::avcodec_free_context);
+use super::upload::{HardwareApi, Uploader};
+use super::{compat, sys};
+use crate::{Error, ErrorKind, FieldOrder, Hint, Presentation, Result};
 
 /// One of the linked FFmpeg's video encoders.
 #[derive(Clone, Copy, Debug)]
@@ -31,14 +30,7 @@ unsafe impl Sync for EncoderKind {}
 impl EncoderKind {
     /// Takes the name of an encoder, such as `libx265`, or of a codec, such as `hevc`.
     pub(crate) fn named(name: &str) -> Option<EncoderKind> {
-        let name = c_string(name).ok()?;
-        // SAFETY: the name is NUL-terminated, and each call returns null or a static pointer.
-        let codec = unsafe {
-            sys::avcodec_find_encoder_by_name(name.as_ptr()).as_ref().or_else(|| {
-                let descriptor = sys::avcodec_descriptor_get_by_name(name.as_ptr()).as_ref()?;
-                sys::avcodec_find_encoder(descriptor.id).as_ref()
-            })
-        };
+        let codec = encoder_by_name(name).or_else(|| encoder_of_codec(name));
         codec.filter(|codec| codec.type_ == sys::AVMediaType::AVMEDIA_TYPE_VIDEO).map(EncoderKind)
     }
 
@@ -62,6 +54,19 @@ impl EncoderKind {
     /// The pixel formats that both the encoder and the engine support. Empty if the encoder lists
     /// none.
     pub(crate) fn pixel_formats(self) -> Vec<PixelFormat> {
+        match self.hardware_api() {
+            // The 4:2:0 layouts that every device takes.
+            Some(_) => vec![PixelFormat::NV12, PixelFormat::P010],
+            None => self.listed_pixel_formats(),
+        }
+    }
+
+    /// The API to upload frames to, if the encoder cannot take them from main memory.
+    fn hardware_api(self) -> Option<HardwareApi> {
+        HardwareApi::of(self.0).filter(|_| self.listed_pixel_formats().is_empty())
+    }
+
+    fn listed_pixel_formats(self) -> Vec<PixelFormat> {
         // SAFETY: a listed format has a static name.
         let name = |format| unsafe { text(sys::av_get_pix_fmt_name(format)) };
         let listed = compat::pixel_formats(self.0).into_iter().map(name);
@@ -82,7 +87,8 @@ pub(crate) struct EncoderSetup {
 
 #[derive(Debug)]
 pub(crate) struct Encoder {
-    context: Context,
+    context: CodecContext,
+    uploader: Option<Uploader>,
     setup: EncoderSetup,
 }
 
@@ -93,13 +99,11 @@ impl Encoder {
         setup: EncoderSetup,
         options: &mut Dictionary,
     ) -> Result<Encoder> {
-        log::capture();
-        let Presentation { size, time_unit, frame_rate, pixel_aspect, field_order, .. } =
-            setup.presentation;
-        // SAFETY: the codec is static, and `new` checks for null.
-        let mut context = Context::new(unsafe { sys::avcodec_alloc_context3(kind.0) })?;
+        let Presentation { size, frame_rate, pixel_aspect, field_order, .. } = setup.presentation;
+        let mut context = CodecContext::new(kind.0)?;
         (context.width, context.height) = (dimension(size.0)?, dimension(size.1)?);
-        (context.time_base, context.framerate) = (rational(time_unit), rational(frame_rate));
+        (context.time_base, context.framerate) =
+            (rational(frame_rate.inverse()), rational(frame_rate));
         context.sample_aspect_ratio = rational(pixel_aspect);
         context.pix_fmt = format_named(setup.pixels.name());
         if kind.codec() == "mjpeg" {
@@ -117,33 +121,48 @@ impl Encoder {
         if setup.global_header {
             context.flags |= sys::AV_CODEC_FLAG_GLOBAL_HEADER as c_int;
         }
-        // SAFETY: the context is live, and was made for this codec.
-        let status = unsafe {
+        // SAFETY: the context is live.
+        unsafe {
             let raw = &mut *context;
             colour::write(
                 colour_fields!(mut raw, colorspace, chroma_sample_location),
                 &setup.description,
             );
-            sys::avcodec_open2(context.0, kind.0, &mut options.0)
-        };
+        }
         let (name, pixels) = (kind.name(), setup.pixels);
+        let mut uploader = None;
+        if let Some(api) = kind.hardware_api() {
+            let pool = Uploader::new(api, pixels, size).map_err(|error| {
+                Error::unsupported(format!("{name} needs hardware, but {error}"))
+                    .with_hint(Hint::ChooseEncoder)
+            })?;
+            (context.pix_fmt, context.hw_frames_ctx) = (api.format, pool.share()?);
+            uploader = Some(pool);
+        }
         let what =
             format!("{name} cannot encode {}x{} {pixels} with these options", size.0, size.1);
-        check(status, ErrorKind::Invalid, &what).map(|_| Encoder { context, setup })
+        apply_options(&mut context, options, &what)?;
+        context.open(&what).map(|()| Encoder { context, uploader, setup })
     }
 
     /// The codec parameters of the encoded track.
     pub(crate) fn track(&self) -> Result<Track> {
-        let mut track = Track::empty(self.setup.presentation.time_unit)?;
+        let mut track = self.context.track(self.setup.presentation.time_unit)?;
         track.frame_rate = Some(self.setup.presentation.frame_rate);
-        // SAFETY: both pointers are valid.
-        let status =
-            unsafe { sys::avcodec_parameters_from_context(track.parameters_mut(), self.context.0) };
-        allocated(status).map(|()| track)
+        track.parameters_mut().format = self.memory_format() as c_int;
+        Ok(track)
     }
 
-    /// Sends a frame. Receive every ready packet before sending more.
-    pub(crate) fn send(&mut self, image: Image, pts: i64, force_keyframe: bool) -> Result<()> {
+    /// The format of frames before any upload.
+    fn memory_format(&self) -> sys::AVPixelFormat {
+        match self.uploader {
+            Some(_) => format_named(self.setup.pixels.name()),
+            None => self.context.pix_fmt,
+        }
+    }
+
+    /// Sends a frame, with its number. Receive every ready packet before sending more.
+    pub(crate) fn send(&mut self, image: Image, number: i64, force_keyframe: bool) -> Result<()> {
         let (size, pixels) = (self.setup.presentation.size, self.setup.pixels);
         if (image.frame.size(), image.pixels()) != (size, pixels) {
             return Err(Error::invalid("a picture's size or format is not the encoder's"));
@@ -155,38 +174,76 @@ impl Encoder {
         std::mem::swap(&mut frame.buf, &mut from.buf);
         (frame.data, frame.linesize) = (from.data, from.linesize);
         (frame.width, frame.height) = (from.width, from.height);
-        (frame.format, frame.pts) = (self.context.pix_fmt as c_int, pts);
+        (frame.format, frame.pts) = (self.memory_format() as c_int, number);
         frame.sample_aspect_ratio = self.context.sample_aspect_ratio;
         frame.quality = self.context.global_quality;
         compat::set_field_order(frame, self.setup.presentation.field_order);
         if force_keyframe {
             frame.pict_type = sys::AVPictureType::AV_PICTURE_TYPE_I;
         }
-        // SAFETY: the context is open, and the frame has its size and format.
-        let status = unsafe {
+        // SAFETY: the frame is live.
+        unsafe {
             colour::write(
                 colour_fields!(mut frame, colorspace, chroma_location),
                 &self.setup.description,
             );
-            sys::avcodec_send_frame(self.context.0, frame)
-        };
+        }
+        if let Some(uploader) = &mut self.uploader {
+            fresh = uploader.upload(&fresh)?;
+        }
+        // SAFETY: the context is open, and the frame has its size and format.
+        let status = unsafe { sys::avcodec_send_frame(self.context.as_ptr(), fresh.raw()) };
         check(status, ErrorKind::Invalid, "a picture cannot be encoded").map(drop)
     }
 
     pub(crate) fn send_end(&mut self) -> Result<()> {
         // SAFETY: the context is open, and null ends the stream.
-        let status = unsafe { sys::avcodec_send_frame(self.context.0, ptr::null()) };
+        let status = unsafe { sys::avcodec_send_frame(self.context.as_ptr(), ptr::null()) };
         check(status, ErrorKind::Invalid, "a picture cannot be encoded").map(drop)
     }
 
-    /// `None` if the encoder needs another frame, or is drained.
+    /// `None` if the encoder needs another frame, or is drained. Timestamps are frame numbers.
     pub(crate) fn receive(&mut self) -> Result<Option<Packet>> {
         let packet = Packet::empty(self.setup.presentation.time_unit)?;
         // SAFETY: the context is open, and the packet is live.
-        match unsafe { sys::avcodec_receive_packet(self.context.0, packet.as_ptr()) } {
+        match unsafe { sys::avcodec_receive_packet(self.context.as_ptr(), packet.as_ptr()) } {
             AGAIN | sys::AVERROR_EOF => Ok(None),
             status => check(status, ErrorKind::Invalid, "a picture cannot be encoded")
                 .map(|_| Some(packet)),
         }
     }
+}
+
+/// Sets the options that the encoder has, and removes them from `options`. An option that changes
+/// what the frames are is an error: the encoder would misread them, or read past their end.
+fn apply_options(context: &mut CodecContext, options: &mut Dictionary, what: &str) -> Result<()> {
+    let before = frame_properties(context);
+    // SAFETY: a codec context is an object with options, and the dictionary is null or live.
+    let status = unsafe {
+        sys::av_opt_set_dict2(context.as_ptr().cast(), &mut options.0, sys::AV_OPT_SEARCH_CHILDREN)
+    };
+    check(status, ErrorKind::Invalid, what)?;
+    match before.into_iter().zip(frame_properties(context)).find(|(old, new)| old != new) {
+        Some(((property, _), _)) => Err(changed_by_option(property)),
+        None => Ok(()),
+    }
+}
+
+pub(crate) fn changed_by_option(property: &str) -> Error {
+    Error::invalid(format!(
+        "an encoder option cannot change the {property}: the conversion sets it"
+    ))
+}
+
+fn frame_properties(context: &sys::AVCodecContext) -> [(&'static str, [c_int; 5]); 4] {
+    let colour = colour_fields!(const context, colorspace, chroma_sample_location);
+    let pixel_format = (&raw const context.pix_fmt).cast::<c_int>();
+    // SAFETY: these fields are C enums, which are read as integers because an option may set any.
+    let (colour, pixel_format) = unsafe { (colour.map(|field| *field), *pixel_format) };
+    [
+        ("frame size", [context.width, context.height, 0, 0, 0]),
+        ("pixel format", [pixel_format, 0, 0, 0, 0]),
+        ("time base", [context.time_base.num, context.time_base.den, 0, 0, 0]),
+        ("colour signal", colour),
+    ]
 }

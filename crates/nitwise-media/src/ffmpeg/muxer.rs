@@ -107,6 +107,10 @@ impl<W: Write + Seek> Muxer<W> {
         self.io.check(status, ErrorKind::Io, "a packet cannot be written").map(drop)
     }
 
+    pub(crate) fn has_packets(&self, track: usize) -> bool {
+        self.last_times[track].is_some()
+    }
+
     /// Writes the trailer, and returns the underlying stream.
     pub(crate) fn finish(mut self) -> Result<W> {
         // SAFETY: the context is live; this also flushes its buffer.

@@ -31,6 +31,8 @@ pub(crate) enum TrackKind {
 pub(crate) struct Track {
     parameters: Parameters,
     side_data: Vec<(SideData, Vec<u8>)>,
+    /// The file of a cover picture.
+    cover: Vec<u8>,
     pub(super) disposition: c_int,
     /// The container's own number for the track: a PID, or an MP4's `track_ID`.
     pub(crate) id: i32,
@@ -47,6 +49,7 @@ impl Track {
             // SAFETY: the allocator has no preconditions, and `new` checks for null.
             parameters: Parameters::new(unsafe { sys::avcodec_parameters_alloc() })?,
             side_data: Vec::new(),
+            cover: Vec::new(),
             disposition: sys::AV_DISPOSITION_DEFAULT,
             id: 0,
             index: 0,
@@ -80,6 +83,7 @@ impl Track {
                 (entry.type_, slice(entry.data, entry.size).to_vec())
             };
             track.side_data = compat::side_data(stream).iter().map(copy).collect();
+            track.cover = slice(stream.attached_pic.data, stream.attached_pic.size).to_vec();
         }
         (track.index, track.disposition) = (stream.index as usize, stream.disposition);
         track.id = stream.id;
@@ -111,7 +115,44 @@ impl Track {
         // SAFETY: both pointers are valid.
         allocated(unsafe { sys::avcodec_parameters_copy(parameters.0, self.parameters.0) })?;
         let (side_data, metadata) = (self.side_data.clone(), self.metadata.try_clone()?);
-        Ok(Track { parameters, side_data, metadata, ..*self })
+        Ok(Track { parameters, side_data, metadata, cover: self.cover.clone(), ..*self })
+    }
+
+    /// Gives a re-encoded track the flags and tags of its `source`, but not its statistics.
+    pub(crate) fn labelled_as(mut self, source: &Track) -> Result<Track> {
+        (self.disposition, self.metadata) = (source.disposition, source.metadata.try_clone()?);
+        let stale = ["bps", "duration", "encoder", "number_of_", "_statistics_", "vendor_id"];
+        self.metadata.retain(|key| !stale.iter().any(|stem| key.to_lowercase().starts_with(stem)));
+        Ok(self)
+    }
+
+    /// Labels a data track as GoPro's, the one kind whose samples FFmpeg's MP4 muxer takes.
+    pub(crate) fn set_gpmd(&mut self) {
+        self.parameters.codec_id = sys::AVCodecID::AV_CODEC_ID_BIN_DATA;
+        self.set_tag(*b"gpmd");
+    }
+
+    /// The file of a cover picture.
+    pub(crate) fn cover(&self) -> &[u8] {
+        &self.cover
+    }
+
+    /// A cover as Matroska stores one. `None` if its format is unknown.
+    pub(crate) fn cover_as_attachment(&self) -> Result<Option<Track>> {
+        let format = self.codec().replace("mjpeg", "jpeg");
+        if self.cover.is_empty()
+            || !matches!(&*format, "jpeg" | "png" | "bmp" | "gif" | "tiff" | "webp")
+        {
+            return Ok(None);
+        }
+        let mut track = Track::empty(self.time_base)?;
+        track.parameters.codec_type = sys::AVMediaType::AVMEDIA_TYPE_ATTACHMENT;
+        (track.disposition, track.metadata) = (0, self.metadata.try_clone()?);
+        if track.metadata.get("filename").is_none() {
+            track.metadata.set("filename", &format!("cover.{}", format.replace("jpeg", "jpg")))?;
+        }
+        track.metadata.set("mimetype", &format!("image/{format}"))?;
+        track.set_extradata(&self.cover).map(|()| Some(track))
     }
 
     pub(super) fn parameters(&self) -> &sys::AVCodecParameters {
@@ -146,6 +187,23 @@ impl Track {
         }
         // SAFETY: the call returns a static string for any codec.
         unsafe { text(sys::avcodec_get_name(self.parameters.codec_id)) }
+    }
+
+    /// Whether the codec has one of FFmpeg's `AV_CODEC_PROP` flags.
+    pub(super) fn has_codec_property(&self, flag: c_int) -> bool {
+        // SAFETY: the call returns null or a static descriptor.
+        let descriptor = unsafe { sys::avcodec_descriptor_get(self.parameters.codec_id).as_ref() };
+        descriptor.is_some_and(|descriptor| descriptor.props & flag != 0)
+    }
+
+    pub(crate) fn can_be_decoded(&self) -> bool {
+        // SAFETY: the call has no preconditions.
+        !unsafe { sys::avcodec_find_decoder(self.parameters.codec_id) }.is_null()
+    }
+
+    /// Whether FFmpeg has guessed the sample format, so that the packets may be noise.
+    pub(crate) fn is_misdescribed(&self) -> bool {
+        !compat::READS_ISO_PCM && matches!(&self.tag(), b"ipcm" | b"fpcm")
     }
 
     pub(crate) fn tag(&self) -> [u8; 4] {
@@ -268,6 +326,10 @@ impl Track {
             .then(|| unsafe { bytes.as_ptr().cast::<T>().read_unaligned() })
     }
 
+    pub(super) fn copy_side_data(&mut self, source: &Track, kind: SideData) {
+        self.side_data.extend(source.side_data.iter().find(|entry| entry.0 == kind).cloned());
+    }
+
     fn add_side_data<T: PlainData>(&mut self, kind: SideData, value: T) {
         // SAFETY: a `T` has no padding, so all of its bytes are initialised.
         let bytes = unsafe { slice((&raw const value).cast::<u8>(), size_of::<T>()) };
@@ -280,6 +342,8 @@ impl Track {
 pub(super) unsafe trait PlainData: Copy {}
 // SAFETY: an array of bytes.
 unsafe impl PlainData for [u8; 8] {}
+// SAFETY: an array of integers.
+unsafe impl PlainData for [i32; 2] {}
 // SAFETY: an array of integers.
 unsafe impl PlainData for [i32; 9] {}
 // SAFETY: `repr(C)`, and all `i32`.

@@ -86,7 +86,7 @@ impl Recorder {
             return Err(Error::invalid(format!(".{extension} cannot hold {codec}; .mkv can")));
         }
         self.muxer.add_track(&track)?;
-        self.muxer.write_header(&Dictionary::new(), Dictionary::new())
+        self.muxer.write_header(&Dictionary::new(), self.container.muxer_options()?)
     }
 
     /// Elementary stream muxers accept any codec, so those are checked here.

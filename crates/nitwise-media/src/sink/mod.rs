@@ -15,5 +15,10 @@ pub(crate) trait Sink: Send {
         Ok(())
     }
 
+    /// Writes what encoders still hold. Every loss is reported by the time this returns.
+    fn flush(&mut self) -> Result<()> {
+        Ok(())
+    }
+
     fn finish(self: Box<Self>) -> Result<()>;
 }

@@ -4,6 +4,7 @@ use nitwise::{PixelFormat, SignalSpec};
 
 use super::AudioMode;
 use crate::Overwrite;
+use crate::tracks::Omitted;
 
 /// Options for writing. The defaults suit each file format.
 #[derive(Clone, Debug, Default)]
@@ -36,4 +37,10 @@ pub struct OutputOptions {
     pub strip_metadata: bool,
     /// Makes any [`Loss`](crate::Loss) an error, so that no file is written.
     pub strict: bool,
+}
+
+impl OutputOptions {
+    pub(crate) fn omitted(&self) -> Omitted {
+        Omitted { audio: self.audio == AudioMode::None, metadata: self.strip_metadata }
+    }
 }

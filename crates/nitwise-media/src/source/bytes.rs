@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, Cursor, Read, Seek, SeekFrom};
 use std::path::Path;
 
+use crate::tracks::Patchable;
 use crate::{Error, ErrorKind, Result};
 
 const HEAD_BYTES: u64 = 32;
@@ -50,11 +51,6 @@ impl ByteStream {
         &self.head
     }
 
-    /// Makes later reads of a file return `bytes` at `offset`. The file is not changed.
-    pub(crate) fn patch(&mut self, offset: u64, bytes: &[u8]) {
-        self.patches.push((offset, bytes.to_vec()));
-    }
-
     /// The file's length; `None` for a pipe.
     pub(crate) fn length(&self) -> Option<u64> {
         if let Stream::File { length, .. } = self.stream { Some(length) } else { None }
@@ -66,6 +62,12 @@ fn read_head(stream: impl Read) -> Result<Vec<u8>> {
     match stream.take(HEAD_BYTES).read_to_end(&mut head)? {
         0 => Err(Error::damaged("the file is empty")),
         _ => Ok(head),
+    }
+}
+
+impl Patchable for ByteStream {
+    fn patch(&mut self, offset: u64, bytes: &[u8]) {
+        self.patches.push((offset, bytes.to_vec()));
     }
 }
 

@@ -1,78 +1,83 @@
-//! The tracks, chapters and metadata that are copied from input to output beside the video.
+//! The tracks, chapters and metadata that are carried from input to output beside the video.
 
+mod keys;
+mod losses;
 mod movie_box;
 
 use std::path::PathBuf;
 use std::time::SystemTime;
 
-pub(crate) use self::movie_box::MovieBox;
-use crate::ffmpeg::{Chapter, Demuxer, Dictionary, Packet, Track, TrackKind};
-use crate::warning::Warnings;
-use crate::{Loss, Result, Timing};
+pub(crate) use self::keys::{is_about_encoding, strip};
+pub(crate) use self::losses::{report_lost_track, report_lost_tracks};
+use self::movie_box::VideoBoxes;
+pub(crate) use self::movie_box::{
+    DataBoxes, MovieBox, Patchable, VISUAL_ENTRY_FIELD_BYTES, top_level_box,
+};
+use crate::ffmpeg::{Chapter, Demuxer, Dictionary, Packet, Track, TrackKind, timecode_after};
+use crate::{Result, Timing};
+
+/// How much audio from before the start a decoder may need, to be exact from the first sample.
+const PRE_ROLL_SECONDS: f64 = 0.25;
+
+/// What the user has asked to leave out, which is therefore no loss.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Omitted {
+    pub(crate) audio: bool,
+    /// The place, the date and the device.
+    pub(crate) metadata: bool,
+}
 
 /// A file's audio, subtitles, attachments, chapters and metadata. The default is none.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Tracks {
+    /// The main video, for its tags, projection and stereo layout.
+    pub(crate) video: Option<Track>,
     pub(crate) others: Vec<Track>,
     pub(crate) chapters: Vec<Chapter>,
     pub(crate) metadata: Dictionary,
-    pub(crate) video_metadata: Dictionary,
+    pub(crate) boxes: MovieBox,
+    pub(crate) video_boxes: VideoBoxes,
     pub(crate) modified: Option<SystemTime>,
-}
-
-impl Default for Tracks {
-    fn default() -> Tracks {
-        let [metadata, video_metadata] = [Dictionary::new(), Dictionary::new()];
-        Tracks {
-            others: Vec::new(),
-            chapters: Vec::new(),
-            metadata,
-            video_metadata,
-            modified: None,
-        }
-    }
+    pub(crate) is_start_skipped: bool,
 }
 
 impl Tracks {
     /// Gathers what goes with `video`. A packet belongs to the one of `others` that has its index.
     pub(crate) fn new<R>(
-        video: Track,
+        mut video: Track,
         mut others: Vec<Track>,
         demuxer: &Demuxer<R>,
-        _movie_box: &MovieBox,
+        movie_box: &MovieBox,
     ) -> Result<Tracks> {
-        let (chapters, mut video_metadata) = (demuxer.chapters()?, video.metadata);
+        let (chapters, mut metadata) = (demuxer.chapters()?, demuxer.metadata()?);
+        let of_others = others.iter().map(|track| &track.metadata);
+        let timecode = [&video.metadata, &metadata]
+            .into_iter()
+            .chain(of_others)
+            .find_map(|tags| tags.get("timecode"));
+        if let Some(timecode) = timecode {
+            video.metadata.set("timecode", &timecode)?;
+        }
+        metadata.retain(|key| !is_about_encoding(key) && !key.eq_ignore_ascii_case("timecode"));
         // Other keys describe the old encoding: its writer, bit rate and size.
-        video_metadata
-            .retain(|key| matches!(key, "language" | "title" | "timecode" | "creation_time"));
+        video.metadata.retain(|key| {
+            matches!(&*key.to_lowercase(), "language" | "title" | "timecode" | "creation_time")
+        });
         // QuickTime stores chapters and timecode as tracks, which the muxer recreates.
         others.retain(|track| match (track.kind(), &track.tag()) {
             (TrackKind::Data, b"text" | b"tx3g") => chapters.is_empty(),
             (TrackKind::Data, b"tmcd") => false,
             _ => true,
         });
-        let mut metadata = demuxer.metadata()?;
-        metadata.retain(|key| {
-            !matches!(&*key.to_lowercase(), "major_brand" | "minor_version" | "compatible_brands")
-        });
-        Ok(Tracks { others, chapters, metadata, video_metadata, modified: None })
-    }
-
-    /// Notes when the input was last modified, if it is one regular file.
-    pub(crate) fn take_time_from(&mut self, files: &[PathBuf]) {
-        let [file] = files else { return };
-        let found = file.metadata().ok().filter(|found| found.is_file());
-        self.modified = found.and_then(|found| found.modified().ok());
-    }
-
-    /// Keeps the `seconds` after `origin`, of a video whose first picture is at `beginning`.
-    pub(crate) fn trim(
-        &mut self,
-        _beginning: Timing,
-        origin: Option<Timing>,
-        seconds: Option<f64>,
-    ) {
-        self.trim_chapters(origin, seconds);
+        Ok(Tracks {
+            video_boxes: movie_box.videos.get(&video.id).cloned().unwrap_or_default(),
+            boxes: movie_box.clone(),
+            video: Some(video),
+            others,
+            chapters,
+            metadata,
+            ..Tracks::default()
+        })
     }
 
     /// A label for each track other than the main video, such as `audio track 1 (aac)`.
@@ -84,8 +89,40 @@ impl Tracks {
         self.others.iter().any(|track| track.kind() == TrackKind::Audio)
     }
 
+    /// The tracks that the user has not asked to leave out. A camera's data may hold its GPS fixes.
+    pub(crate) fn wanted(&self, omitted: Omitted) -> impl Iterator<Item = &Track> {
+        self.others.iter().filter(move |track| match track.kind() {
+            TrackKind::Audio => !omitted.audio,
+            TrackKind::Data => !omitted.metadata,
+            _ => true,
+        })
+    }
+
+    /// Notes when the input was last modified, if it is one regular file.
+    pub(crate) fn take_time_from(&mut self, files: &[PathBuf]) {
+        let [file] = files else { return };
+        let found = file.metadata().ok().filter(|found| found.is_file());
+        self.modified = found.and_then(|found| found.modified().ok());
+    }
+
+    /// Keeps the `seconds` after `origin`, of a video whose first picture is at `beginning`.
+    pub(crate) fn trim(&mut self, beginning: Timing, origin: Option<Timing>, seconds: Option<f64>) {
+        self.is_start_skipped = origin.is_some();
+        self.trim_chapters(origin, seconds);
+        if let Some(origin) = origin {
+            self.advance_timecode(origin.start_seconds() - beginning.start_seconds());
+        }
+    }
+
+    fn advance_timecode(&mut self, seconds: f64) -> Option<()> {
+        let video = self.video.as_mut()?;
+        let (start, rate) = (video.metadata.get("timecode")?, video.frame_rate?);
+        let later = timecode_after(&start, (seconds * rate.to_f64()).round() as i32, rate)?;
+        video.metadata.set("timecode", &later).ok()
+    }
+
     /// Trims the chapters to the `seconds` after `origin`, and makes `origin` time zero.
-    pub(crate) fn trim_chapters(&mut self, origin: Option<Timing>, seconds: Option<f64>) {
+    fn trim_chapters(&mut self, origin: Option<Timing>, seconds: Option<f64>) {
         self.chapters.retain_mut(|Chapter { timing, .. }| {
             let start = timing.start - origin.map_or(0, |origin| origin.in_unit(timing.unit).start);
             let last = seconds.map_or(i64::MAX, |seconds| (seconds / timing.unit.to_f64()) as i64);
@@ -94,22 +131,6 @@ impl Tracks {
             timing.duration > 0 || (0..last).contains(&start)
         });
     }
-
-    pub(crate) fn report_lost_tracks(&self, is_lost: impl Fn(&Track) -> bool, warnings: &Warnings) {
-        for track in self.others.iter().filter(|track| is_lost(track)) {
-            let only_one = "only one video track is converted";
-            let no_place = "this kind of file cannot hold it; try .mkv or .mov";
-            let (loss, reason) = match track.kind() {
-                TrackKind::Video => (Loss::VideoTrack, only_one),
-                TrackKind::CoverArt => (Loss::CoverArt, only_one),
-                TrackKind::Data => (Loss::DataTrack, "data tracks are not copied"),
-                TrackKind::Audio => (Loss::AudioTrack, no_place),
-                TrackKind::Subtitle => (Loss::SubtitleTrack, no_place),
-                TrackKind::Attachment => (Loss::Attachment, no_place),
-            };
-            warnings.add_loss(loss, format_args!("{track} is left out: {reason}"));
-        }
-    }
 }
 
 /// A compressed packet of a track other than the main video.
@@ -117,30 +138,22 @@ impl Tracks {
 pub struct TrackPacket(pub(crate) Packet);
 
 impl TrackPacket {
-    /// The presentation time in seconds, if the packet has one.
+    /// The presentation time in seconds, if the packet has one. It is negative for a packet that
+    /// precedes the start, but is needed to decode what follows.
     pub fn seconds(&self) -> Option<f64> {
         self.0.seconds()
     }
 
+    /// Whether the packet is of no use to an output that starts at `seconds`.
     pub(crate) fn ends_before(&self, seconds: f64) -> bool {
         let duration = self.0.duration() as f64 * self.0.time_base.to_f64();
-        self.seconds().is_some_and(|start| start + duration < seconds)
+        self.seconds().is_some_and(|start| start + duration + PRE_ROLL_SECONDS < seconds)
     }
 
-    /// Makes `origin` time zero. Returns `None` for a packet from before `origin`.
+    /// Makes `origin` time zero. Returns `None` for a packet that is of no use from then on.
     pub(crate) fn rebased_to(mut self, origin: Option<Timing>) -> Option<TrackPacket> {
         let Some(origin) = origin else { return Some(self) };
-        let packet = &mut self.0;
-        packet.shift_timestamps(-origin.in_unit(packet.time_base).start);
-        match packet.pts() {
-            // A subtitle that is on screen at the start stays for the rest of its time.
-            Some(pts @ ..0) if packet.duration() as f64 * packet.time_base.to_f64() > 0.25 => {
-                let left = packet.duration() + pts;
-                packet.set_times(Some(0), Some(0), left);
-                (left > 0).then_some(self)
-            }
-            Some(..0) => None,
-            _ => Some(self),
-        }
+        self.0.shift_timestamps(-origin.in_unit(self.0.time_base).start);
+        (!self.ends_before(0.0)).then_some(self)
     }
 }

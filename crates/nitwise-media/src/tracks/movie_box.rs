@@ -1,15 +1,208 @@
 //! Reads from an MP4 or QuickTime file's `moov` box what FFmpeg omits or misreads.
 
-use crate::Result;
-use crate::source::ByteStream;
+use std::collections::BTreeMap;
+use std::io::{Read, Seek, SeekFrom};
 
-/// An input's `moov` box.
-#[derive(Debug, Default)]
-pub(crate) struct MovieBox {}
+use nitwise_metadata::cursor::Cursor;
+use nitwise_metadata::isobmff::{Atom, Header, boxed};
+use nitwise_metadata::{AmbientViewing, Carrier};
+
+use crate::Result;
+
+/// A larger `moov` box is left to FFmpeg alone. A day of video needs about half of this.
+const MAX_BYTES: u64 = 256 << 20;
+/// The search for a top-level box gives up after this many others.
+const MAX_TOP_LEVEL_BOXES: usize = 1024;
+/// The sizes of the fixed fields of `VisualSampleEntry` and `AudioSampleEntry`.
+pub(crate) const VISUAL_ENTRY_FIELD_BYTES: u64 = 78;
+const AUDIO_ENTRY_FIELD_BYTES: u64 = 28;
+/// The children of `udta` that are written anew, or that describe the old encoding.
+const REWRITTEN_USER_DATA: [&[u8; 4]; 8] =
+    [b"meta", b"chpl", b"loci", b"free", b"hnti", b"\xa9swr", b"\xa9too", b"\xa9enc"];
+
+type Parsed<T> = std::result::Result<T, nitwise_metadata::Error>;
+
+/// A file whose bytes can be corrected on their way to the demuxer.
+pub(crate) trait Patchable: Read + Seek {
+    /// Makes later reads return `bytes` at `offset`. The file is not changed.
+    fn patch(&mut self, offset: u64, bytes: &[u8]);
+}
+
+/// What an input's `moov` box holds. It is empty for other formats, and for a pipe.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct MovieBox {
+    pub(crate) is_read: bool,
+    /// QuickTime metadata keys, each with its `data` box, which has the value's type.
+    pub(crate) keys: Vec<(String, Vec<u8>)>,
+    /// The children of `udta`, where cameras put their own boxes.
+    pub(crate) user_data: Vec<Vec<u8>>,
+    /// By `track_ID`.
+    pub(super) videos: BTreeMap<i32, VideoBoxes>,
+    /// By `track_ID`.
+    pub(crate) data_tracks: BTreeMap<i32, DataBoxes>,
+}
+
+/// The whole boxes that say what a timed metadata track holds.
+#[derive(Clone, Debug)]
+pub(crate) struct DataBoxes {
+    pub(crate) handler: Vec<u8>,
+    /// `nmhd` or `gmhd`.
+    pub(crate) media_header: Vec<u8>,
+    pub(crate) sample_description: Vec<u8>,
+}
+
+/// What a video's `trak` box holds.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct VideoBoxes {
+    /// The whole `meta` box, in which an iPhone names its lens.
+    pub(crate) meta: Vec<u8>,
+    pub(crate) ambient: Option<AmbientViewing>,
+    pub(crate) has_apple_projection: bool,
+}
 
 impl MovieBox {
-    /// Leaves `bytes` at its start.
-    pub(crate) fn read(_bytes: &mut ByteStream) -> Result<MovieBox> {
-        Ok(MovieBox {})
+    /// Also corrects what FFmpeg would misread, and leaves `file` at its start. Malformed boxes
+    /// are skipped: the demuxer judges the file.
+    pub(crate) fn read(file: &mut impl Patchable) -> Result<MovieBox> {
+        let mut movie = MovieBox::default();
+        if file.stream_position().is_err() {
+            return Ok(movie);
+        }
+        let found = top_level_box(file, b"moov", MAX_BYTES)?;
+        file.rewind()?;
+        let Some((offset, bytes)) = found else { return Ok(movie) };
+        let contents = Atom::at(&bytes, offset).and_then(|moov| moov.contents(0));
+        for child in contents.map(|contents| contents.children).unwrap_or_default() {
+            movie.is_read = true;
+            _ = match &child.name {
+                b"trak" => movie.read_track(child, file),
+                b"meta" => movie.read_keys(child),
+                b"udta" => movie.read_user_data(child),
+                _ => Ok(()),
+            };
+        }
+        Ok(movie)
     }
+
+    fn read_track(&mut self, trak: Atom, file: &mut impl Patchable) -> Parsed<()> {
+        let (version, _, mut header) = trak.child(b"tkhd")?.versioned()?;
+        header.take(if version == 1 { 16 } else { 8 })?;
+        let (id, media) = (header.be(4)? as i32, trak.child(b"mdia")?);
+        let (handler, information) = (media.child(b"hdlr")?, media.child(b"minf")?);
+        let description = information.child(b"stbl")?.child(b"stsd")?;
+        let entries = description.contents(8)?.children;
+        match (handler.body.rest.get(8..12), &entries[..]) {
+            (Some(b"vide"), &[entry, ..]) => self.read_video(id, trak, entry),
+            // Apple's `mebx` describes the original's frames, and refers to their track.
+            (Some(b"meta" | b"camm"), [entry]) if &entry.name != b"mebx" => {
+                let header = information.find(b"nmhd")?.or(information.find(b"gmhd")?);
+                let boxes = DataBoxes {
+                    handler: handler.bytes.to_vec(),
+                    media_header: header.map_or(boxed(b"nmhd", &[0; 4]), |old| old.bytes.to_vec()),
+                    sample_description: description.bytes.to_vec(),
+                };
+                self.data_tracks.insert(id, boxes);
+                Ok(())
+            }
+            _ => entries.iter().try_for_each(|entry| correct_iso_pcm(*entry, file)),
+        }
+    }
+
+    fn read_video(&mut self, id: i32, trak: Atom, entry: Atom) -> Parsed<()> {
+        let video = self.videos.entry(id).or_default();
+        video.meta = trak.find(b"meta")?.map(|meta| meta.bytes.to_vec()).unwrap_or_default();
+        for child in entry.contents(VISUAL_ENTRY_FIELD_BYTES)?.children {
+            match &child.name {
+                b"amve" => video.ambient = Carrier::SeiAmbient.read(child.body.rest)?.ambient,
+                b"vexu" => video.has_apple_projection = child.find(b"proj")?.is_some(),
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn read_user_data(&mut self, udta: Atom) -> Parsed<()> {
+        for child in udta.contents(0)?.children {
+            if !REWRITTEN_USER_DATA.contains(&&child.name) {
+                self.user_data.push(child.bytes.to_vec());
+            }
+        }
+        udta.find(b"meta")?.map_or(Ok(()), |meta| self.read_keys(meta))
+    }
+
+    fn read_keys(&mut self, mut meta: Atom) -> Parsed<()> {
+        // ISO's `meta` has a version and flags, and QuickTime's has none.
+        if meta.body.rest.starts_with(&[0; 4]) {
+            meta.body.take(4)?;
+        }
+        let names = meta.child(b"keys")?.contents(8)?.children;
+        for item in meta.child(b"ilst")?.contents(0)?.children {
+            let index = (u32::from_be_bytes(item.name) as usize).wrapping_sub(1);
+            if let Some(name) = names.get(index) {
+                let name = String::from_utf8_lossy(name.body.rest).into_owned();
+                self.keys.push((name, item.body.rest.to_vec()));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Presents ISO/IEC 23003-5 PCM as its QuickTime equivalent. FFmpeg before 6.1 ignores `pcmC`, and
+/// would both misname the samples and read the wrong number of bytes.
+fn correct_iso_pcm(entry: Atom, file: &mut impl Patchable) -> Parsed<()> {
+    if !matches!(&entry.name, b"ipcm" | b"fpcm") {
+        return Ok(());
+    }
+    let children = entry.contents(AUDIO_ENTRY_FIELD_BYTES)?.children;
+    let Some(config) = children.iter().find(|child| &child.name == b"pcmC") else { return Ok(()) };
+    let (_, _, mut fields) = config.versioned()?;
+    let (is_little_endian, bits) = (fields.byte()? & 1, fields.byte()?);
+    let name = match (&entry.name, bits, is_little_endian) {
+        (b"ipcm", 16, 0) => b"twos",
+        (b"ipcm", 16, _) => b"sowt",
+        (b"ipcm", 24, _) => b"in24",
+        (b"ipcm", 32, _) => b"in32",
+        (b"fpcm", 32, _) => b"fl32",
+        (b"fpcm", 64, _) => b"fl64",
+        _ => return Ok(()),
+    };
+    file.patch(entry.offset + 4, name);
+    // `samplesize`.
+    file.patch(entry.body.offset + 18, &[0, bits]);
+    if children.iter().any(|child| &child.name == b"srat") {
+        // `samplerate` is too small for the true rate. Given zero, FFmpeg takes the timescale.
+        file.patch(entry.body.offset + 24, &[0; 4]);
+    }
+    file.patch(config.offset + 4, b"enda");
+    file.patch(config.body.offset, &[0, is_little_endian]);
+    Ok(())
+}
+
+/// The offset and bytes of the first top-level box of type `name`, if it is whole and no larger
+/// than `limit`.
+pub(crate) fn top_level_box(
+    file: &mut (impl Read + Seek),
+    name: &[u8; 4],
+    limit: u64,
+) -> Result<Option<(u64, Vec<u8>)>> {
+    let (length, mut offset) = (file.seek(SeekFrom::End(0))?, 0);
+    let mut read = |offset, count| -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        file.seek(SeekFrom::Start(offset))?;
+        file.by_ref().take(count).read_to_end(&mut bytes)?;
+        Ok(bytes)
+    };
+    for _ in 0..MAX_TOP_LEVEL_BOXES {
+        let head = read(offset, 16)?;
+        let mut cursor = Cursor::new(&head, offset, "a box");
+        let Ok(header) = Header::read(&mut cursor) else { break };
+        let end = header.body_size.map_or(length, |size| cursor.offset.saturating_add(size));
+        if end > length {
+            break;
+        } else if &header.name == name && end - offset <= limit {
+            return Ok(Some((offset, read(offset, end - offset)?)));
+        }
+        offset = end;
+    }
+    Ok(None)
 }

@@ -2,17 +2,20 @@
 //! the encoder supports that.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
-use nitwise::{Format, HdrMetadata, Subsampling};
-use nitwise_metadata::bitstream::Syntax;
-use nitwise_metadata::{Change, Description, Edit};
+use nitwise::{Format, HdrMetadata, Subsampling, Transfer};
+use nitwise_metadata::bitstream::{Codec, Syntax};
+use nitwise_metadata::{AmbientViewing, Change, Description, Edit};
 
+use super::captions::with_captions;
 use super::container::Container;
+use super::frame_times::FrameTimes;
 use super::{in_band, settings};
 use crate::ffmpeg::{self, EncoderSetup, Packet, Track};
 use crate::picture::into_image;
 use crate::warning::Warnings;
-use crate::{FieldOrder, OutputOptions, Picture, Presentation, Result, Warning, WarningKind};
+use crate::{FieldOrder, Loss, OutputOptions, Picture, Presentation, Result, Warning, WarningKind};
 
 pub(crate) struct Encoder {
     encoder: ffmpeg::Encoder,
@@ -20,13 +23,20 @@ pub(crate) struct Encoder {
     /// Set for codecs that can carry static metadata.
     syntax: Option<Syntax>,
     description: Description,
-    /// The duration and metadata of each picture buffered in the encoder, by PTS.
-    pending: BTreeMap<i64, (i64, HdrMetadata)>,
+    is_hlg: bool,
+    times: FrameTimes,
+    /// What goes with each picture buffered in the encoder, by frame number.
+    pending: BTreeMap<i64, Pending>,
     /// The metadata of the last packet received.
     written: HdrMetadata,
-    last_time: Option<i64>,
+    warnings: Warnings,
     /// Whether the next picture is to be a keyframe.
     pub(crate) wants_keyframe: bool,
+}
+
+struct Pending {
+    hdr: HdrMetadata,
+    captions: Option<Arc<[u8]>>,
 }
 
 impl Encoder {
@@ -53,9 +63,11 @@ impl Encoder {
         let presentation = Presentation { size, ..*presentation };
         let description = Description::from(&format.signal);
         let global_header = container.needs_global_header()?;
+        let frame_rate = settings::coded_rate(kind, presentation.frame_rate);
+        let coded = Presentation { frame_rate, ..presentation };
         let setup =
-            EncoderSetup { pixels: format.pixels, presentation, description, global_header };
-        let mut unused = settings::encoder_options(kind, options)?;
+            EncoderSetup { pixels: format.pixels, presentation: coded, description, global_header };
+        let mut unused = settings::encoder_options(kind, options, &presentation)?;
         let encoder = ffmpeg::Encoder::new(kind, setup, &mut unused)?;
         settings::reject_unused_options(kind, options, &unused)?;
         let syntax = in_band::syntax_of(&encoder.track()?);
@@ -65,11 +77,27 @@ impl Encoder {
             presentation,
             syntax,
             description,
+            is_hlg: format.signal.transfer == Transfer::Hlg,
+            times: FrameTimes::default(),
             pending: BTreeMap::new(),
             written: description.hdr,
-            last_time: None,
+            warnings: warnings.clone(),
             wants_keyframe: false,
         })
+    }
+
+    pub(super) fn is_hlg(&self) -> bool {
+        self.is_hlg
+    }
+
+    pub(super) fn description(&self) -> &Description {
+        &self.description
+    }
+
+    /// Sets the ambient viewing environment. Returns whether the bitstream can carry it.
+    pub(super) fn set_ambient(&mut self, ambient: AmbientViewing) -> bool {
+        self.description.ambient = Some(ambient);
+        self.syntax.is_some_and(|syntax| matches!(syntax.codec(), Codec::H264 | Codec::Hevc))
     }
 
     /// The encoded track, with colour tags in its extradata and in its container fields.
@@ -80,6 +108,7 @@ impl Encoder {
             let edit = self.edit(HdrMetadata::NONE);
             track.set_extradata(&syntax.rewrite_config(track.extradata(), &edit)?)?;
         }
+        track.frame_rate = Some(self.presentation.frame_rate);
         track.set_hdr_metadata(self.description.hdr);
         track.set_orientation(self.presentation.orientation);
         Ok(track)
@@ -88,13 +117,11 @@ impl Encoder {
     /// Static metadata may change only at a keyframe, so a change forces one.
     pub(crate) fn send(&mut self, picture: Picture) -> Result<()> {
         let (timing, hdr) = (picture.timing, Description::from(&picture.format.signal).hdr);
-        let timing = timing.in_unit(self.presentation.time_unit);
-        let time = self.last_time.map_or(timing.start, |last| timing.start.max(last + 1));
+        let number = self.times.push(timing.in_unit(self.presentation.time_unit));
         let has_changed = std::mem::replace(&mut self.description.hdr, hdr) != hdr;
-        self.pending.insert(time, (timing.duration, hdr));
-        self.last_time = Some(time);
+        self.pending.insert(number, Pending { hdr, captions: picture.side_data.captions });
         let is_key = std::mem::take(&mut self.wants_keyframe) || has_changed;
-        self.encoder.send(into_image(picture.planes, self.presentation.size)?, time, is_key)
+        self.encoder.send(into_image(picture.planes, self.presentation.size)?, number, is_key)
     }
 
     pub(crate) fn send_end(&mut self) -> Result<()> {
@@ -103,17 +130,13 @@ impl Encoder {
 
     pub(crate) fn receive(&mut self) -> Result<Option<Packet>> {
         let Some(mut packet) = self.encoder.receive()? else { return Ok(None) };
-        let (pts, dts) = (packet.pts(), packet.dts());
-        let pending = pts.and_then(|pts| self.pending.remove(&pts));
-        let (duration, hdr) = pending.unwrap_or((packet.duration(), self.description.hdr));
-        // With fewer pictures than its reorder depth, x265 leaves the DTS unset.
-        let is_near = |dts: &i64| {
-            pts.is_some_and(|pts| {
-                (0.0..3600.0).contains(&((pts - dts) as f64 * packet.time_base.to_f64()))
-            })
-        };
-        let dts = dts.filter(is_near).or(pts);
-        packet.set_times(pts, dts, duration);
+        let pending = packet.pts().and_then(|number| self.pending.remove(&number));
+        let Pending { hdr, captions } =
+            pending.unwrap_or(Pending { hdr: self.description.hdr, captions: None });
+        self.times.restore(&mut packet);
+        if let Some(captions) = captions.filter(|captions| !captions.is_empty()) {
+            packet = self.add_captions(packet, &captions)?;
+        }
         // SVT-AV1 ignores keyframe requests, so changed metadata is inserted regardless.
         let mut edit = self.edit(hdr);
         edit.is_immediate = std::mem::replace(&mut self.written, hdr) != hdr;
@@ -125,12 +148,25 @@ impl Encoder {
         packet.with_bytes(&tagged).map(Some)
     }
 
+    fn add_captions(&self, packet: Packet, captions: &[u8]) -> Result<Packet> {
+        match self.syntax.and_then(|syntax| with_captions(syntax.codec(), packet.bytes(), captions))
+        {
+            Some(captioned) => packet.with_bytes(&captioned),
+            None => {
+                let message = "the closed captions are left out: they need H.264 or HEVC";
+                self.warnings.add_loss(Loss::Captions, message);
+                Ok(packet)
+            }
+        }
+    }
+
     /// Metadata that `hdr` lacks is kept, since only the user's encoder options can have added it.
     fn edit(&self, hdr: HdrMetadata) -> Edit {
         let mut edit = Edit::default();
         (edit.cicp, edit.chroma) = (Some(self.description.cicp), self.description.chroma);
         edit.mastering = hdr.mastering.map_or(Change::Keep, Change::Set);
         edit.content_light = hdr.content_light.map_or(Change::Keep, Change::Set);
+        edit.ambient = self.description.ambient.map_or(Change::Keep, Change::Set);
         edit
     }
 }

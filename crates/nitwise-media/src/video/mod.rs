@@ -1,9 +1,15 @@
 //! Reads and writes compressed video, through FFmpeg's libraries.
 
+mod audio;
+mod captions;
 mod container;
 mod encoder;
+mod faststart;
+mod frame_times;
 mod in_band;
+mod metadata;
 mod reader;
+mod routes;
 mod settings;
 mod timeline;
 mod writer;
