@@ -112,10 +112,9 @@ mod tests {
 
             let mut back = AvFrame::empty()?;
             // SAFETY: both frames are live.
-            assert_eq!(
-                unsafe { sys::av_hwframe_transfer_data(back.raw_mut(), uploaded.raw(), 0) },
-                0
-            );
+            let status =
+                unsafe { sys::av_hwframe_transfer_data(back.raw_mut(), uploaded.raw(), 0) };
+            assert_eq!(status, 0);
             let back = Image::new(back).map_err(|_| out_of_memory())?;
             for (plane, y) in rows() {
                 assert_eq!(back.view().row(plane, y), image.view().row(plane, y));

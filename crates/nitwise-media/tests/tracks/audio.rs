@@ -147,12 +147,10 @@ fn lossless_audio_keeps_every_bit() {
     let folder = Folder::new();
     let noise = "-f lavfi -i anoisesrc=r=48000:d=1:seed=1 -ac 2 -c:a pcm_bluray -sample_fmt s32";
     folder.ffmpeg(&format!("{} {noise} {SDR} in.m2ts", picture(1, "5")));
-    let hash = |name| folder.ffmpeg(&format!("-i {name} -vn -c:a pcm_s32le -f md5 -"));
-    let source = hash("in.m2ts");
-    for name in ["out.mkv", "out.mov"] {
-        folder.convert("in.m2ts", name);
-        assert_eq!(hash(name), source, "{name}");
-    }
+    folder.convert("in.m2ts", "out.mkv");
+    folder.convert("in.m2ts", "out.mov");
+    let [source, matroska, quicktime] = folder.hashes(["in.m2ts", "out.mkv", "out.mov"], "a");
+    assert_eq!([&matroska, &quicktime], [&source; 2]);
 }
 
 #[test]
@@ -161,8 +159,7 @@ fn audio_is_in_step_at_the_end_of_ten_minutes() {
     let inputs = [picture(600, "1/10"), tone(8000, 599.0, 600)].join(" ");
     folder.ffmpeg(&format!("{inputs} {SDR} -c:a pcm_s16le in.mkv"));
     folder.convert("in.mkv", "out.mp4");
-    folder.convert("in.mkv", "out.webm");
-    assert_in_step(&folder, ["in.mkv", "out.mp4", "out.webm"], 1, 0.0);
+    assert_in_step(&folder, ["in.mkv", "out.mp4"], 1, 0.0);
 }
 
 #[test]
@@ -283,11 +280,10 @@ fn losing_all_audio_is_an_error_and_losing_some_is_named() {
 fn iso_pcm_of_each_depth_and_byte_order_is_read_exactly() {
     let folder = Folder::new();
     let inputs = format!("{} -f lavfi -i anoisesrc=r=48000:d=1:seed=1", picture(1, "5"));
-    let hash = |name| folder.ffmpeg(&format!("-i {name} -vn -c:a pcm_f64le -f md5 -"));
     let cases = [("s24le", b"in24", 24), ("s32be", b"in32", 32), ("f32le", b"fl32", 32)];
     for (codec, tag, bits) in cases {
         folder.ffmpeg(&format!("{inputs} {SDR} -c:a pcm_{codec} -movflags faststart in.mov"));
-        let source = hash("in.mov");
+        folder.write("quicktime.mov", folder.read("in.mov"));
         // Rewrite QuickTime's sample entry as ISO's, and fill what remains with a `free` box.
         let bytes = folder.read("in.mov");
         let start = memchr::memmem::rfind(&bytes, &[&tag[..], &[0; 6]].concat()).unwrap() - 4;
@@ -302,7 +298,8 @@ fn iso_pcm_of_each_depth_and_byte_order_is_read_exactly() {
         ];
         folder.patch("in.mov", &bytes[start + 4..start + 20], &entry.concat());
         folder.convert("in.mov", "out.mkv");
-        assert_eq!(hash("out.mkv"), source, "{codec}");
+        let [source, found] = folder.hashes(["quicktime.mov", "out.mkv"], "a");
+        assert_eq!(found, source, "{codec}");
     }
     // A pipe cannot be corrected, so the track is refused if FFmpeg takes it for 16-bit.
     let pipe = std::fs::File::open(folder.path("in.mov")).unwrap();

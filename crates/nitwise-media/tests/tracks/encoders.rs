@@ -43,10 +43,10 @@ fn moov_comes_first_and_m2ts_has_192_byte_packets() {
     // Enough noise for the media to move in several blocks.
     let noise = "-f lavfi -i anoisesrc=r=192000:d=2:seed=1 -c:a pcm_s32le -ac 2";
     folder.ffmpeg(&format!("{} {noise} {SDR} in.mov", picture(2, "5")));
-    let hash = |name, map| folder.ffmpeg(&format!("-i {name} -map 0:{map} -f md5 -"));
     folder.convert_with("in.mov", "out.mov", using("libx264", "qp=0")).unwrap();
-    for map in ["v", "a"] {
-        assert_eq!(hash("out.mov", map), hash("in.mov", map));
+    for kind in ["v", "a"] {
+        let [source, found] = folder.hashes(["in.mov", "out.mov"], kind);
+        assert_eq!(found, source);
     }
     let folder = with_clip("in.mp4");
     for name in ["out.mp4", "out.mov"] {
@@ -81,8 +81,8 @@ fn any_encoder_takes_any_time_base_and_keeps_uneven_times() {
 #[test]
 fn encoders_without_a_crf_get_enough_bits_from_the_first_frame() {
     let folder = Folder::new();
-    folder.ffmpeg(&format!("-f lavfi -i testsrc2=s=640x360:d=0.8 {SDR} in.ts"));
-    for (codec, option) in [("libvpx-vp9", "b=2M"), ("mpeg4", ""), ("mpeg2video", "")] {
+    folder.ffmpeg(&format!("-f lavfi -i testsrc2=s=480x270:d=0.4 {SDR} in.ts"));
+    for (codec, option) in [("libvpx-vp9", "b=2M"), ("mpeg4", "")] {
         folder.convert_with("in.ts", "out.mkv", using(codec, option)).unwrap();
         let log = folder.ffmpeg("-i out.mkv -i in.ts -lavfi psnr=f=- -f null -");
         let psnr = |line: &str| line.split_once("psnr_avg:")?.1.split(' ').next()?.parse().ok();

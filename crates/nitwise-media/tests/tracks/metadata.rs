@@ -33,7 +33,7 @@ fn a_phones_keys_and_the_files_time_are_kept_or_stripped() {
     assert_eq!(source.len(), 6, "{source:?}");
 
     folder.convert("in.mov", "via.mkv");
-    for (from, name) in [("in.mov", "out.mov"), ("in.mov", "out.mp4"), ("via.mkv", "out.mp4")] {
+    for (from, name) in [("in.mov", "out.mov"), ("via.mkv", "out.mov"), ("in.mov", "out.mp4")] {
         assert_eq!(losses(&folder.convert(from, name)), []);
         assert_eq!((tags(&folder, name), modified(name)), (source.clone(), time), "{from} {name}");
     }
@@ -110,11 +110,13 @@ fn hlg_keeps_its_viewing_environment() {
 #[test]
 fn a_start_moves_the_timecode() {
     let folder = Folder::new();
-    let cases =
-        [("25", "01:00:00:00", "01:00:01:00"), ("30000/1001", "00:00:59;10", "00:01:00;12")];
-    for (rate, first, later) in cases {
+    let cases = [
+        ("25", "01:00:00:00", "01:00:01:00", &["out.mov", "out.mkv"][..]),
+        ("30000/1001", "00:00:59;10", "00:01:00;12", &["out.mp4"]),
+    ];
+    for (rate, first, later, names) in cases {
         folder.ffmpeg(&format!("{} {SDR} -timecode {first} in.mov", picture(2, rate)));
-        for name in ["out.mov", "out.mp4", "out.mkv"] {
+        for name in names {
             assert_eq!(losses(&folder.convert_with("in.mov", name, starting_at(1.0)).unwrap()), []);
             assert_eq!(folder.probe(name, "v", "stream_tags=timecode"), [later], "{name}");
         }

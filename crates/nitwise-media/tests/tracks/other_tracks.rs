@@ -6,7 +6,7 @@ use nitwise_media::{
     Timing, Tracks,
 };
 
-use crate::support::{Folder, SDR, losses, picture, starting_at};
+use crate::support::{Folder, SDR, corpus, losses, picture, starting_at};
 
 const SRT: &str =
     "1\n00:00:00,200 --> 00:00:01,500\nHello\n\n2\n00:00:01,600 --> 00:00:01,900\nÇa <i>va</i>";
@@ -40,7 +40,6 @@ fn each_text_subtitle_reaches_each_container_or_is_named() {
             assert_eq!(losses(&folder.convert(source, name)), styles.as_slice(), "{codec} {name}");
         }
         assert_eq!(subtitles(&folder, names), [SRT; 4], "{codec}");
-        assert_eq!(folder.probe("out.mp4", "s", "stream_tags=language"), ["fra"]);
         assert_eq!(losses(&folder.convert(source, "out.ts")), [Loss::SubtitleTrack]);
     }
 }
@@ -53,6 +52,7 @@ fn a_subtitle_that_is_on_screen_at_the_start_stays() {
         let [found] = subtitles(&folder, [name]);
         assert!(found.starts_with("1\n00:00:00,000 --> 00:00:00,500\nHello"), "{found}");
     }
+    assert_eq!(folder.probe("out.mp4", "s", "stream_tags=language"), ["fra"]);
 }
 
 #[test]
@@ -170,4 +170,20 @@ fn closed_captions_stay_on_their_frames_or_are_named() {
     let error = write_captioned(&folder, "strict.webm", &options).unwrap_err();
     assert_eq!(error.hint(), Some(Hint::AllowLosses));
     assert!(!folder.path("strict.webm").exists());
+}
+
+#[test]
+#[ignore = "needs NITWISE_CORPUS"]
+fn real_closed_captions_stay_on_their_frames() {
+    let folder = Folder::new();
+    std::fs::copy(corpus("sdr-h264-closed-captions.mp4"), folder.path("in.mp4")).unwrap();
+    let preset = ("preset".to_owned(), "superfast".to_owned());
+    folder
+        .convert_with("in.mp4", "out.mp4", |_, output| output.codec_options.push(preset))
+        .unwrap();
+    let [source, found] = ["in.mp4", "out.mp4"].map(|name| {
+        let input = format!("-f lavfi movie={name}[out0+subcc]");
+        folder.probe(&input, "s", "packet=pts_time,data_hash -show_data_hash md5")
+    });
+    assert!(source.len() > 1 && found == source, "{found:?} is not {source:?}");
 }

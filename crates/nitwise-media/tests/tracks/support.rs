@@ -89,6 +89,13 @@ impl Folder {
         lines.filter(|line| !line.is_empty()).collect()
     }
 
+    /// The hash of each file's decoded video, for `v`, or audio, for `a`.
+    pub(crate) fn hashes<const N: usize>(&self, names: [&str; N], kind: &str) -> [Vec<u8>; N] {
+        let outputs = (0..N).map(|n| format!("-map {n}:{kind} -c:a pcm_f64le -f md5 {n}.md5 "));
+        self.ffmpeg(&format!("-i {} {}", names.join(" -i "), String::from_iter(outputs)));
+        std::array::from_fn(|n| self.read(&format!("{n}.md5")))
+    }
+
     pub(crate) fn convert(&self, from: &str, to: &str) -> Vec<Warning> {
         self.convert_with(from, to, |_, _| {}).unwrap()
     }
