@@ -42,19 +42,40 @@ const DEMUXERS: [&str; 21] = [
     "vvc",
 ];
 
+/// Enough of a transport stream to repeat its tables: half a second at 130 Mbit/s.
+const TAIL_BYTES: i64 = 8 << 20;
+
 owner!(Context, sys::AVFormatContext, sys::avformat_close_input);
+
+/// How much of a file is read to describe its tracks.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Probe {
+    /// The first few seconds.
+    Start,
+    /// All of a seekable MPEG transport or program stream, keeping no packet in memory.
+    WholeFile,
+}
+
+/// A programme of a transport stream, as its latest table lists it.
+#[derive(Clone, PartialEq)]
+pub(crate) struct Programme {
+    pub(crate) number: i32,
+    pub(crate) name: Option<String>,
+    pub(crate) streams: Vec<usize>,
+}
 
 pub(crate) struct Demuxer<R> {
     // Dropped first, because it uses `io`.
     context: Context,
     io: Io<R>,
+    errors: log::Watch,
     name: String,
     flags: c_int,
 }
 
 impl<R: Read + Seek> Demuxer<R> {
     /// Reads the header. At this point the tracks hold only the container's own values.
-    pub(crate) fn open(stream: R) -> Result<Demuxer<R>> {
+    pub(crate) fn open(stream: R, probe: Probe) -> Result<Demuxer<R>> {
         log::capture();
         let mut io = Io::reading(stream)?;
         let mut format = ptr::null();
@@ -90,6 +111,9 @@ impl<R: Read + Seek> Demuxer<R> {
 
         let mut options = Dictionary::new();
         options.set("protocol_whitelist", "none")?;
+        if probe == Probe::WholeFile {
+            options.set("scan_all_pmts", "1")?;
+        }
         // SAFETY: on failure FFmpeg frees the context and nulls the pointer; it never frees `pb`.
         let (status, raw) = unsafe {
             let mut raw = sys::avformat_alloc_context();
@@ -100,7 +124,14 @@ impl<R: Read + Seek> Demuxer<R> {
         };
         let context = Context::new(raw);
         io.check(status, ErrorKind::Damaged, "the file is damaged or truncated")?;
-        Ok(Demuxer { context: context?, io, name, flags: format.flags })
+        let (mut context, errors) = (context?, log::Watch::new());
+        context.opaque = errors.opaque();
+        if probe == Probe::WholeFile {
+            // FFmpeg rewinds these formats after probing, so the discarded packets are read again.
+            context.flags |= sys::AVFMT_FLAG_NOBUFFER;
+            (context.probesize, context.max_analyze_duration) = (i64::MAX / 8, i64::MAX / 8);
+        }
+        Ok(Demuxer { context, io, errors, name, flags: format.flags })
     }
 
     /// Decodes a few packets, to fill in what the container omits.
@@ -114,6 +145,10 @@ impl<R: Read + Seek> Demuxer<R> {
         let all = if options.is_empty() { ptr::null_mut() } else { options.as_mut_ptr().cast() };
         // SAFETY: there is one dictionary for each stream, and a `Dictionary` is just the pointer.
         let status = unsafe { sys::avformat_find_stream_info(self.context.0, all) };
+        if self.may_have_discontinuities() {
+            // Probing has visited the end of the file, and any damage will be met again in its turn.
+            self.errors.take();
+        }
         self.io.check(status, ErrorKind::Damaged, "the file is damaged or truncated").map(drop)
     }
 
@@ -130,15 +165,84 @@ impl<R: Read + Seek> Demuxer<R> {
         Ok((!is_end).then_some(packet))
     }
 
+    /// The programmes with which a transport stream ends. `None` if it cannot seek. Call this
+    /// before reading, since it rewinds.
+    pub(crate) fn programmes_at_end(&mut self) -> Result<Option<Vec<Programme>>> {
+        // SAFETY: the context is live.
+        let length = unsafe { sys::avio_size(self.io.context) };
+        if length <= 0 || !self.seek_to_byte((length - TAIL_BYTES).max(0)) {
+            return Ok(None);
+        }
+        while matches!(self.read(), Ok(Some(_))) {}
+        self.errors.take();
+        let programmes = self.programmes();
+        let failed = || Error::new(ErrorKind::Io, "the file cannot be rewound");
+        self.seek_to_byte(0).then_some(Some(programmes)).ok_or_else(failed)
+    }
+
+    fn seek_to_byte(&mut self, offset: i64) -> bool {
+        // SAFETY: the context is live.
+        unsafe { sys::av_seek_frame(self.context.0, -1, offset, sys::AVSEEK_FLAG_BYTE) >= 0 }
+    }
+
     /// Seeks to the keyframe at or before `ticks`. Returns whether that succeeded.
     pub(crate) fn seek(&mut self, track: usize, ticks: i64) -> bool {
         let (track, earliest) = (track as c_int, i64::MIN);
         // SAFETY: the context is live, and FFmpeg checks the index.
-        unsafe { sys::avformat_seek_file(self.context.0, track, earliest, ticks, ticks, 0) >= 0 }
+        let status =
+            unsafe { sys::avformat_seek_file(self.context.0, track, earliest, ticks, ticks, 0) };
+        // Damage in the part that is skipped does not matter.
+        self.errors.take();
+        status >= 0
     }
 }
 
 impl<R> Demuxer<R> {
+    pub(crate) fn into_stream(self) -> R {
+        drop(self.context);
+        self.io.into_stream()
+    }
+
+    /// The first error that the demuxer has logged since the last call.
+    pub(crate) fn take_logged_error(&self) -> Option<String> {
+        self.errors.take()
+    }
+
+    /// The file offset up to which FFmpeg has read.
+    pub(crate) fn position(&self) -> i64 {
+        // SAFETY: the context is live, and no call is using it.
+        unsafe { (*self.io.context).pos }
+    }
+
+    /// The programmes that have streams, as of the last packet read. Just after probing, they list
+    /// every stream that was met.
+    pub(crate) fn programmes(&self) -> Vec<Programme> {
+        // SAFETY: the context owns this many programmes, and each its indices and its dictionary.
+        unsafe {
+            let all =
+                slice(self.context.programs.cast::<&sys::AVProgram>(), self.context.nb_programs);
+            let copy = |programme: &&sys::AVProgram| {
+                let streams = slice(programme.stream_index, programme.nb_stream_indexes);
+                let tags = Dictionary::copy_of(programme.metadata).ok();
+                Programme {
+                    number: programme.id,
+                    name: tags.and_then(|tags| tags.get("service_name")),
+                    streams: streams.iter().map(|&index| index as usize).collect(),
+                }
+            };
+            all.iter().map(copy).filter(|programme| !programme.streams.is_empty()).collect()
+        }
+    }
+
+    /// Whether this is audio of which probing met no packet, so that its format is unknown.
+    pub(crate) fn is_undescribed_audio(&self, track: usize) -> bool {
+        // SAFETY: every stream has its parameters.
+        let found = self.streams().get(track).map(|stream| unsafe { &*stream.codecpar });
+        found.is_some_and(|found| {
+            found.codec_type == sys::AVMediaType::AVMEDIA_TYPE_AUDIO && found.sample_rate <= 0
+        })
+    }
+
     /// The first of the demuxer's names, such as `mov`.
     pub(crate) fn name(&self) -> &str {
         &self.name
@@ -156,8 +260,15 @@ impl<R> Demuxer<R> {
         self.flags & sys::AVFMT_TS_DISCONT != 0 && self.name != "ogg"
     }
 
-    pub(crate) fn start_microseconds(&self) -> Option<i64> {
-        timestamp(self.context.start_time)
+    /// The earliest timestamp of the tracks for which `counts` is true.
+    pub(crate) fn start_microseconds(&self, counts: impl Fn(usize) -> bool) -> Option<i64> {
+        let start = |stream: &&sys::AVStream| {
+            Some(
+                ratio(stream.time_base)?.rescale(timestamp(stream.start_time)?, Ratio::MICROSECOND),
+            )
+        };
+        let streams = self.streams().iter().filter(|stream| counts(stream.index as usize));
+        streams.filter_map(start).min().or(timestamp(self.context.start_time))
     }
 
     pub(crate) fn duration_seconds(&self) -> Option<f64> {

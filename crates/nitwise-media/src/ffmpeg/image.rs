@@ -6,9 +6,12 @@ use nitwise::{Frame, PixelFormat};
 
 use super::ffi::{c_string, slice, text};
 use super::owner::owner;
-use super::status::{allocated, out_of_memory};
+use super::status::{allocated, check, out_of_memory};
 use super::sys;
-use crate::Result;
+use crate::{ErrorKind, Result};
+
+/// `AV_FRAME_CROP_UNALIGNED`, whose enum has no stable name in Rust.
+const CROP_UNALIGNED: c_int = 1;
 
 owner!(RawFrame, sys::AVFrame, sys::av_frame_free);
 owner!(BufferPool, sys::AVBufferPool, sys::av_buffer_pool_uninit);
@@ -108,6 +111,16 @@ impl Image {
 
     pub(crate) fn pixels(&self) -> PixelFormat {
         self.pixels
+    }
+
+    /// Narrows the image to `size` at `corner`, which must lie within it. No pixel is copied.
+    pub(crate) fn crop(&mut self, corner: (usize, usize), size: (usize, usize)) -> Result<()> {
+        let ((width, height), raw) = (self.frame.size(), self.frame.raw_mut());
+        (raw.crop_left, raw.crop_right) = (corner.0, width.saturating_sub(corner.0 + size.0));
+        (raw.crop_top, raw.crop_bottom) = (corner.1, height.saturating_sub(corner.1 + size.1));
+        // SAFETY: the frame is live, and FFmpeg checks the edges against its size.
+        let status = unsafe { sys::av_frame_apply_cropping(raw, CROP_UNALIGNED) };
+        check(status, ErrorKind::Damaged, "the picture is smaller than its crop").map(drop)
     }
 
     pub(crate) fn view(&self) -> Frame<&[u8]> {

@@ -59,7 +59,12 @@ impl Packet {
         self.raw.stream_index as usize
     }
 
-    pub(super) fn set_track(&mut self, track: usize) {
+    /// The packet's offset in its file, if the demuxer knows it.
+    pub(crate) fn position(&self) -> Option<u64> {
+        self.raw.pos.try_into().ok()
+    }
+
+    pub(crate) fn set_track(&mut self, track: usize) {
         (self.raw.stream_index, self.raw.pos) = (track as i32, -1);
     }
 

@@ -120,7 +120,7 @@ impl Input {
             let beyond = || Error::invalid(format!("no picture starts at {skipped} s or later"));
             first = next_frame(&mut *source, start, &mut packets)?.ok_or_else(beyond)?;
         }
-        let origin = (skipped > 0.0).then_some(first.timing);
+        let origin = (skipped > 0.0 || source.starts_between_keyframes()).then_some(first.timing);
         let duration = options.duration.map(|duration| duration.as_secs_f64());
         let end = duration.map(|duration| {
             duration - TIME_TOLERANCE + origin.map_or(first.timing.start_seconds(), |_| 0.0)

@@ -50,6 +50,11 @@ pub(crate) trait Source: Send {
     /// Called once, after the first frame.
     fn source_info(&mut self) -> Result<SourceInfo>;
 
+    /// Whether pictures before the first frame were skipped, for want of a keyframe.
+    fn starts_between_keyframes(&self) -> bool {
+        false
+    }
+
     /// Seeks to a frame at or before `seconds`, if that is faster than reading up to it.
     fn seek_before(&mut self, _seconds: f64) -> Result<()> {
         Ok(())

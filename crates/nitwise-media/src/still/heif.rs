@@ -1,8 +1,9 @@
 //! Reads AVIF and HEIC (ISO/IEC 23008-12). FFmpeg decodes each coded item, and this module
 //! assembles them: FFmpeg's demuxer returns tiles separately, and reads no HEIC before version 7.
 
-use nitwise::{Frame, PixelFormat, Subsampling, Tags, Transfer};
+use nitwise::{Cicp, Frame, PixelFormat, Subsampling, Tags, Transfer};
 use nitwise_metadata::cursor::Cursor;
+use nitwise_metadata::file::Crop;
 use nitwise_metadata::heif::Items;
 use nitwise_metadata::isobmff::Atom;
 use nitwise_metadata::{Carrier, Description};
@@ -15,6 +16,7 @@ use crate::{Error, Loss, Orientation, Ratio, Result, Warning, WarningKind};
 
 const ALPHA_TYPES: [&[u8]; 2] =
     [b"urn:mpeg:mpegB:cicp:systems:auxiliary:alpha", b"urn:mpeg:hevc:2015:auxid:1"];
+const BT601_MATRIX: u8 = 6;
 const APPLE_GAIN_MAP: &[u8] = b"urn:com:apple:photo:2020:aux:hdrgainmap";
 
 /// An item's pixels, with the colour tags from its bitstream.
@@ -198,7 +200,11 @@ fn interpret(
             _ => {}
         }
     }
-    let tags = Tags::from(&declared.or(description));
+    let mut tags = Tags::from(&declared.or(description));
+    // As libavif and libheif do. A guess from the size is a convention of video.
+    if tags.cicp.matrix == Cicp::UNSPECIFIED.matrix && !planes.view().pixel_format().is_rgb() {
+        tags.cicp.matrix = BT601_MATRIX;
+    }
     let is_hdr =
         matches!(Transfer::from_code(tags.cicp.transfer), Ok(Some(Transfer::Pq | Transfer::Hlg)));
     let mut still = Still { orientation, pixel_aspect, ..Still::new(planes, tags) };
@@ -208,15 +214,10 @@ fn interpret(
     Ok(still)
 }
 
-/// Crops to `clap`: a size and an offset from the centre, as fractions (ISO/IEC 14496-12 12.1.4).
-fn clean_aperture(planes: Planes, mut clap: Cursor<'_>) -> Result<Planes> {
-    let mut fraction = || Ok::<_, Error>(f64::from(clap.be(4)? as i32) / clap.be(4)? as f64);
-    let (width, height, right, down) = (fraction()?, fraction()?, fraction()?, fraction()?);
-    let whole = planes.view();
-    let corner =
-        |whole: usize, part: f64, offset: f64| ((whole as f64 - part) / 2.0 + offset) as usize;
-    let corner = (corner(whole.width(), width, right), corner(whole.height(), height, down));
-    crop(planes, corner, (width.round() as usize, height.round() as usize))
+fn clean_aperture(planes: Planes, clap: Cursor<'_>) -> Result<Planes> {
+    let stored = (planes.view().width(), planes.view().height());
+    let Crop { corner, size, .. } = Crop::of_clean_aperture(stored, clap)?;
+    crop(planes, corner, size)
 }
 
 fn crop(

@@ -17,6 +17,20 @@ pub(super) fn syntax_of(track: &Track) -> Option<Syntax> {
     Some(Syntax::of_config(codec, track.extradata()))
 }
 
+/// The codecs, of those that Nitwise does not parse, whose bitstream can state a matrix. The
+/// decoders of the others report a default, such as BT.709 for DNxHR and BT.601 for JPEG.
+const CODECS_WITH_MATRIX: [&str; 5] = ["apv", "mpeg2video", "mpeg4", "vc1", "vvc"];
+const RGB_MATRIX: u8 = 0;
+/// The SEI message that describes an alpha layer (H.265 F.14.3.8).
+const ALPHA_CHANNEL_INFO: u32 = 165;
+
+/// What a layer above the base holds.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum ExtraLayer {
+    View,
+    Alpha,
+}
+
 #[derive(Debug)]
 pub(super) struct InBandMetadata {
     syntax: Option<Syntax>,
@@ -26,7 +40,11 @@ pub(super) struct InBandMetadata {
     current: Description,
     /// Tags that take effect at these timestamps.
     upcoming: VecDeque<(Option<i64>, Description)>,
+    can_state_matrix: bool,
     has_dolby_vision: bool,
+    has_other_layer: bool,
+    has_alpha_info: bool,
+    follows_keyframe: bool,
 }
 
 impl InBandMetadata {
@@ -41,12 +59,22 @@ impl InBandMetadata {
             container,
             current: Description::default(),
             upcoming: VecDeque::new(),
+            can_state_matrix: CODECS_WITH_MATRIX.contains(&&*track.codec()),
             has_dolby_vision: false,
+            has_other_layer: false,
+            has_alpha_info: false,
+            follows_keyframe: false,
         };
         if let Some(syntax) = in_band.syntax {
             in_band.record_report(syntax.read_config(track.extradata()).ok(), None)?;
         }
         Ok(in_band)
+    }
+
+    /// Whether the container or the bitstream says that decoding can start at this packet.
+    pub(super) fn is_random_access(&self, packet: &Packet) -> bool {
+        let report = || self.syntax?.read(packet.bytes()).ok();
+        packet.is_key() || report().is_some_and(|report| report.is_random_access)
     }
 
     /// Parse errors are ignored here: the decoder decides whether the packet is damaged.
@@ -59,7 +87,12 @@ impl InBandMetadata {
         // Only AV1 may change its metadata between keyframes.
         if packet.is_key() || syntax.codec() == Codec::Av1 {
             self.record_report(syntax.read(packet.bytes()).ok(), packet.pts())?;
+        } else if self.follows_keyframe {
+            // A parser may split the keyframe's second layer off into a packet of its own.
+            let extras = syntax.read(packet.bytes()).map(|report| report.extras);
+            self.has_other_layer |= extras.is_ok_and(|extras| extras.contains(&Extra::OtherLayer));
         }
+        self.follows_keyframe = packet.is_key();
         Ok(())
     }
 
@@ -68,6 +101,8 @@ impl InBandMetadata {
             return Ok(());
         };
         self.has_dolby_vision |= extras.contains(&Extra::DolbyVision);
+        self.has_other_layer |= extras.contains(&Extra::OtherLayer);
+        self.has_alpha_info |= extras.contains(&Extra::Sei(ALPHA_CHANNEL_INFO));
         if let Some(picture) = picture {
             check_frame_size(self.limit, picture.width as usize, picture.height as usize)?;
         }
@@ -90,7 +125,7 @@ impl InBandMetadata {
         {
             self.current = next;
         }
-        let Some(syntax) = self.syntax else { return decoded.or(self.container) };
+        let Some(syntax) = self.syntax else { return self.of_unparsed_codec(decoded) };
         let mut declared = self.current.or(self.container).or(decoded);
         // If both describe the same display, prefer the container's values: AV1 rounds them.
         let agree = !self.current.conflicts_with(&self.container).contains(&Field::Mastering);
@@ -98,6 +133,20 @@ impl InBandMetadata {
             declared.hdr.mastering = self.container.hdr.mastering.or(declared.hdr.mastering);
         }
         declared
+    }
+
+    fn of_unparsed_codec(&self, mut decoded: Description) -> Description {
+        let (reported, stated) = (decoded.cicp.matrix, self.container.cicp.matrix);
+        let is_default = !self.can_state_matrix && reported != RGB_MATRIX;
+        if is_default && ![RGB_MATRIX, Cicp::UNSPECIFIED.matrix].contains(&stated) {
+            decoded.cicp.matrix = stated;
+        }
+        decoded.or(self.container)
+    }
+
+    pub(super) fn extra_layer(&self) -> Option<ExtraLayer> {
+        let layer = if self.has_alpha_info { ExtraLayer::Alpha } else { ExtraLayer::View };
+        self.has_other_layer.then_some(layer)
     }
 
     /// After a seek, the most recently read tags apply.

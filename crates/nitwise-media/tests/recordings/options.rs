@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use nitwise_media::{Input, WarningKind};
+use nitwise_media::{HwAccel, Input, WarningKind};
 
-use crate::support::{Folder, H264, assert_near, options, picture, sound};
+use crate::support::{Folder, H264, assert_near, find, options, picture, sound};
 
 #[test]
 fn a_duration_cuts_video_sound_subtitles_and_chapters() {
@@ -40,13 +40,24 @@ fn an_ignored_frame_rate_is_reported() {
 }
 
 #[test]
+fn hardware_that_is_not_there_gives_way_to_software() {
+    let folder = Folder::new();
+    folder.ffmpeg(&format!("{} {H264} a.mp4", picture(1)));
+    let options = options(|options| options.hwaccel = HwAccel::Device("abacus".to_owned()));
+    let [warning] = &folder.convert("a.mp4", "b.y4m", &options).unwrap()[..] else { panic!() };
+    assert_eq!(warning.kind(), WarningKind::IgnoredOption);
+    assert!(warning.to_string().contains("no abacus decoding for h264"), "{warning}");
+    assert_eq!(folder.checksums("b.y4m", ""), folder.checksums("a.mp4", ""));
+}
+
+#[test]
 fn captions_stay_with_their_frame() {
     let folder = Folder::new();
     folder.ffmpeg(&format!("{} {H264} -frames:v 3 a.h264", picture(1)));
     let mut stream = folder.read("a.h264");
     // An ATSC A/53 SEI message with one triplet, before the second picture.
     let message = b"\0\0\0\x01\x06\x04\x0E\xB5\0\x31GA94\x03\x41\xFF\xFCHi\xFF\x80";
-    let second = stream.windows(5).position(|bytes| bytes == b"\0\0\0\x01\x41").unwrap();
+    let second = find(&stream, b"\0\0\0\x01\x41");
     stream.splice(second..second, *message);
     folder.write("a.h264", stream);
     let mut input = Input::open(folder.path("a.h264"), &options(|_| {})).unwrap();

@@ -9,6 +9,12 @@ use nitwise_media::{Conversion, Destination, Input, InputOptions, OutputOptions,
 pub(crate) const H264: &str = "-c:v libx264 -preset ultrafast -g 25 -color_primaries bt709 \
     -colorspace bt709 -color_trc bt709";
 
+/// HLG that only an SEI message declares, as in broadcasts. More parameters may follow.
+pub(crate) const HEVC: &str = "-c:v libx265 -preset ultrafast -pix_fmt yuv420p10le \
+    -color_primaries bt2020 -colorspace bt2020nc -color_trc bt2020-10 \
+    -x265-params log-level=none:keyint=25:scenecut=0:atc-sei=18:repeat-headers=1";
+pub(crate) const TS_PACKET: usize = 188;
+
 /// FFmpeg's arguments for a test picture at 25 frames a second.
 pub(crate) fn picture(seconds: u32) -> String {
     format!("-f lavfi -i testsrc2=s=96x64:r=25:d={seconds}")
@@ -72,7 +78,23 @@ impl Folder {
         times
     }
 
-    /// Converts with the default options for colour, and returns the warnings.
+    /// The MD5 sum of each frame, after the filters in `arguments`.
+    pub(crate) fn checksums(&self, name: &str, arguments: &str) -> Vec<String> {
+        let list = self.ffmpeg(&format!(
+            "-i {name} -map 0:v:0 {arguments} -fps_mode passthrough -f framemd5 -"
+        ));
+        let list = String::from_utf8(list).unwrap();
+        let frames = list.lines().filter(|line| !line.starts_with('#'));
+        frames.map(|line| line.rsplit(' ').next().unwrap().to_owned()).collect()
+    }
+
+    /// Converts a file that should need no warning.
+    #[track_caller]
+    pub(crate) fn convert_cleanly(&self, from: &str, to: &str) {
+        assert_eq!(self.convert(from, to, &InputOptions::default()).unwrap(), []);
+    }
+
+    /// Converts to the input's own signal, and returns the warnings.
     pub(crate) fn convert(
         &self,
         from: &str,
@@ -80,10 +102,27 @@ impl Folder {
         options: &InputOptions,
     ) -> Result<Vec<Warning>> {
         let input = Input::open(self.path(from), options)?;
-        let destination = Destination::new(self.path(to), &OutputOptions::default())?;
+        let mut output = OutputOptions::default();
+        if !to.ends_with(".png") {
+            output.to = input.info().format.signal.into();
+        }
+        if !to.ends_with(".png") && !to.ends_with(".y4m") {
+            output.codec = Some("libx264".to_owned());
+            output.codec_options = vec![("preset".to_owned(), "ultrafast".to_owned())];
+        }
+        let destination = Destination::new(self.path(to), &output)?;
         let summary = Conversion::new(input, destination, &Options::new())?.run(|_| {})?;
         Ok(summary.typed_warnings().to_vec())
     }
+}
+
+pub(crate) fn find(bytes: &[u8], part: &[u8]) -> usize {
+    bytes.windows(part.len()).position(|window| window == part).unwrap()
+}
+
+pub(crate) fn boxed(name: &[u8; 4], parts: &[&[u8]]) -> Vec<u8> {
+    let body = parts.concat();
+    [&(body.len() as u32 + 8).to_be_bytes()[..], name, &body].concat()
 }
 
 #[track_caller]

@@ -15,6 +15,7 @@
 
 mod annex_b;
 mod av1;
+mod crop;
 mod format;
 mod matroska;
 mod mp4;
@@ -27,6 +28,8 @@ mod truncation;
 
 use std::io::{Read, Seek, Write};
 
+#[doc(hidden)]
+pub use self::crop::Crop;
 pub use self::format::Format;
 use self::pass::FilePass;
 pub use self::report::{DolbyVision, Extent, FileReport};
@@ -71,6 +74,21 @@ pub fn retag(
     let mut file = Rewriter::new(&mut input, Some(&mut output))?;
     let report = walk(&mut file, pass)?;
     file.finish().map(|()| report)
+}
+
+/// The crop that an MP4, QuickTime or Matroska file declares for its main video. A malformed header
+/// declares none. Rewinds `input`.
+#[doc(hidden)]
+pub fn container_crop(mut input: impl Read + Seek) -> Result<Option<Crop>> {
+    let mut file = Rewriter::new(&mut input, None)?;
+    let found = match Format::of(&file.peek(0, Format::HEAD_BYTES)?) {
+        Some(Format::Mp4 | Format::Mov) => mp4::crop(&mut file),
+        Some(Format::Matroska | Format::WebM) => matroska::crop(&mut file),
+        _ => Ok(None),
+    };
+    drop(file);
+    input.rewind().map_err(Error::Read)?;
+    found.or_else(|error| if matches!(error, Error::Read(_)) { Err(error) } else { Ok(None) })
 }
 
 fn walk(file: &mut Rewriter, mut pass: FilePass) -> Result<FileReport> {

@@ -12,6 +12,7 @@ use self::index::Relocation;
 pub(super) use self::span::SEGMENT;
 use self::span::{CLUSTER, ElementSpan};
 use self::track::Track;
+use super::crop::Crop;
 use super::pass::FilePass;
 use super::rewriter::Rewriter;
 use crate::ebml::Element;
@@ -70,6 +71,12 @@ pub(super) fn walk(file: &mut Rewriter, pass: &mut FilePass) -> Result<()> {
         let bytes = relocated(file, &cluster_bodies, element)?;
         file.patch(element.start, &bytes)
     })
+}
+
+pub(super) fn crop(file: &mut Rewriter) -> Result<Option<Crop>> {
+    let segment = find(file, SEGMENT, 0..file.length, "segment")?;
+    let tracks = find(file, TRACKS, segment.body_start..segment.end, "list of tracks")?;
+    track::crop(Element::at(&file.read(tracks.span())?, tracks.start)?)
 }
 
 fn find(file: &mut Rewriter, id: u32, mut within: Range<u64>, what: &str) -> Result<ElementSpan> {

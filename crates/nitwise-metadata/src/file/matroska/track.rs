@@ -7,6 +7,7 @@ use crate::cursor::Cursor;
 use crate::ebml::{self, Element};
 use crate::error::{Error, Result};
 use crate::file::DolbyVision;
+use crate::file::crop::Crop;
 use crate::file::pass::{FilePass, RetagTarget};
 
 const TRACK_ENTRY: u32 = 0xAE;
@@ -15,6 +16,10 @@ const FLAG_DEFAULT: u32 = 0x88;
 const CODEC_ID: u32 = 0x86;
 const CODEC_PRIVATE: u32 = 0x63A2;
 const VIDEO: u32 = 0xE0;
+const PIXEL_SIZE: [u32; 2] = [0xB0, 0xBA];
+/// Top, bottom, left and right.
+const PIXEL_CROP: [u32; 4] = [0x54BB, 0x54AA, 0x54CC, 0x54DD];
+const DISPLAY_SIZE: [u32; 2] = [0x54B0, 0x54BA];
 const COLOUR: u32 = 0x55B0;
 const BLOCK_ADDITION_MAPPING: u32 = 0x41E4;
 const BLOCK_ADD_ID_TYPE: u32 = 0x41E7;
@@ -65,18 +70,33 @@ fn stripped_header(entry: Element) -> Result<Option<Vec<u8>>> {
     Ok((algorithm == HEADER_STRIPPING).then(|| header.to_vec()))
 }
 
+/// Each video's `TrackEntry` and its `Video`, with the main one first.
+fn videos(tracks: Element<'_>) -> Result<Vec<(Element<'_>, Element<'_>)>> {
+    let mut videos = Vec::new();
+    for entry in tracks.all(TRACK_ENTRY)? {
+        videos.extend(entry.find(VIDEO)?.map(|video| (entry, video)));
+    }
+    videos.sort_by_key(|&(entry, _)| (!is_default(entry), codec(entry).is_none()));
+    Ok(videos)
+}
+
+/// The main video's crop. Its display size applies after cropping.
+pub(super) fn crop(tracks: Element) -> Result<Option<Crop>> {
+    let Some(&(_, video)) = videos(tracks)?.first() else { return Ok(None) };
+    let number = |id| Some(video.find(id).ok()??.uint().ok()? as usize);
+    let pair = |[width, height]: [u32; 2]| number(width).zip(number(height));
+    let edges = PIXEL_CROP.map(|id| number(id).unwrap_or(0));
+    let crop = pair(PIXEL_SIZE).and_then(|stored| Crop::of_edges(stored, edges));
+    Ok(crop.map(|crop| Crop { display: pair(DISPLAY_SIZE), ..crop }))
+}
+
 impl Track {
     pub(super) fn read(tracks: Element, pass: &mut FilePass) -> Result<Track> {
-        let mut videos = Vec::new();
-        for entry in tracks.all(TRACK_ENTRY)? {
-            videos.extend(entry.find(VIDEO)?.map(|video| (entry, video)));
-        }
+        let videos = videos(tracks)?;
         pass.report.video_tracks = videos.len();
-        let first = videos
-            .into_iter()
-            .min_by_key(|&(entry, _)| (!is_default(entry), codec(entry).is_none()));
-        let (entry, video) =
-            first.ok_or_else(|| Error::Unsupported("the file has no video track".to_owned()))?;
+        let &(entry, video) = videos
+            .first()
+            .ok_or_else(|| Error::Unsupported("the file has no video track".to_owned()))?;
 
         let colour =
             video.find(COLOUR)?.map(|colour| Carrier::MatroskaColour.read_from(colour.body));

@@ -6,6 +6,7 @@ use crate::bitstream::{Codec, Syntax};
 use crate::description::range_of;
 use crate::error::{Error, Result};
 use crate::file::DolbyVision;
+use crate::file::crop::Crop;
 use crate::file::pass::{FilePass, RetagTarget};
 use crate::isobmff::{Atom, boxed};
 use crate::{Carrier, Description};
@@ -70,6 +71,14 @@ pub(super) fn read(entry: Atom, pass: &mut FilePass) -> Result<()> {
     }
     pass.report.container = Some(boxes.or(vp9));
     Ok(())
+}
+
+pub(super) fn crop(entry: Atom) -> Result<Option<Crop>> {
+    let (children, mut fields) = (entry.contents(FIELD_BYTES)?.children, entry.body);
+    let Some(clap) = children.iter().find(|atom| &atom.name == b"clap") else { return Ok(None) };
+    fields.take(24)?; // reserved, and the data reference
+    let stored = (fields.be(2)? as usize, fields.be(2)? as usize);
+    Ok(Some(Crop::of_clean_aperture(stored, clap.body)?).filter(Crop::is_proper))
 }
 
 pub(super) fn rewrite(entry: Atom, target: &RetagTarget, is_quicktime: bool) -> Result<Vec<u8>> {

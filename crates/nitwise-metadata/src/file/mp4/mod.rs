@@ -2,12 +2,14 @@
 
 mod entry;
 mod fragment;
+mod items;
 mod movie;
 
 use std::ops::Range;
 
 use self::movie::{Movie, Sample};
 use super::Format;
+use super::crop::Crop;
 use super::pass::{FilePass, RetagTarget};
 use super::rewriter::{OffsetMap, Rewriter};
 use crate::cursor::{Cursor, put_be};
@@ -27,6 +29,8 @@ struct TopLevelBox {
 /// The context for updating boxes that hold offsets and sizes.
 struct Relocation<'a> {
     movie: &'a Movie,
+    /// The video's samples, in file order.
+    samples: &'a [Sample],
     offset_map: &'a OffsetMap,
     target: &'a RetagTarget,
     is_64_bit: bool,
@@ -35,9 +39,7 @@ struct Relocation<'a> {
 
 pub(super) fn walk(file: &mut Rewriter, pass: &mut FilePass) -> Result<()> {
     let top_boxes = top_boxes(file)?;
-    let moov = top_boxes.iter().find(|top_box| &top_box.name == b"moov");
-    let moov =
-        moov.ok_or_else(|| Error::malformed("the file ends without a moov box", file.length))?;
+    let moov = find_moov(&top_boxes, file.length)?;
     let movie = Movie::read(Atom::at(&file.read(moov.span.clone())?, moov.span.start)?, pass)?;
     let mut samples = movie.samples.clone();
     for moof in top_boxes.iter().filter(|top_box| &top_box.name == b"moof") {
@@ -56,6 +58,17 @@ pub(super) fn walk(file: &mut Rewriter, pass: &mut FilePass) -> Result<()> {
         edit_sample(file, pass, &movie, sample, &mut buffer)?;
     }
     Ok(())
+}
+
+pub(super) fn crop(file: &mut Rewriter) -> Result<Option<Crop>> {
+    let span = find_moov(&top_boxes(file)?, file.length)?.span.clone();
+    let moov = file.read(span.clone())?;
+    movie::first_video_entry(Atom::at(&moov, span.start)?)?.map_or(Ok(None), entry::crop)
+}
+
+fn find_moov(top_boxes: &[TopLevelBox], length: u64) -> Result<&TopLevelBox> {
+    let moov = top_boxes.iter().find(|top_box| &top_box.name == b"moov");
+    moov.ok_or_else(|| Error::malformed("the file ends without a moov box", length))
 }
 
 fn top_boxes(file: &mut Rewriter) -> Result<Vec<TopLevelBox>> {
@@ -109,6 +122,9 @@ fn rewrite(
 ) -> Result<()> {
     let (is_64_bit, is_quicktime) =
         (file.length > CO64_THRESHOLD, pass.report.format == Format::Mov);
+    samples.sort_by_key(|sample| sample.offset);
+    samples.dedup();
+    let samples = &samples[..];
     // For a box that holds offsets or sizes: the range to replace, and its bytes under the offset
     // map so far.
     let relocated =
@@ -123,15 +139,19 @@ fn rewrite(
                 return Ok(None);
             }
             let bytes = file.read(top_box.span.clone())?;
-            let relocation =
-                Relocation { movie, offset_map: &file.offset_map, target, is_64_bit, is_quicktime };
+            let relocation = Relocation {
+                movie,
+                samples,
+                offset_map: &file.offset_map,
+                target,
+                is_64_bit,
+                is_quicktime,
+            };
             Ok(relocation
                 .of(Atom::at(&bytes, top_box.span.start)?)?
                 .map(|new| (top_box.span.clone(), new)))
         };
 
-    samples.sort_by_key(|sample| sample.offset);
-    samples.dedup();
     let (mut samples, mut buffer) = (samples.iter().peekable(), Vec::new());
     for top_box in top_boxes {
         if let Some((span, placeholder)) = relocated(file, top_box)? {
@@ -191,11 +211,21 @@ impl Relocation<'_> {
             b"sidx" => fragment::segment_index(atom, self.offset_map)?,
             b"tfra" => fragment::random_access_table(atom, self.offset_map)?,
             b"meta" if memchr::memmem::find(atom.body.rest, b"iloc").is_none() => return Ok(None),
-            b"meta" => return Err(Error::cannot_retag("still images beside its video")),
+            b"meta" => items::relocate(atom, self.offset_map, |span| self.is_edited(span))?,
             b"saio" => return Err(Error::cannot_retag("an encrypted track")),
             b"ssix" => return Err(Error::cannot_retag("a subsegment index")),
             _ => return Ok(None),
         }))
+    }
+
+    /// Whether `span` overlaps the `moov` box or a video sample.
+    fn is_edited(&self, span: Range<u64>) -> bool {
+        let before =
+            &self.samples[..self.samples.partition_point(|sample| sample.offset < span.end)];
+        let ends_after =
+            |sample: &Sample| sample.offset.saturating_add(sample.size.into()) > span.start;
+        let moov = &self.movie.span;
+        before.last().is_some_and(ends_after) || moov.start < span.end && span.start < moov.end
     }
 }
 

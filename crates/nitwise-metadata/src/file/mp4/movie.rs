@@ -33,6 +33,8 @@ pub(super) struct Movie {
     /// The video's samples outside fragments, in decoding order.
     pub(super) samples: Vec<Sample>,
     pub(super) defaults: HashMap<u64, SampleDefaults>,
+    /// The file range of the `moov` box.
+    pub(super) span: std::ops::Range<u64>,
     syntaxes: Vec<Option<Syntax>>,
     /// The file range of the video's `stbl`.
     tables: std::ops::Range<u64>,
@@ -48,17 +50,10 @@ struct VideoTrack<'a> {
 
 impl Movie {
     pub(super) fn read(moov: Atom, pass: &mut FilePass) -> Result<Movie> {
-        let mut videos = Vec::new();
-        for trak in moov.all(b"trak")? {
-            videos.extend(VideoTrack::read(trak)?);
-        }
+        let videos = video_tracks(moov)?;
         pass.report.video_tracks = videos.len();
-        // Chapter pictures and previews are video tracks too, in JPEG or PNG.
-        let is_unsupported = |video: &VideoTrack| video.syntaxes.iter().all(Option::is_none);
-        let video =
-            videos.into_iter().min_by_key(|video| (!video.is_enabled, is_unsupported(video)));
-        let VideoTrack { trak, stbl, entries, syntaxes, .. } =
-            video.ok_or_else(|| Error::Unsupported("the file has no video track".to_owned()))?;
+        let VideoTrack { trak, stbl, entries, syntaxes, .. } = main_video(videos)
+            .ok_or_else(|| Error::Unsupported("the file has no video track".to_owned()))?;
         entries.first().map_or(Ok(()), |&first| entry::read(first, pass))?;
 
         let (version, _, mut header) = trak.child(b"tkhd")?.versioned()?;
@@ -71,7 +66,15 @@ impl Movie {
             defaults.insert(id, SampleDefaults { entry: entry as u32, size: size as u32 });
         }
         let tables = stbl.offset..stbl.offset + stbl.bytes.len() as u64;
-        Ok(Movie { video_id: header.be(4)?, samples: samples(stbl)?, defaults, syntaxes, tables })
+        let span = moov.offset..moov.offset + moov.bytes.len() as u64;
+        Ok(Movie {
+            video_id: header.be(4)?,
+            samples: samples(stbl)?,
+            defaults,
+            span,
+            syntaxes,
+            tables,
+        })
     }
 
     pub(super) fn syntax(&self, sample: &Sample) -> Option<Syntax> {
@@ -95,6 +98,21 @@ impl<'a> VideoTrack<'a> {
         let is_enabled = trak.child(b"tkhd")?.versioned()?.1 & 1 == 1;
         Ok(Some(VideoTrack { trak, is_enabled, stbl, entries, syntaxes }))
     }
+}
+
+fn video_tracks(moov: Atom<'_>) -> Result<Vec<VideoTrack<'_>>> {
+    moov.all(b"trak")?.into_iter().filter_map(|trak| VideoTrack::read(trak).transpose()).collect()
+}
+
+fn main_video(videos: Vec<VideoTrack<'_>>) -> Option<VideoTrack<'_>> {
+    // Chapter pictures and previews are video tracks too, in JPEG or PNG.
+    let is_unsupported = |video: &VideoTrack| video.syntaxes.iter().all(Option::is_none);
+    videos.into_iter().min_by_key(|video| (!video.is_enabled, is_unsupported(video)))
+}
+
+/// The main video's first sample entry.
+pub(super) fn first_video_entry(moov: Atom<'_>) -> Result<Option<Atom<'_>>> {
+    Ok(main_video(video_tracks(moov)?).and_then(|video| video.entries.first().copied()))
 }
 
 pub(super) fn check_count(count: u64, offset: u64) -> Result<()> {

@@ -1,5 +1,7 @@
 //! A libavcodec video decoder.
 
+mod hardware;
+
 use std::ffi::c_int;
 use std::ptr;
 use std::sync::Arc;
@@ -7,6 +9,7 @@ use std::sync::Arc;
 use nitwise::{PixelLimit, Range};
 use nitwise_metadata::Description;
 
+pub(crate) use self::hardware::Device;
 use super::colour::{self, colour_fields};
 use super::ffi::{ratio, rational, timestamp};
 use super::image::{AvFrame, Image};
@@ -43,11 +46,23 @@ pub(crate) struct Decoded {
     pub(crate) is_concealed: bool,
     /// CTA-708 `cc_data` triplets.
     pub(crate) captions: Option<Arc<[u8]>>,
+    pub(crate) is_from_hardware: bool,
+}
+
+/// Which of the ways to decode a codec is wanted.
+#[derive(Debug)]
+pub(crate) enum Variant {
+    Default,
+    /// Reads WebM's alpha, if FFmpeg has libvpx. Its own VP8 and VP9 decoders ignore it.
+    WithAlpha,
+    Hardware(Device),
 }
 
 #[derive(Debug)]
 pub(crate) struct Decoder {
+    // Dropped first, because its threads log to `errors`.
     context: Context,
+    errors: log::Watch,
     limit: PixelLimit,
     scaler: Scaler,
 }
@@ -55,9 +70,31 @@ pub(crate) struct Decoder {
 impl Decoder {
     /// Zero threads means one for each core.
     pub(crate) fn new(track: &Track, limit: PixelLimit, threads: usize) -> Result<Decoder> {
+        Decoder::of_variant(track, limit, threads, Variant::Default)
+    }
+
+    pub(crate) fn of_variant(
+        track: &Track,
+        limit: PixelLimit,
+        threads: usize,
+        variant: Variant,
+    ) -> Result<Decoder> {
         log::capture();
-        // SAFETY: the call returns null or a static codec.
-        let codec = unsafe { sys::avcodec_find_decoder(track.parameters().codec_id) };
+        let preferred = match (&variant, &*track.codec()) {
+            (Variant::WithAlpha, "vp8") => c"libvpx",
+            (Variant::WithAlpha, "vp9") => c"libvpx-vp9",
+            _ => c"",
+        };
+        // SAFETY: the name is NUL-terminated, and each call returns null or a static codec.
+        let codec = unsafe {
+            let named = sys::avcodec_find_decoder_by_name(preferred.as_ptr());
+            if named.is_null() {
+                sys::avcodec_find_decoder(track.parameters().codec_id)
+            } else {
+                named
+            }
+        };
+        let errors = log::Watch::new();
         let no_decoder = format!("the linked FFmpeg cannot decode {}", track.codec());
         if codec.is_null() {
             return Err(Error::unsupported(no_decoder));
@@ -71,10 +108,21 @@ impl Decoder {
             context.thread_count = threads.min(64) as c_int;
             // Without this flag, FFmpeg rounds a left crop to its SIMD alignment.
             context.flags |= sys::AV_CODEC_FLAG_UNALIGNED as c_int;
+            context.opaque = errors.opaque();
+            if let Variant::Hardware(device) = variant {
+                context.hw_device_ctx = device.into_raw();
+            }
             let status = sys::avcodec_open2(context.0, codec, ptr::null_mut());
             check(status, ErrorKind::Unsupported, &no_decoder)?;
-            Ok(Decoder { context, limit, scaler: Scaler::new() })
+            // What opening logs is about the header, and about no picture.
+            errors.take();
+            Ok(Decoder { context, errors, limit, scaler: Scaler::new() })
         }
+    }
+
+    /// The first error that any of the decoder's threads has logged since the last call.
+    pub(crate) fn take_logged_error(&self) -> Option<String> {
+        self.errors.take()
     }
 
     /// The bitstream's frame rate, known once a picture has been decoded.
@@ -98,6 +146,10 @@ impl Decoder {
             AGAIN | sys::AVERROR_EOF => return Ok(None),
             status => check(status, ErrorKind::Damaged, "a picture cannot be decoded")?,
         };
+        let is_from_hardware = !frame.raw().hw_frames_ctx.is_null();
+        if is_from_hardware {
+            frame = hardware::download(&frame)?;
+        }
         let ((width, height), raw) = (frame.size(), frame.raw());
         check_frame_size(self.limit, width, height)?;
         // SAFETY: the frame is live.
@@ -115,6 +167,7 @@ impl Decoder {
             pixel_aspect: ratio(raw.sample_aspect_ratio),
             is_concealed: raw.decode_error_flags != 0,
             captions: frame.captions().map(Arc::from),
+            is_from_hardware,
             image: Image::new(frame).or_else(|frame| self.scaler.repack(&frame))?,
         }))
     }
