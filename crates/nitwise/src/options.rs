@@ -81,7 +81,7 @@ impl Options {
 
     /// The threads of the CPU back end, from 0 to 1024. With 1 the caller's thread does the work;
     /// 0, the default, uses rayon's global pool; more start a pool for each converter. The output
-    /// does not depend on it.
+    /// does not depend on it, but for a rare sample that differs by one code.
     pub fn threads(self, threads: usize) -> Options {
         Options { threads, ..self }
     }

@@ -105,11 +105,7 @@ impl Planner {
     /// Appends the Ops from the source to working light. They do not depend on the scene.
     pub(super) fn first_half(&self, ops: &mut Vec<Op>) {
         let Planner { source, target, .. } = self;
-        let takes = Encoding::of_format(&source.format);
-        push(
-            ops,
-            Op::Matrix { matrix: source.storage_matrix().inverse(), takes, gives: source.curve() },
-        );
+        to_rgb(&source.format, ops);
         self.lut(ops, LutPlacement::Before, source, source);
         if self.is_lut_only() {
             return self.lut(ops, LutPlacement::Instead, source, target);

@@ -5,7 +5,8 @@
 //! find the luma range over which that line is accurate. A block within the range costs one look-up
 //! and a 16-bit multiply. The rest, at edges and where the curve bends, run the full program.
 //!
-//! A line depends only on its key, so the output does not depend on the cache's history.
+//! A line depends on its key and on how its batch rounds, so the cache's history changes only a
+//! rare sample, by one code.
 
 mod batch;
 mod frame_io;
