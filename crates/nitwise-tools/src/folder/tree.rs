@@ -72,7 +72,7 @@ impl<'a> Naming<'a> {
             (true, "jpg" | "jpeg") if !self.is_hdr => self.still.unwrap_or(own),
             (true, _) => self.still.unwrap_or("png"),
             (false, "mov" | "mkv" | "webm" | "mp4") => self.video.unwrap_or(own),
-            // These often have audio that MP4 cannot hold.
+            // These often have audio that would have to be re-encoded for MP4.
             (false, "avi" | "flv" | "m2ts" | "mxf" | "ogv" | "wmv") => self.video.unwrap_or("mkv"),
             (false, _) => self.video.unwrap_or("mp4"),
         };
