@@ -128,7 +128,7 @@ impl Conversion {
         if let Some(seconds) = pictures.first_cut_seconds {
             let message =
                 format!("at {seconds:.1} s there is picture in the black bars that are cropped");
-            input.warn(Warning::lost(Loss::Frames, message));
+            input.warn(Warning::lost(Loss::CroppedPicture, message));
         }
         if target.signal.transfer == Transfer::Pq && target.pixels.bits() < 10 {
             let banding = "PQ shows banding in 8 bits; BT.2100 requires at least 10";

@@ -83,6 +83,8 @@ pub enum Loss {
     Projection,
     /// The tag that says how two views are packed into each frame.
     StereoLayout,
+    /// Picture that appears within the black bars that were cropped.
+    CroppedPicture,
 }
 
 impl Warning {

@@ -85,6 +85,7 @@ fn picture_in_the_bars_that_auto_crop_did_not_sample_is_named_as_lost() {
     let folder = with_clip(&format!("color=gray:s=64x16:r=100:d=5.2,pad=64:64:0:16,{subtitle}"));
     let result = folder.json("convert in.mp4 out.y4m --crop auto");
     assert_eq!(folder.video("out.y4m", "width height"), "64 16");
+    assert_eq!(result["losses"][0]["kind"], "cropped-picture");
     assert!(result["losses"][0]["message"].as_str().unwrap().starts_with("at 5.1 s"), "{result}");
 }
 
