@@ -155,12 +155,11 @@ fn aspect_fields_chapters_and_subtitles_survive_or_are_named() {
         folder.read("words.srt").trim_ascii()
     );
 
-    let printed = folder.nitwise("convert all.mkv out.webm");
-    assert!(
-        printed.contains("audio track 1 (flac) is left out")
-            && printed.contains("subtitle track 2 (subrip) is left out"),
-        "{printed}"
-    );
+    folder.nitwise("convert all.mkv out.webm");
+    let streams = &folder.ffprobe("-show_streams out.webm")["streams"];
+    assert_eq!([&streams[1]["codec_name"], &streams[2]["codec_name"]], ["opus", "webvtt"]);
+    let printed = folder.nitwise("convert all.mkv out.ts");
+    assert!(printed.contains("subtitle track 2 (subrip) is left out"), "{printed}");
     folder.nitwise("convert all.mkv late.mp4 --start 0.6");
     let late = folder.ffprobe("-show_chapters late.mp4");
     assert_eq!(
@@ -224,7 +223,8 @@ fn odd_sizes_are_kept_or_padded_and_never_cropped() {
 #[test]
 fn y4m_carries_its_signal_through_a_pipe() {
     let folder = Folder::with_hdr10();
-    let piped = folder.shell("$0 convert hdr.mp4 - --to hdr10 -q | $0 convert - piped.yuv -q");
+    let first = "$0 convert hdr.mp4 - --to hdr10 --audio none -q";
+    let piped = folder.shell(&format!("{first} | $0 convert - piped.yuv -q"));
     assert!(piped.status.success() && piped.stderr.is_empty(), "{piped:?}");
     folder.nitwise("convert hdr.mp4 direct.yuv");
     assert!(folder.read("piped.yuv") == folder.read("direct.yuv"));

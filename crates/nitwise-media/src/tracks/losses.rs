@@ -13,7 +13,16 @@ impl Tracks {
         report_lost_tracks(&Vec::from_iter(self.wanted(omitted)), warnings);
         self.report_lost_chapters(warnings);
         self.report_lost_metadata(omitted, warnings);
+        self.report_lost_boxes(omitted, warnings);
         self.report_lost_geometry(None, warnings);
+    }
+
+    /// Reports the metadata of an MP4 or QuickTime file that no output gets.
+    pub(crate) fn report_lost_boxes(&self, omitted: Omitted, warnings: &Warnings) {
+        if !omitted.metadata && !self.boxes.uncopied.is_empty() {
+            let names = Vec::from_iter(self.boxes.uncopied.iter().copied()).join(", ");
+            warnings.add_loss(Loss::Metadata, format!("some metadata ({names}) is left out"));
+        }
     }
 
     pub(crate) fn report_lost_chapters(&self, warnings: &Warnings) {

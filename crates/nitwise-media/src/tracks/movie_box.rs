@@ -1,6 +1,6 @@
 //! Reads from an MP4 or QuickTime file's `moov` box what FFmpeg omits or misreads.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::{Read, Seek, SeekFrom};
 
 use nitwise_metadata::cursor::Cursor;
@@ -19,6 +19,8 @@ const AUDIO_ENTRY_FIELD_BYTES: u64 = 28;
 /// The children of `udta` that are written anew, or that describe the old encoding.
 const REWRITTEN_USER_DATA: [&[u8; 4]; 8] =
     [b"meta", b"chpl", b"loci", b"free", b"hnti", b"\xa9swr", b"\xa9too", b"\xa9enc"];
+/// The `uuid` of an XMP packet (XMP Specification Part 3, 1.2.7).
+const XMP_UUID: &[u8] = b"\xbe\x7a\xcf\xcb\x97\xa9\x42\xe8\x9c\x71\x99\x94\x91\xe3\xaf\xac";
 
 type Parsed<T> = std::result::Result<T, nitwise_metadata::Error>;
 
@@ -36,6 +38,8 @@ pub(crate) struct MovieBox {
     pub(crate) keys: Vec<(String, Vec<u8>)>,
     /// The children of `udta`, where cameras put their own boxes.
     pub(crate) user_data: Vec<Vec<u8>>,
+    /// What the metadata boxes that are never copied hold. They may point into the old file.
+    pub(super) uncopied: BTreeSet<&'static str>,
     /// By `track_ID`.
     pub(super) videos: BTreeMap<i32, VideoBoxes>,
     /// By `track_ID`.
@@ -69,6 +73,11 @@ impl MovieBox {
             return Ok(movie);
         }
         let found = top_level_box(file, b"moov", MAX_BYTES)?;
+        if found.is_some() {
+            for top in top_level_boxes(file)? {
+                movie.note_uncopied(&top.name, &read_at(file, top.body_offset, 16)?);
+            }
+        }
         file.rewind()?;
         let Some((offset, bytes)) = found else { return Ok(movie) };
         let contents = Atom::at(&bytes, offset).and_then(|moov| moov.contents(0));
@@ -78,10 +87,24 @@ impl MovieBox {
                 b"trak" => movie.read_track(child, file),
                 b"meta" => movie.read_keys(child),
                 b"udta" => movie.read_user_data(child),
-                _ => Ok(()),
+                name => {
+                    movie.note_uncopied(name, child.body.rest);
+                    Ok(())
+                }
             };
         }
         Ok(movie)
+    }
+
+    fn note_uncopied(&mut self, name: &[u8; 4], body: &[u8]) {
+        self.uncopied.extend(match name {
+            b"uuid" if body.starts_with(XMP_UUID) => Some("XMP"),
+            // Sony's profile box describes the old encoding.
+            b"uuid" if body.starts_with(b"PROF") => None,
+            b"uuid" => Some("a maker's uuid box"),
+            b"meta" => Some("a file-level meta box"),
+            _ => None,
+        });
     }
 
     fn read_track(&mut self, trak: Atom, file: &mut impl Patchable) -> Parsed<()> {
@@ -185,24 +208,38 @@ pub(crate) fn top_level_box(
     name: &[u8; 4],
     limit: u64,
 ) -> Result<Option<(u64, Vec<u8>)>> {
-    let (length, mut offset) = (file.seek(SeekFrom::End(0))?, 0);
-    let mut read = |offset, count| -> Result<Vec<u8>> {
-        let mut bytes = Vec::new();
-        file.seek(SeekFrom::Start(offset))?;
-        file.by_ref().take(count).read_to_end(&mut bytes)?;
-        Ok(bytes)
-    };
-    for _ in 0..MAX_TOP_LEVEL_BOXES {
-        let head = read(offset, 16)?;
+    let is_wanted = |found: &TopLevelBox| &found.name == name && found.size <= limit;
+    let Some(found) = top_level_boxes(file)?.into_iter().find(is_wanted) else { return Ok(None) };
+    Ok(Some((found.offset, read_at(file, found.offset, found.size)?)))
+}
+
+struct TopLevelBox {
+    name: [u8; 4],
+    offset: u64,
+    body_offset: u64,
+    size: u64,
+}
+
+/// The whole boxes at the start of a file.
+fn top_level_boxes(file: &mut (impl Read + Seek)) -> Result<Vec<TopLevelBox>> {
+    let (length, mut offset, mut boxes) = (file.seek(SeekFrom::End(0))?, 0, Vec::new());
+    while boxes.len() < MAX_TOP_LEVEL_BOXES {
+        let head = read_at(file, offset, 16)?;
         let mut cursor = Cursor::new(&head, offset, "a box");
-        let Ok(header) = Header::read(&mut cursor) else { break };
-        let end = header.body_size.map_or(length, |size| cursor.offset.saturating_add(size));
+        let Ok(Header { name, body_size, .. }) = Header::read(&mut cursor) else { break };
+        let end = body_size.map_or(length, |size| cursor.offset.saturating_add(size));
         if end > length {
             break;
-        } else if &header.name == name && end - offset <= limit {
-            return Ok(Some((offset, read(offset, end - offset)?)));
         }
+        boxes.push(TopLevelBox { name, offset, body_offset: cursor.offset, size: end - offset });
         offset = end;
     }
-    Ok(None)
+    Ok(boxes)
+}
+
+fn read_at(file: &mut (impl Read + Seek), offset: u64, count: u64) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    file.seek(SeekFrom::Start(offset))?;
+    file.by_ref().take(count).read_to_end(&mut bytes)?;
+    Ok(bytes)
 }

@@ -29,6 +29,7 @@ pub(super) fn file_metadata(
     if options.strip_metadata {
         strip(&mut tags);
     }
+    tracks.report_lost_boxes(options.omitted(), warnings);
     if !container.keeps_chapters() {
         tracks.report_lost_metadata(options.omitted(), warnings);
     } else if container.is_iso_media() {

@@ -105,6 +105,27 @@ fn hlg_keeps_its_viewing_environment() {
         assert_eq!(memchr::memmem::find(&folder.read("out.mp4"), AMVE).is_some(), is_kept);
         assert_eq!(folder.probe("out.mp4", "v", "frame=width"), ["64"; 2]);
     }
+    // Matroska has it only as SEI.
+    for (from, to) in [("in.mp4", "sei.mkv"), ("sei.mkv", "again.mp4")] {
+        folder.convert_with(from, to, |_, output| output.to = "hlg".parse().unwrap()).unwrap();
+    }
+    assert!(memchr::memmem::find(&folder.read("again.mp4"), AMVE).is_some());
+}
+
+#[test]
+fn xmp_and_a_makers_boxes_are_named_as_lost() {
+    let folder = Folder::new();
+    folder.ffmpeg(&format!("{} {SDR} plain.mp4", picture(1, "2")));
+    folder.run("exiftool -XMP:Rating=5 -o xmp.mp4 plain.mp4");
+    let maker = b"\0\0\0\x1cuuid0123456789abcdefdata";
+    folder.write("maker.mp4", [&folder.read("plain.mp4")[..], maker].concat());
+    for (name, held) in [("xmp.mp4", "XMP"), ("maker.mp4", "uuid")] {
+        let warnings = folder.convert(name, "out.mp4");
+        assert_eq!(losses(&warnings), [Loss::Metadata], "{name}");
+        assert!(warnings.iter().any(|warning| warning.to_string().contains(held)), "{warnings:?}");
+        let stripped = folder.convert_with(name, "out.mp4", |_, to| to.strip_metadata = true);
+        assert_eq!(losses(&stripped.unwrap()), []);
+    }
 }
 
 #[test]

@@ -9,6 +9,7 @@ mod pictures;
 mod programme;
 
 use nitwise::{SideData, Tags};
+use nitwise_metadata::AmbientViewing;
 
 use self::clock::Clock;
 use self::damage::Damage;
@@ -30,6 +31,8 @@ pub(crate) struct Reader {
     chosen_rate: Option<Ratio>,
     /// Known from the first picture on.
     presented: Option<(Presentation, Clock)>,
+    /// The first viewing environment that the bitstream states.
+    ambient: Option<AmbientViewing>,
     state: State,
     damage: Damage,
 }
@@ -57,6 +60,7 @@ impl Reader {
             video,
             chosen_rate: options.frame_rate,
             presented: None,
+            ambient: None,
             state: State::Decoding,
             damage,
         })
@@ -93,6 +97,7 @@ impl Reader {
         let presented = self.presented.take().unwrap_or_else(|| self.present(&shown));
         let timing = self.presented.insert(presented).1.next(shown.time, shown.duration);
         self.damage.note_frame(timing);
+        self.ambient = self.ambient.or(shown.description.ambient);
         let mut side_data = SideData::default();
         side_data.captions = shown.captions;
         SourceFrame {
@@ -141,13 +146,15 @@ impl Source for Reader {
             seconds.map(|seconds| (seconds * presentation.frame_rate.to_f64()).round() as u64);
         let stated = demuxer.frame_count(self.video.track.index);
         let stated = stated.map(|count| count.div_ceil(self.pictures.per_frame() as u64));
+        let mut tracks = self.packets.tracks()?;
+        tracks.video_boxes.ambient = tracks.video_boxes.ambient.or(self.ambient);
         Ok(SourceInfo {
             container: demuxer.name().to_owned(),
             codec: self.video.track.codec(),
             presentation,
             frame_count: stated.or(estimate),
             is_still: false,
-            tracks: self.packets.tracks()?,
+            tracks,
         })
     }
 
