@@ -31,14 +31,14 @@ impl Key {
     /// Parses a key file's contents. White space, letter case, byte-order marks and UTF-16 are
     /// tolerated.
     pub fn from_bytes(contents: &[u8]) -> Result<Key> {
-        let marks: [&[u8]; _] = [b"\xEF\xBB\xBF", b"\xFF\xFE", b"\xFE\xFF"];
-        let text = marks.iter().find_map(|mark| contents.strip_prefix(*mark)).unwrap_or(contents);
-        // 32 bytes of text are half a key or a guessable password, so only binary data is a raw
-        // key.
-        if let Ok(bare) = contents.try_into()
+        let boms: [&[u8]; _] = [b"\xEF\xBB\xBF", b"\xFF\xFE", b"\xFE\xFF"];
+        let text = boms.iter().find_map(|bom| contents.strip_prefix(*bom)).unwrap_or(contents);
+        // 32 characters of text are a truncated hex key or a guessable password, so only binary
+        // data is a raw key.
+        if let Ok(raw) = contents.try_into()
             && str::from_utf8(text).is_err()
         {
-            return Ok(Key(bare));
+            return Ok(Key(raw));
         }
         let digits = text.iter().filter(|byte| **byte != 0 && !byte.is_ascii_whitespace());
         let digits: Option<Vec<u32>> = digits.map(|&byte| char::from(byte).to_digit(16)).collect();

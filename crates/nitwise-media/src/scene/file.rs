@@ -1,4 +1,4 @@
-//! Parses and validates a scene file, without opening its sources.
+//! Parses and validates a scene's TOML file, without opening its sources.
 
 use std::path::PathBuf;
 use std::time::Duration;

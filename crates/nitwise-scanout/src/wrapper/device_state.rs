@@ -1,4 +1,4 @@
-//! A cache of the device's KMS state, kept up to date with each call.
+//! A cache of the device's KMS state, kept up to date with each intercepted libdrm call.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -11,7 +11,8 @@ use crate::pixels::formats;
 use crate::property::BT2020_COLORSPACE;
 use crate::{Output, Property};
 
-/// The CRTC that an object is on, and the program's framebuffer on a plane. A CRTC is on itself.
+/// The CRTC that an object is attached to (for a CRTC, its own ID), and the framebuffer that the
+/// wrapped application has put on a plane.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct Route {
     pub(super) crtc: Id,

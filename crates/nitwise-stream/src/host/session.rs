@@ -123,8 +123,8 @@ async fn send(
     let (mut video, mut announced) = (connection.open_uni().await.map_err(failure)?, None);
     while let Some((picture, downgrade)) = queue.recv().await {
         let described = Some((picture.format, picture.presentation, downgrade));
-        let is_announced = std::mem::replace(&mut announced, described) != described;
-        if is_announced {
+        let is_new = std::mem::replace(&mut announced, described) != described;
+        if is_new {
             let message = Control::Announcement(announcement(&picture, downgrade));
             write_message(&mut control, &message.to_bytes()).await?;
             report(Event::Serving {
@@ -137,8 +137,11 @@ async fn send(
             // A send error is treated like packet loss: the next keyframe repeats the datagram.
             _ = connection.send_datagram(datagram.clone());
         }
-        write_message(&mut video, &PictureHeader { is_announced, ..picture.header }.to_bytes())
-            .await?;
+        write_message(
+            &mut video,
+            &PictureHeader { is_announced: is_new, ..picture.header }.to_bytes(),
+        )
+        .await?;
         video.write_chunk(picture.bytes.clone()).await.map_err(write_failure)?;
     }
     if let Some(error) = registry.failure() {

@@ -1,8 +1,9 @@
 //! Mixing SDR and HDR sources.
 //!
 //! A [`Scene`] is a stack of [`Layer`]s, each an [`Input`] and its [`Filter`]s. A [`Compositor`]
-//! draws it on a canvas whose [`Space`] follows from the output. Light is measured and mapped for
-//! each layer alone, and only where HDR must become SDR; scaling and blending are in linear light.
+//! draws it on a canvas whose [`Space`] follows from the output. Each layer is measured and
+//! tone-mapped separately, and only where HDR must become SDR. Scaling and blending are in linear
+//! light by default.
 //!
 //! ```
 //! use std::time::Duration;
