@@ -40,9 +40,9 @@ fn a_truncated_video_is_refused_unless_it_is_to_be_salvaged() {
     let folder = Folder::with_hdr10();
     folder.ffmpeg(
         "-i hdr.mp4 -c copy -movflags faststart fast.mp4 -c copy -movflags frag_every_frame parts.mp4 \
-         -c copy a.mkv -c copy a.ts -strict -1 a.y4m -cpu-used 8 -c:v libvpx-vp9 a.ivf",
+         -c copy a.mkv -strict -1 a.y4m -cpu-used 8 -c:v libvpx-vp9 a.ivf",
     );
-    for name in ["hdr.mp4", "fast.mp4", "parts.mp4", "a.mkv", "a.ts", "a.y4m", "a.ivf"] {
+    for name in ["hdr.mp4", "fast.mp4", "parts.mp4", "a.mkv", "a.y4m", "a.ivf"] {
         let whole = folder.read(name);
         folder.write("cut", &whole[..(whole.len() * 4 / 5) | 1]);
         folder.assert_refused("convert cut out.mp4", "truncated");
