@@ -57,7 +57,7 @@ pub enum Loss {
     Attachment,
     /// The chapters.
     Chapters,
-    /// Every frame but the first.
+    /// Some frames, such as all but the first.
     Frames,
     /// Every OpenEXR layer but one.
     Layers,

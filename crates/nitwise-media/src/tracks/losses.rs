@@ -97,13 +97,16 @@ pub(crate) fn report_lost_tracks(tracks: &[&Track], warnings: &Warnings) {
 }
 
 pub(crate) fn report_lost_track(track: &Track, reason: &str, warnings: &Warnings) {
-    let loss = match track.kind() {
+    warnings.add_loss(loss_of(track.kind()), format_args!("{track} is left out: {reason}"));
+}
+
+pub(crate) fn loss_of(kind: TrackKind) -> Loss {
+    match kind {
         TrackKind::Video => Loss::VideoTrack,
         TrackKind::CoverArt => Loss::CoverArt,
         TrackKind::Data => Loss::DataTrack,
         TrackKind::Audio => Loss::AudioTrack,
         TrackKind::Subtitle => Loss::SubtitleTrack,
         TrackKind::Attachment => Loss::Attachment,
-    };
-    warnings.add_loss(loss, format_args!("{track} is left out: {reason}"));
+    }
 }

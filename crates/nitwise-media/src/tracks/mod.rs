@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use std::time::SystemTime;
 
 pub(crate) use self::keys::{is_about_encoding, strip};
-pub(crate) use self::losses::{report_lost_track, report_lost_tracks};
+pub(crate) use self::losses::{loss_of, report_lost_track, report_lost_tracks};
 use self::movie_box::VideoBoxes;
 pub(crate) use self::movie_box::{
     DataBoxes, MovieBox, Patchable, VISUAL_ENTRY_FIELD_BYTES, top_level_box,

@@ -49,9 +49,13 @@ fn joined_recordings_are_followed_across_pids_and_programme_numbers() {
             parts.iter().flat_map(|part| folder.read(part)).collect::<Vec<_>>(),
         );
         let output = format!("{number}.mkv");
-        folder.convert_cleanly("joined.ts", &output);
+        let warnings = folder.convert("joined.ts", &output, &InputOptions::default()).unwrap();
         // FFmpeg withholds the last two pictures before each change of PID.
-        assert_near(folder.times(&output, "v").len() as f64, seconds * 25.0, 4.0);
+        let frames = folder.times(&output, "v").len() as f64;
+        assert_near(frames, seconds * 25.0, 4.0);
+        let is_named = warnings.iter().any(|warning| warning.loss() == Some(Loss::Frames));
+        assert_eq!(is_named, frames < seconds * 25.0, "{parts:?}: {warnings:?}");
+        assert!(warnings.iter().all(|w| w.to_string().ends_with("changes PID")), "{warnings:?}");
         let audio = folder.times(&output, "a:0");
         assert_near(audio.len() as f64 * 1024.0 / 48000.0, seconds, 0.1);
         assert_near(*audio.last().unwrap(), seconds, 0.2);

@@ -5,6 +5,7 @@ use std::io::{Read, Seek};
 
 use crate::ffmpeg::demuxer::Programme;
 use crate::ffmpeg::{Demuxer, Packet, Track, TrackKind};
+use crate::tracks::{loss_of, report_lost_track};
 use crate::warning::Warnings;
 use crate::{Loss, Result};
 
@@ -151,6 +152,14 @@ impl Selection {
             // FFmpeg holds a PID's last packets back until it is used again, or the file ends.
             let is_stale = packet.position() <= Some(track.position);
             if is_stale || track.kind == TrackKind::Video && !packet.is_key() {
+                let (loss, part) = match track.kind {
+                    TrackKind::Video => (Loss::Frames, "pictures"),
+                    kind => (loss_of(kind), "packets"),
+                };
+                let index = track.index;
+                let message =
+                    format_args!("a few {part} are left out where track {index} changes PID");
+                self.warnings.add_loss(loss, message);
                 return Ok(None);
             }
             track.stream = stream;
@@ -192,16 +201,10 @@ impl Selection {
             }
         }
         self.dropped.insert(stream);
-        let loss = match new.kind() {
-            // The still of an animated AVIF is one of its frames.
-            TrackKind::Video if demuxer.name() == "mov" => return Ok(None),
-            TrackKind::Video => Loss::VideoTrack,
-            TrackKind::Audio => Loss::AudioTrack,
-            TrackKind::Subtitle => Loss::SubtitleTrack,
-            _ => Loss::DataTrack,
-        };
-        let message = format_args!("{new} is left out: it begins after the tracks were chosen");
-        self.warnings.add_loss(loss, message);
+        // The still of an animated AVIF is one of its frames.
+        if new.kind() != TrackKind::Video || demuxer.name() != "mov" {
+            report_lost_track(&new, "it begins after the tracks were chosen", &self.warnings);
+        }
         Ok(None)
     }
 }
