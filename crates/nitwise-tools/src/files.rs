@@ -5,7 +5,6 @@ use std::io::Read;
 use std::path::Path;
 
 use nitwise::Lut;
-use nitwise_media::ErrorKind;
 use nitwise_metadata::edid::Edid;
 use nitwise_metadata::file::{self, Extent, FileReport};
 
@@ -39,13 +38,19 @@ pub(crate) fn read_metadata(path: &Path, extent: Extent) -> Result<FileReport> {
     file::probe(file, extent).map_err(|error| Error::in_file(path, error))
 }
 
-/// As [`read_metadata`], but `None` for a pipe, an image sequence, or a format that needs a decoder.
+/// As [`read_metadata`], but it reads only as far as any damage, and returns that too. There is no
+/// report for a pipe, an image sequence, or a format that needs a decoder.
 pub(crate) fn read_metadata_if_supported(
     path: &Path,
     extent: Extent,
-) -> Result<Option<FileReport>> {
-    match path.is_file().then(|| read_metadata(path, extent)).transpose() {
-        Err(Error::Media(error)) if error.kind() == ErrorKind::Unsupported => Ok(None),
-        metadata => metadata,
+) -> Result<(Option<FileReport>, Option<String>)> {
+    if !path.is_file() {
+        return Ok((None, None));
+    }
+    let file = File::open(path).map_err(|error| Error::in_file(path, error))?;
+    match file::probe_until_damage(file, extent) {
+        Ok((report, damage)) => Ok((Some(report), damage.map(|damage| damage.to_string()))),
+        Err(nitwise_metadata::Error::Unsupported(_)) => Ok((None, None)),
+        Err(error) => Err(Error::in_file(path, error)),
     }
 }

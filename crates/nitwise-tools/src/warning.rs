@@ -42,6 +42,12 @@ pub enum Warning {
         /// The input that it may have been made from, relative to the input folder.
         other_input: PathBuf,
     },
+    /// The file's tags were read only up to damage.
+    #[non_exhaustive]
+    Damaged {
+        /// What is wrong, and at which byte.
+        cause: String,
+    },
 }
 
 impl Warning {
@@ -69,6 +75,9 @@ impl fmt::Display for Warning {
                     f,
                     "it may have been made from {other}; remove it to make it from {own}"
                 );
+            }
+            Warning::Damaged { cause } => {
+                return write!(f, "it is damaged, and later tags were not read: {cause}");
             }
             Warning::PermutedPrimaries => "its mastering primaries are in the wrong order",
             Warning::MetadataWithoutHdrTransfer => "it has HDR metadata but no HDR transfer",

@@ -17,6 +17,7 @@ mod annex_b;
 mod av1;
 mod crop;
 mod format;
+mod header;
 mod matroska;
 mod mp4;
 mod mpeg_ts;
@@ -31,6 +32,8 @@ use std::io::{Read, Seek, Write};
 #[doc(hidden)]
 pub use self::crop::Crop;
 pub use self::format::Format;
+#[doc(hidden)]
+pub use self::header::read_header;
 use self::pass::FilePass;
 pub use self::report::{DolbyVision, Extent, FileReport};
 use self::rewriter::Rewriter;
@@ -42,12 +45,33 @@ use crate::error::{Error, Result};
 /// Reads the colour tags of a file's container and of its main video track: the first default one.
 pub fn probe(mut input: impl Read + Seek, extent: Extent) -> Result<FileReport> {
     let mut file = Rewriter::new(&mut input, None)?;
-    let format = Format::of(&file.peek(0, Format::HEAD_BYTES)?).ok_or_else(|| {
+    let mut pass = FilePass::probe(format_of(&mut file)?, extent);
+    walk(&mut file, &mut pass).map(|()| pass.report)
+}
+
+/// As [`probe`], but damage after the first access unit only ends the reading, and is returned
+/// with the report so far.
+#[doc(hidden)]
+pub fn probe_until_damage(
+    mut input: impl Read + Seek,
+    extent: Extent,
+) -> Result<(FileReport, Option<Error>)> {
+    let mut file = Rewriter::new(&mut input, None)?;
+    let mut pass = FilePass::probe(format_of(&mut file)?, extent);
+    match walk(&mut file, &mut pass) {
+        Err(damage @ Error::Malformed { .. }) if pass.report.access_units > 0 => {
+            Ok((FileReport { is_whole: false, ..pass.report }, Some(damage)))
+        }
+        walked => walked.map(|()| (pass.report, None)),
+    }
+}
+
+fn format_of(file: &mut Rewriter) -> Result<Format> {
+    Format::of(&file.peek(0, Format::HEAD_BYTES)?).ok_or_else(|| {
         let known =
             "an MP4, MOV, Matroska, WebM, IVF or PNG file, nor a raw H.264, HEVC or AV1 stream";
         Error::Unsupported(format!("this is not {known}"))
-    })?;
-    walk(&mut file, FilePass::probe(format, extent))
+    })
 }
 
 /// The former name of [`probe`].
@@ -70,14 +94,14 @@ pub fn retag(
     mut output: impl Write + Seek,
     edit: &Edit,
 ) -> Result<FileReport> {
-    let pass = FilePass::retag(&probe(&mut input, Extent::Start)?, edit);
+    let mut pass = FilePass::retag(&probe(&mut input, Extent::Start)?, edit);
     let mut file = Rewriter::new(&mut input, Some(&mut output))?;
-    let report = walk(&mut file, pass)?;
-    file.finish().map(|()| report)
+    walk(&mut file, &mut pass)?;
+    file.finish().map(|()| pass.report)
 }
 
 /// The crop that an MP4, QuickTime or Matroska file declares for its main video. A malformed header
-/// declares none. Rewinds `input`.
+/// declares none, and nothing after the header is needed. Rewinds `input`.
 #[doc(hidden)]
 pub fn container_crop(mut input: impl Read + Seek) -> Result<Option<Crop>> {
     let mut file = Rewriter::new(&mut input, None)?;
@@ -91,15 +115,14 @@ pub fn container_crop(mut input: impl Read + Seek) -> Result<Option<Crop>> {
     found.or_else(|error| if matches!(error, Error::Read(_)) { Err(error) } else { Ok(None) })
 }
 
-fn walk(file: &mut Rewriter, mut pass: FilePass) -> Result<FileReport> {
+fn walk(file: &mut Rewriter, pass: &mut FilePass) -> Result<()> {
     match pass.report.format {
-        Format::AnnexB => annex_b::walk(file, &mut pass),
-        Format::Obu => av1::walk_obus(file, &mut pass),
-        Format::Ivf => av1::walk_ivf(file, &mut pass),
-        Format::Mp4 | Format::Mov => mp4::walk(file, &mut pass),
-        Format::Matroska | Format::WebM => matroska::walk(file, &mut pass),
-        Format::MpegTs => mpeg_ts::walk(file, &mut pass),
-        Format::Png => png::walk(file, &mut pass),
-    }?;
-    Ok(pass.report)
+        Format::AnnexB => annex_b::walk(file, pass),
+        Format::Obu => av1::walk_obus(file, pass),
+        Format::Ivf => av1::walk_ivf(file, pass),
+        Format::Mp4 | Format::Mov => mp4::walk(file, pass),
+        Format::Matroska | Format::WebM => matroska::walk(file, pass),
+        Format::MpegTs => mpeg_ts::walk(file, pass),
+        Format::Png => png::walk(file, pass),
+    }
 }

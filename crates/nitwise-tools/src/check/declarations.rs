@@ -38,6 +38,12 @@ pub(super) fn dolby_vision_only(refusal: &str) -> Finding {
     Finding::new(Error, "dolby-vision-only", message, refusal, Fix::Advice(advice.into()))
 }
 
+pub(super) fn damaged(cause: &str) -> Finding {
+    let message = "Part of the file is damaged, and players will skip it or stop there.";
+    let advice = "Get a whole copy, or salvage the rest by converting it.";
+    Finding::new(Error, "damaged", message, cause, Fix::Advice(advice.into()))
+}
+
 /// The value of the field `name`, for use as evidence.
 fn field_text(description: &Description, name: &str) -> String {
     let found = fields(description).into_iter().find(|(other, _)| *other == name);

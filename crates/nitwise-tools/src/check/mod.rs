@@ -40,6 +40,8 @@ pub struct CheckOptions {
 pub struct Checker {
     path: PathBuf,
     metadata: Option<FileReport>,
+    /// What ended the reading of the metadata early.
+    damage: Option<String>,
     /// An error only for Dolby Vision with no usable base layer, which is itself a finding.
     input: Result<Input, nitwise_media::Error>,
     is_whole: bool,
@@ -86,9 +88,9 @@ impl Checker {
             options.frames.is_none() && options.duration.is_none() && options.start.is_zero();
         let extent = if is_whole { Extent::Whole } else { Extent::Start };
         // When salvaging, the decoder decides how much of a damaged file is usable.
-        let metadata = match read_metadata_if_supported(path, extent) {
-            _ if options.raw.is_some() => None,
-            Err(_) if options.salvage => None,
+        let (metadata, damage) = match read_metadata_if_supported(path, extent) {
+            _ if options.raw.is_some() => (None, None),
+            Err(_) if options.salvage => (None, None),
             metadata => metadata?,
         };
         let has_dolby_vision = metadata.as_ref().is_some_and(|metadata| {
@@ -96,9 +98,16 @@ impl Checker {
         });
         let input = match Input::open(path, options) {
             Err(error) if has_dolby_vision && error.kind() == ErrorKind::Unsupported => Err(error),
+            // Damage is a finding, so the pictures after it are measured too.
+            Ok(_) if damage.is_some() => {
+                let mut options = options.clone();
+                options.salvage = true;
+                Ok(Input::open(path, &options)?)
+            }
             input => Ok(input?),
         };
-        Ok(Checker { path: path.to_owned(), metadata, input, is_whole, keeps_figures })
+        let damage = damage.filter(|_| !options.salvage);
+        Ok(Checker { path: path.to_owned(), metadata, damage, input, is_whole, keeps_figures })
     }
 
     /// The files that are read, which a report must not overwrite.
@@ -108,7 +117,7 @@ impl Checker {
 
     /// Decodes and measures the frames, and applies every rule.
     pub fn run(self, progress: impl FnMut(Progress) + Send) -> Result<CheckSummary> {
-        let Checker { path, metadata, input, is_whole, keeps_figures } = self;
+        let Checker { path, metadata, damage, input, is_whole, keeps_figures } = self;
         let can_retag = metadata.as_ref().is_some_and(|metadata| metadata.format != Format::MpegTs);
         let mut input = match input {
             Ok(input) => input,
@@ -135,6 +144,7 @@ impl Checker {
         let subject = Subject { metadata, info, stated, is_whole, can_retag };
         let mut findings =
             [declarations::check(&subject), pixels::check(&subject, &stats)].concat();
+        findings.extend(damage.as_deref().map(declarations::damaged));
         findings.sort_by_key(|finding| finding.severity);
 
         let (frames, maximum) = (stats.frames, stats.maximum());

@@ -30,7 +30,7 @@ pub(crate) fn has_permuted_primaries(description: &Description) -> bool {
 
 impl MediaProbe {
     pub(crate) fn read(path: &Path, extent: Extent) -> Result<MediaProbe> {
-        let metadata = read_metadata_if_supported(path, extent)?;
+        let (metadata, damage) = read_metadata_if_supported(path, extent)?;
         let (info, warnings) = match Input::open(path, &InputOptions::default()) {
             Ok(input) => (Some(input.info().clone()), Warning::of_input(&input)),
             Err(error) if metadata.is_some() && error.kind() != ErrorKind::Damaged => {
@@ -39,6 +39,7 @@ impl MediaProbe {
             Err(error) => return Err(error.into()),
         };
         let mut probe = MediaProbe { metadata, info, warnings };
+        probe.warnings.extend(damage.map(|cause| Warning::Damaged { cause }));
         if has_permuted_primaries(&probe.declared()) {
             probe.warnings.push(Warning::PermutedPrimaries);
         }

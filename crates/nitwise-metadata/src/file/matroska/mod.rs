@@ -9,18 +9,19 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use self::index::Relocation;
-pub(super) use self::span::SEGMENT;
-use self::span::{CLUSTER, ElementSpan};
+use self::span::ElementSpan;
+pub(super) use self::span::{CLUSTER, SEGMENT};
 use self::track::Track;
 use super::crop::Crop;
 use super::pass::FilePass;
 use super::rewriter::Rewriter;
-use crate::ebml::Element;
+use crate::cursor::Cursor;
+use crate::ebml::{self, Element};
 use crate::error::{Error, Result};
 
 pub(super) const EBML: u32 = 0x1A45_DFA3;
 const SEEK_HEAD: u32 = 0x114D_9B74;
-const TRACKS: u32 = 0x1654_AE6B;
+pub(super) const TRACKS: u32 = 0x1654_AE6B;
 const CUES: u32 = 0x1C53_BB6B;
 
 pub(super) fn walk(file: &mut Rewriter, pass: &mut FilePass) -> Result<()> {
@@ -74,8 +75,15 @@ pub(super) fn walk(file: &mut Rewriter, pass: &mut FilePass) -> Result<()> {
 }
 
 pub(super) fn crop(file: &mut Rewriter) -> Result<Option<Crop>> {
-    let segment = find(file, SEGMENT, 0..file.length, "segment")?;
-    let tracks = find(file, TRACKS, segment.body_start..segment.end, "list of tracks")?;
+    // The segment's size is not checked, since the file may be cut short.
+    let start = ElementSpan::read(file, 0, file.length)?.end;
+    let head = file.peek(start, 12)?;
+    let cursor = &mut Cursor::new(&head, start, "a Matroska element");
+    let body_start = match ebml::header(cursor)? {
+        (SEGMENT, _) => cursor.offset,
+        _ => find(file, SEGMENT, start..file.length, "segment")?.body_start,
+    };
+    let tracks = find(file, TRACKS, body_start..file.length, "list of tracks")?;
     track::crop(Element::at(&file.read(tracks.span())?, tracks.start)?)
 }
 

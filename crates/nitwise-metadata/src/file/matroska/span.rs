@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::file::rewriter::Rewriter;
 
 pub(in crate::file) const SEGMENT: u32 = 0x1853_8067;
-pub(super) const CLUSTER: u32 = 0x1F43_B675;
+pub(in crate::file) const CLUSTER: u32 = 0x1F43_B675;
 
 /// An element's id and position in the file.
 #[derive(Clone, Copy)]

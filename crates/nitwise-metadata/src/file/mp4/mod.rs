@@ -61,9 +61,12 @@ pub(super) fn walk(file: &mut Rewriter, pass: &mut FilePass) -> Result<()> {
 }
 
 pub(super) fn crop(file: &mut Rewriter) -> Result<Option<Crop>> {
-    let span = find_moov(&top_boxes(file)?, file.length)?.span.clone();
-    let moov = file.read(span.clone())?;
-    movie::first_video_entry(Atom::at(&moov, span.start)?)?.map_or(Ok(None), entry::crop)
+    let mut found = top_box(file, 0)?;
+    while &found.name != b"moov" {
+        found = top_box(file, found.span.end)?;
+    }
+    let moov = file.read(found.span.clone())?;
+    movie::first_video_entry(Atom::at(&moov, found.span.start)?)?.map_or(Ok(None), entry::crop)
 }
 
 fn find_moov(top_boxes: &[TopLevelBox], length: u64) -> Result<&TopLevelBox> {
@@ -71,20 +74,22 @@ fn find_moov(top_boxes: &[TopLevelBox], length: u64) -> Result<&TopLevelBox> {
     moov.ok_or_else(|| Error::malformed("the file ends without a moov box", length))
 }
 
+fn top_box(file: &mut Rewriter, start: u64) -> Result<TopLevelBox> {
+    let head = file.peek(start, 16)?;
+    let cursor = &mut Cursor::new(&head, start, "a box's header");
+    let Header { name, body_size } = Header::read(cursor)?;
+    let what = format!("its {} box", name.escape_ascii());
+    let body = file.span(&what, cursor.offset, body_size.unwrap_or(file.length - cursor.offset))?;
+    Ok(TopLevelBox { name, span: start..body.end, body_start: body.start })
+}
+
 fn top_boxes(file: &mut Rewriter) -> Result<Vec<TopLevelBox>> {
     let (mut top_boxes, mut start) = (Vec::<TopLevelBox>::new(), 0);
     while start < file.length {
-        let head = file.peek(start, 16)?;
-        let cursor = &mut Cursor::new(&head, start, "a box's header");
-        let top_box = Header::read(cursor).and_then(|Header { name, body_size }| {
-            let what = format!("its {} box", name.escape_ascii());
-            let body =
-                file.span(&what, cursor.offset, body_size.unwrap_or(file.length - cursor.offset))?;
-            Ok(TopLevelBox { name, span: start..body.end, body_start: body.start })
-        });
+        let head = file.peek(start, 8)?;
         let is_essential =
             matches!(head.get(4..8), Some(b"mdat" | b"moov" | b"moof" | b"sidx" | b"mfra"));
-        match top_box {
+        match top_box(file, start) {
             Ok(top_box) => {
                 start = top_box.span.end;
                 top_boxes.push(top_box);
