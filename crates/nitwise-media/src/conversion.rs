@@ -16,8 +16,8 @@ use crate::{
 /// The memory limit for pictures in the look-ahead queue. 4K 4:2:0 fits the engine's full
 /// look-ahead.
 const LOOK_AHEAD_BYTES: u64 = 200 << 20;
-/// A batch is sent without a picture once it has this many packets.
-const MAX_BATCH_PACKETS: usize = 256;
+/// A batch is sent without a picture once its packets take this much memory.
+const MAX_BATCH_BYTES: usize = 256 << 10;
 
 /// An input, a destination, and the plan between them.
 #[derive(Debug)]
@@ -113,6 +113,9 @@ impl Conversion {
         let Conversion { mut input, destination, mut pictures } = self;
         let (presentation, target) =
             (pictures.framing.presentation()?, *pictures.converter.plan().target());
+        for loss in input.tracks_mut().crop(pictures.framing.cut_axes()) {
+            input.warn(loss);
+        }
         let mut output = destination.create(&presentation, &target, input.tracks())?;
         output.refuse_losses(&input.typed_warnings())?;
         let name = input.name().to_owned();
@@ -141,13 +144,16 @@ impl Conversion {
 
 /// The next picture and the packets before it, or `None` at the end of the input.
 fn read_batch(input: &mut Input) -> Result<Option<Batch>> {
-    let mut packets = Vec::new();
-    while packets.len() < MAX_BATCH_PACKETS {
+    let (mut packets, mut bytes) = (Vec::new(), 0);
+    while bytes < MAX_BATCH_BYTES {
         match input.read_item()? {
             Some(Item::Picture(picture)) => {
                 return Ok(Some(Batch { packets, picture: Some(picture) }));
             }
-            Some(Item::Packet(packet)) => packets.push(packet),
+            Some(Item::Packet(packet)) => {
+                bytes += packet.0.footprint();
+                packets.push(packet);
+            }
             None => break,
         }
     }

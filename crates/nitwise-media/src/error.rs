@@ -102,8 +102,11 @@ impl From<io::Error> for Error {
         let message = match error.kind() {
             io::ErrorKind::UnexpectedEof => return Error::truncated("in the middle of a picture"),
             io::ErrorKind::NotFound => "no such file or folder",
-            io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => {
+            io::ErrorKind::StorageFull => {
                 "no space is left on the disk; free some, or write elsewhere"
+            }
+            io::ErrorKind::QuotaExceeded => {
+                "the disk quota is used up; free some space, or write elsewhere"
             }
             io::ErrorKind::FileTooLarge => "the file is too large for the disk; write elsewhere",
             io::ErrorKind::BrokenPipe => "the program reading the pipe has closed it",

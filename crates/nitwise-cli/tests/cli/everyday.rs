@@ -178,7 +178,8 @@ fn a_hang_up_removes_the_unfinished_output_unless_under_nohup() {
     let folder = with_clip("testsrc2=s=64x36:d=0.2");
     let frames = folder.ffmpeg("-i in.mp4 -f yuv4mpegpipe -");
     for (shell, status, files) in [("", 2, 1), ("trap '' HUP;", 0, 2)] {
-        let mut command = folder.command("sh", "-c");
+        // The tests may themselves be running under nohup.
+        let mut command = folder.command("env", "--default-signal=HUP sh -c");
         command.args([&format!("{shell} exec \"$0\" convert - out.y4m"), NITWISE]);
         let mut child = command.stdin(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
         let mut input = child.stdin.take().unwrap();

@@ -7,7 +7,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
 
-use crate::support::{Folder, NITWISE, assert_one_error};
+use crate::support::{AS_HDR10, Folder, NITWISE, assert_one_error, ids};
 
 #[test]
 fn missing_empty_and_unknown_files_are_named() {
@@ -88,6 +88,48 @@ fn a_full_disk_is_named() {
             folder.shell(&format!("ulimit -f 1; exec $0 convert hdr.mp4 out.{extension}"));
         assert_one_error(&limited, &format!("out.{extension}: the file is too large"));
         assert_eq!(folder.files("."), before);
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn an_error_from_sync_or_close_keeps_the_old_file() {
+    let folder = Folder::with_hdr10();
+    folder.write("late_error.c", include_str!("late_error.c"));
+    let built = folder.shell("cc -Wall -Werror -shared -fPIC late_error.c -o late_error.so");
+    assert!(built.status.success(), "{built:?}");
+    for (words, name) in [
+        ("convert hdr.mp4 old.mp4", "old.mp4"),
+        ("convert hdr.mp4 old.png", "old.png"),
+        ("tag hdr.mp4 old.mp4 --max-cll 1000,400", "old.mp4"),
+    ] {
+        folder.write(name, "precious");
+        let before = folder.files(".");
+        for call in ["fsync", "close"] {
+            let line = format!("FAILING_CALL={call} LD_PRELOAD=./late_error.so exec $0 {words} -y");
+            assert_one_error(&folder.shell(&line), "quota");
+            assert!(folder.read(name) == b"precious" && folder.files(".") == before, "{line}");
+        }
+    }
+}
+
+#[test]
+fn probe_and_check_report_a_hole_and_read_the_rest() {
+    let folder = Folder::new();
+    let clip = format!("-f lavfi -i testsrc2=s=96x64:d=4 {AS_HDR10} -g 10");
+    folder.ffmpeg(&format!("{clip} whole.mp4"));
+    folder.ffmpeg("-i whole.mp4 -c copy a.ts -c copy -cluster_time_limit 300 a.mkv");
+    for name in ["a.ts", "a.mkv"] {
+        assert!(!ids(&folder.findings(&format!("check {name}")).0["faults"]).contains(&"damaged"));
+        let mut bytes = folder.read(name);
+        let third = bytes.len() / 3;
+        bytes[third..][..third / 2].fill(0);
+        folder.write(name, bytes);
+        let probed = folder.nitwise(&format!("probe {name}"));
+        assert!(probed.contains("hdr10") && probed.contains("it is damaged"), "{probed}");
+        let (found, has_failed) = folder.findings(&format!("check {name}"));
+        assert!(has_failed && ids(&found["faults"]).contains(&"damaged"), "{found}");
+        assert!((60..100).contains(&found["measured"]["frames"].as_u64().unwrap()), "{found}");
     }
 }
 

@@ -14,6 +14,7 @@ mod folders;
 mod gpu;
 #[cfg(all(feature = "scanout", feature = "streaming", feature = "viewer", target_os = "linux"))]
 mod manual;
+mod memory;
 mod metadata;
 mod patterns;
 #[cfg(all(feature = "scanout", feature = "streaming", feature = "viewer", target_os = "linux"))]

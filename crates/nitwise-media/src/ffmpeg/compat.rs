@@ -16,6 +16,9 @@ pub(super) type WrittenBytes = *mut u8;
 /// Whether the MP4 demuxer reads `pcmC`, without which it takes all ISO PCM for 16-bit.
 pub(super) const READS_ISO_PCM: bool = cfg!(ffmpeg_6_1);
 
+/// Whether the Matroska muxer adds to a block's time the `CodecDelay` that players subtract from it.
+pub(super) const ADDS_CODEC_DELAY: bool = cfg!(ffmpeg_6_0);
+
 /// `SWS_BICUBIC | SWS_ACCURATE_RND`, which went from macros to an enum in FFmpeg 8.
 pub(super) const SCALER_FLAGS: c_int = 0x4 | 0x4_0000;
 

@@ -11,6 +11,8 @@ pub(crate) struct StereoLayout {
     /// Whether they are side by side, or one above the other.
     pub(crate) is_two_halves: bool,
     pub(crate) is_right_first: bool,
+    /// Whether a pixel's view depends on its column, and whether it depends on its row.
+    pub(crate) packed_axes: [bool; 2],
 }
 
 impl Track {
@@ -22,8 +24,20 @@ impl Track {
     pub(crate) fn stereo_layout(&self) -> Option<StereoLayout> {
         // `AVStereo3D` starts with its type and its flags.
         let [kind, flags] = self.side_data::<[i32; 2]>(AV_PKT_DATA_STEREO3D)?;
-        let layout = StereoLayout { is_two_halves: kind <= 2, is_right_first: flags & 1 != 0 };
+        // 1 is side by side, 2 top and bottom, 3 a frame sequence, 4 a checkerboard, 5 side by side
+        // in a quincunx, 6 lines and 7 columns.
+        let packed_axes = [matches!(kind, 1 | 4 | 5 | 7), matches!(kind, 2 | 4 | 5 | 6)];
+        let layout =
+            StereoLayout { is_two_halves: kind <= 2, is_right_first: flags & 1 != 0, packed_axes };
         (1..=7).contains(&kind).then_some(layout)
+    }
+
+    pub(crate) fn remove_projection(&mut self) {
+        self.remove_side_data(AV_PKT_DATA_SPHERICAL);
+    }
+
+    pub(crate) fn remove_stereo_layout(&mut self) {
+        self.remove_side_data(AV_PKT_DATA_STEREO3D);
     }
 
     pub(crate) fn copy_projection(&mut self, source: &Track) {

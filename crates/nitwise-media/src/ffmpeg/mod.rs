@@ -22,6 +22,7 @@ mod log;
 mod muxer;
 mod owner;
 mod packet;
+mod packet_queue;
 mod scaler;
 mod status;
 mod subtitles;
@@ -41,6 +42,7 @@ pub(crate) use self::encoder::{Encoder, EncoderKind, EncoderSetup, changed_by_op
 pub(crate) use self::image::{Image, ImagePool};
 pub(crate) use self::muxer::Muxer;
 pub(crate) use self::packet::Packet;
+pub(crate) use self::packet_queue::PacketQueue;
 pub(crate) use self::scaler::Scaler;
 pub(crate) use self::subtitles::SubtitleConverter;
 pub(crate) use self::timecode::timecode_after;

@@ -4,14 +4,19 @@ use std::io::{Seek, Write};
 use std::ptr;
 
 use super::dictionary::Dictionary;
-use super::ffi::{c_string, ratio, rational, slice};
+use super::ffi::{c_string, ratio, rational, slice, text};
 use super::io::{Io, refuse_to_open};
 use super::owner::owner;
 use super::packet::Packet;
 use super::status::{allocated, check, out_of_memory};
 use super::track::{Chapter, Track};
-use super::{log, sys};
-use crate::{ErrorKind, Result};
+use super::{compat, log, sys};
+use crate::{ErrorKind, Ratio, Result};
+
+/// How much of the other tracks may wait in memory for the first track, which is the video.
+const MAX_WAITING_BYTES: usize = 4 << 20;
+/// How long the video waits for a track that is late or sparse. It is FFmpeg's default.
+const MAX_VIDEO_WAIT_SECONDS: f64 = 10.0;
 
 owner!(Context, sys::AVFormatContext, free_context);
 
@@ -26,6 +31,8 @@ pub(crate) struct Muxer<W> {
     io: Io<W>,
     /// The decoding time last written to each track.
     last_times: Vec<Option<i64>>,
+    /// The size of the packets written since the first track's last.
+    waiting_bytes: usize,
 }
 
 impl<W: Write + Seek> Muxer<W> {
@@ -40,7 +47,7 @@ impl<W: Write + Seek> Muxer<W> {
         let mut context = Context::new(raw)?;
         context.pb = io.context;
         context.io_open = Some(refuse_to_open);
-        Ok(Muxer { context, io, last_times: Vec::new() })
+        Ok(Muxer { context, io, last_times: Vec::new(), waiting_bytes: 0 })
     }
 
     /// Whether parameter sets belong in the header, and not before each keyframe.
@@ -95,6 +102,9 @@ impl<W: Write + Seek> Muxer<W> {
         // SAFETY: the context owns this many streams, and none of the pointers is null.
         let streams: &[&sys::AVStream] =
             unsafe { slice(self.context.streams.cast(), self.context.nb_streams) };
+        if let Some(ticks) = self.unapplied_delay(streams[track], packet.time_base) {
+            packet.shift_timestamps(ticks);
+        }
         packet.rescale_timestamps(ratio(streams[track].time_base).unwrap_or(packet.time_base));
         packet.set_track(track);
         let step = i64::from(self.flags() & sys::AVFMT_TS_NONSTRICT == 0);
@@ -102,9 +112,41 @@ impl<W: Write + Seek> Muxer<W> {
         let dts = packet.dts().or(packet.pts()).max(earliest);
         packet.set_times(packet.pts().max(dts), dts, packet.duration());
         self.last_times[track] = dts;
-        // SAFETY: both pointers are valid; the packet is left empty.
-        let status = unsafe { sys::av_interleaved_write_frame(self.context.0, packet.as_ptr()) };
+        // At a low frame rate, an encoder's look-ahead puts the video far behind. Players would
+        // not find it after so much audio, so that lag does not count toward the limit.
+        let seconds = |track: usize| {
+            let unit = ratio(streams[track].time_base).map_or(0.0, Ratio::to_f64);
+            self.last_times[track].unwrap_or(0) as f64 * unit
+        };
+        let lag = (0..streams.len()).map(|track| seconds(track) - seconds(0)).fold(0.0, f64::max);
+        self.context.max_interleave_delta = ((MAX_VIDEO_WAIT_SECONDS + lag) * 1e6) as i64;
+        self.waiting_bytes = if track == 0 { 0 } else { self.waiting_bytes + packet.footprint() };
+        self.interleave(Some(packet))?;
+        if self.waiting_bytes > MAX_WAITING_BYTES {
+            self.waiting_bytes = 0;
+            self.interleave(None)?;
+        }
+        Ok(())
+    }
+
+    /// `None` writes every packet that is waiting for its turn.
+    fn interleave(&mut self, packet: Option<Packet>) -> Result<()> {
+        let raw = packet.as_ref().map_or(ptr::null_mut(), Packet::as_ptr);
+        // SAFETY: the context is live, and the packet is live or null; it is left empty.
+        let status = unsafe { sys::av_interleaved_write_frame(self.context.0, raw) };
         self.io.check(status, ErrorKind::Io, "a packet cannot be written").map(drop)
+    }
+
+    /// The `CodecDelay`, in ticks of `unit`, that the muxer declares for an Opus track but does not apply.
+    fn unapplied_delay(&self, stream: &sys::AVStream, unit: Ratio) -> Option<i64> {
+        // SAFETY: every stream has its parameters, and an output context has a static format.
+        let (track, format) = unsafe { (&*stream.codecpar, &*self.context.oformat) };
+        if compat::ADDS_CODEC_DELAY || track.codec_id != sys::AVCodecID::AV_CODEC_ID_OPUS {
+            return None;
+        }
+        // SAFETY: a format's name is a static string.
+        let is_matroska = matches!(&*unsafe { text(format.name) }, "matroska" | "webm");
+        is_matroska.then_some(Ratio::new(1, 48_000)?.rescale(track.initial_padding.into(), unit))
     }
 
     pub(crate) fn has_packets(&self, track: usize) -> bool {

@@ -48,6 +48,11 @@ impl Packet {
         unsafe { slice(self.raw.data, self.raw.size) }
     }
 
+    /// Roughly how many bytes of memory the packet takes, with FFmpeg's structures around it.
+    pub(crate) fn footprint(&self) -> usize {
+        self.bytes().len() + 512
+    }
+
     /// The extradata that applies from this packet on; empty if unchanged.
     pub(crate) fn new_extradata(&self) -> &[u8] {
         let (kind, mut size) = (sys::AVPacketSideDataType::AV_PKT_DATA_NEW_EXTRADATA, 0);

@@ -330,6 +330,10 @@ impl Track {
         self.side_data.extend(source.side_data.iter().find(|entry| entry.0 == kind).cloned());
     }
 
+    pub(super) fn remove_side_data(&mut self, kind: SideData) {
+        self.side_data.retain(|entry| entry.0 != kind);
+    }
+
     fn add_side_data<T: PlainData>(&mut self, kind: SideData, value: T) {
         // SAFETY: a `T` has no padding, so all of its bytes are initialised.
         let bytes = unsafe { slice((&raw const value).cast::<u8>(), size_of::<T>()) };

@@ -62,6 +62,12 @@ impl Framing {
         Ok(output)
     }
 
+    /// Whether the crop cuts off stored columns, and whether it cuts off rows.
+    pub(crate) fn cut_axes(&self) -> [bool; 2] {
+        let (whole, kept) = (self.source.size, self.crop.map(|crop| crop.size()));
+        kept.map_or([false; 2], |kept| [kept.0 < whole.0, kept.1 < whole.1])
+    }
+
     /// Whether a crop that was meant to remove only black bars cuts something from `picture`.
     pub(crate) fn cuts_picture(&self, picture: &Picture) -> bool {
         self.crop.filter(|crop| crop.is_of_black_bars).is_some_and(|crop| {

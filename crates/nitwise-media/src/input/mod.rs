@@ -12,6 +12,7 @@ use nitwise::{Assumption, Format, SideData, SignalSpec};
 
 pub use self::content::{Content, is_scene};
 pub use self::info::Info;
+use crate::ffmpeg::PacketQueue;
 use crate::rotate::Rotator;
 use crate::source::{ByteStream, Source, SourceFrame, SourceItem, resolve_still};
 use crate::still::{self, Pattern};
@@ -23,6 +24,8 @@ use crate::{
 
 /// In seconds. Containers round times, some to a millisecond.
 const TIME_TOLERANCE: f64 = 0.0006;
+/// If more than this waits for the video to reach its time, the video has paused or ended.
+const MAX_HELD_BYTES: usize = 8 << 20;
 
 /// A picture or packet read from an input.
 #[derive(Debug)]
@@ -43,8 +46,10 @@ pub struct Input {
     tracks: Tracks,
     source: Box<dyn Source>,
     from: SignalSpec,
-    /// Items read while looking for the first picture.
-    prefetched: VecDeque<Item>,
+    /// The first picture, until it is read.
+    first_picture: Option<Picture>,
+    /// The packets that were read while looking for the first picture.
+    early_packets: PacketQueue,
     /// Packets held back because they may start after the last picture.
     held_packets: VecDeque<TrackPacket>,
     /// The source time that becomes zero, if the start is skipped.
@@ -106,7 +111,7 @@ impl Input {
         options: &InputOptions,
         warnings: Warnings,
     ) -> Result<Input> {
-        let mut packets = VecDeque::new();
+        let mut packets = PacketQueue::default();
         let first = next_frame(&mut *source, f64::NEG_INFINITY, &mut packets)?;
         let mut first =
             first.ok_or_else(|| Error::damaged("it holds no picture that can be decoded"))?;
@@ -155,8 +160,6 @@ impl Input {
             format,
             assumptions,
         };
-        let mut prefetched: VecDeque<_> = packets.into_iter().map(Item::Packet).collect();
-        prefetched.push_front(Item::Picture(upright_picture(first, format, &warnings)?));
         Ok(Input {
             name: name.to_owned(),
             files,
@@ -164,7 +167,8 @@ impl Input {
             tracks: source_info.tracks,
             source,
             from: options.from,
-            prefetched,
+            first_picture: Some(upright_picture(first, format, &warnings)?),
+            early_packets: packets,
             held_packets: VecDeque::new(),
             origin,
             frames_left: options.frames,
@@ -230,10 +234,11 @@ impl Input {
 
     /// The side data of the first picture, or none once that picture has been read.
     pub(crate) fn first_side_data(&self) -> SideData {
-        match self.prefetched.front() {
-            Some(Item::Picture(first)) => first.side_data.clone(),
-            _ => SideData::default(),
-        }
+        self.first_picture.as_ref().map(|first| first.side_data.clone()).unwrap_or_default()
+    }
+
+    pub(crate) fn tracks_mut(&mut self) -> &mut Tracks {
+        &mut self.tracks
     }
 
     /// Withdraws the warning that a gain map is dropped.
@@ -275,7 +280,9 @@ impl Input {
     fn next_item(&mut self) -> Result<Option<Item>> {
         loop {
             // With a frame limit, hold each packet until the video reaches its time.
-            let is_exhausted = self.has_ended && self.frames_left != Some(0);
+            let held_bytes: usize = self.held_packets.iter().map(|held| held.0.footprint()).sum();
+            let is_exhausted =
+                self.frames_left != Some(0) && (self.has_ended || held_bytes > MAX_HELD_BYTES);
             let is_due =
                 |packet: &TrackPacket| is_exhausted || packet.seconds() < Some(self.video_end);
             if let Some(index) = self.held_packets.iter().position(is_due) {
@@ -319,8 +326,10 @@ impl Input {
     }
 
     fn next_untrimmed(&mut self) -> Result<Option<Item>> {
-        if let Some(item) = self.prefetched.pop_front() {
-            return Ok(Some(item));
+        if let Some(picture) = self.first_picture.take() {
+            return Ok(Some(Item::Picture(picture)));
+        } else if let Some(packet) = self.early_packets.pop()? {
+            return Ok(Some(Item::Packet(TrackPacket(packet))));
         }
         Ok(match self.source.read()? {
             Some(SourceItem::Frame(frame)) => {
@@ -359,7 +368,7 @@ impl fmt::Debug for Input {
 fn next_frame(
     source: &mut dyn Source,
     seconds: f64,
-    packets: &mut VecDeque<TrackPacket>,
+    packets: &mut PacketQueue,
 ) -> Result<Option<SourceFrame>> {
     let seconds = seconds - TIME_TOLERANCE;
     while let Some(event) = source.read()? {
@@ -367,7 +376,7 @@ fn next_frame(
             SourceItem::Frame(frame) if frame.timing.start_seconds() >= seconds => {
                 return Ok(Some(frame));
             }
-            SourceItem::Packet(packet) if !packet.ends_before(seconds) => packets.push_back(packet),
+            SourceItem::Packet(packet) if !packet.ends_before(seconds) => packets.push(packet.0)?,
             _ => {}
         }
     }

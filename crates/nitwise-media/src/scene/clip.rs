@@ -4,7 +4,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use nitwise::compose::{self, Context, Drawing, Space};
 
-use crate::{Hint, Input, Item, Picture, Result, TrackPacket};
+use crate::ffmpeg::PacketQueue;
+use crate::{Hint, Input, Item, Picture, Result};
 
 /// In seconds. Containers round their timestamps, Matroska to a millisecond.
 pub(super) const TIMESTAMP_TOLERANCE: f64 = 0.0015;
@@ -25,7 +26,7 @@ pub(super) struct ClipReader {
     /// The end time of the last picture read, in seconds.
     pub(super) end: f64,
     /// The other tracks' packets read so far; `None` if they are not wanted.
-    pub(super) packets: Option<Vec<TrackPacket>>,
+    pub(super) packets: Option<PacketQueue>,
     /// The hint of a read error. The engine passes on only the error's text.
     pub(super) error_hint: Option<Hint>,
 }
@@ -46,7 +47,7 @@ impl ClipReader {
             match self.input.read_item()? {
                 Some(Item::Packet(packet)) => {
                     if let Some(packets) = &mut self.packets {
-                        packets.push(packet);
+                        packets.push(packet.0)?;
                     }
                 }
                 Some(Item::Picture(picture)) => break Some(picture),
@@ -62,8 +63,8 @@ impl Clip {
     /// Plays `input`, upright, from the scene's time zero.
     pub fn new(mut input: Input) -> Result<Clip> {
         input.auto_rotate();
-        let mut reader =
-            ClipReader { input, next: None, end: 0.0, packets: Some(Vec::new()), error_hint: None };
+        let packets = Some(PacketQueue::default());
+        let mut reader = ClipReader { input, next: None, end: 0.0, packets, error_hint: None };
         reader.advance()?;
         let current =
             reader.advance()?.ok_or_else(|| crate::Error::invalid("there is no picture"))?;

@@ -19,11 +19,13 @@ use crate::pipeline::{Batch, write_behind};
 use crate::warning::messages;
 use crate::{
     Destination, Error, InputOptions, OutputOptions, Picture, Pool, Presentation, Ratio, Result,
-    Summary, Timing, Tracks, Warning, WarningKind,
+    Summary, Timing, TrackPacket, Tracks, Warning, WarningKind,
 };
 
 /// How far past the last picture to read, in seconds, to find the audio that belongs before it.
 const MAX_INTERLEAVE_SECONDS: f64 = 2.0;
+/// The search for that audio ends after this many later packets. A subtitle may come early.
+const MAX_PACKETS_AHEAD: usize = 64;
 
 /// A loaded scene file, which renders pictures at a constant frame rate.
 #[derive(Debug)]
@@ -178,11 +180,11 @@ impl Composition {
         destination.protect_inputs(&self.loader.files);
         let audio = self.choose_audio();
         let mut output = match &audio {
-            Some(reader) => destination.create(
-                &self.presentation,
-                compositor.output(),
-                reader.lock().input.tracks(),
-            ),
+            Some(reader) => {
+                let input = &mut reader.lock().input;
+                input.tracks_mut().detach_from_video();
+                destination.create(&self.presentation, compositor.output(), input.tracks())
+            }
             None => destination.create(&self.presentation, compositor.output(), &Tracks::default()),
         }?;
 
@@ -224,23 +226,24 @@ impl Composition {
         audio: Option<&SharedReader>,
         queue: &SyncSender<Batch>,
     ) -> Result<()> {
-        let due = |end: f64| {
-            let taken = audio.and_then(|reader| {
-                Some(
-                    reader
-                        .lock()
-                        .packets
-                        .as_mut()?
-                        .extract_if(.., |packet| packet.seconds().is_none_or(|start| start < end))
-                        .collect(),
-                )
-            });
-            taken.unwrap_or_default()
+        // Tracks are interleaved only roughly, so packets are sorted out some way ahead.
+        let mut upcoming: Vec<TrackPacket> = Vec::new();
+        let mut due = |end: f64| -> Result<Vec<TrackPacket>> {
+            let horizon = Some(end + MAX_INTERLEAVE_SECONDS);
+            let mut reader = audio.map(SharedReader::lock);
+            while let Some(packets) = reader.as_mut().and_then(|reader| reader.packets.as_mut())
+                && upcoming.iter().filter(|packet| packet.seconds() > horizon).count()
+                    < MAX_PACKETS_AHEAD
+                && let Some(packet) = packets.pop()?
+            {
+                upcoming.push(TrackPacket(packet));
+            }
+            Ok(upcoming.extract_if(.., |packet| packet.seconds() < Some(end)).collect())
         };
         let mut end = 0.0;
         while let Some(picture) = self.draw(compositor)? {
             end = picture.timing.end_seconds();
-            if queue.send(Batch { packets: due(end), picture: Some(picture) }).is_err() {
+            if queue.send(Batch { packets: due(end)?, picture: Some(picture) }).is_err() {
                 return Ok(());
             }
         }
@@ -250,7 +253,7 @@ impl Composition {
         {
             reader.advance()?;
         }
-        _ = queue.send(Batch { packets: due(end), picture: None });
+        _ = queue.send(Batch { packets: due(end)?, picture: None });
         Ok(())
     }
 }

@@ -46,6 +46,14 @@ impl ByteStream {
         })
     }
 
+    /// Makes a pipe return `bytes` before whatever has not been read.
+    pub(crate) fn unread(&mut self, bytes: Vec<u8>) {
+        if let Stream::Pipe(pipe) = &mut self.stream {
+            let rest = std::mem::replace(pipe, Box::new(io::empty()));
+            *pipe = Box::new(Cursor::new(bytes).chain(rest));
+        }
+    }
+
     /// The first bytes: enough to detect the format.
     pub(crate) fn head(&self) -> &[u8] {
         &self.head

@@ -14,6 +14,7 @@ impl Tracks {
         self.report_lost_chapters(warnings);
         self.report_lost_metadata(omitted, warnings);
         self.report_lost_boxes(omitted, warnings);
+        self.report_lost_user_data(omitted, warnings);
         self.report_lost_geometry(None, warnings);
     }
 
@@ -22,6 +23,17 @@ impl Tracks {
         if !omitted.metadata && !self.boxes.uncopied.is_empty() {
             let names = Vec::from_iter(self.boxes.uncopied.iter().copied()).join(", ");
             warnings.add_loss(Loss::Metadata, format!("some metadata ({names}) is left out"));
+        }
+    }
+
+    /// Reports a camera's own boxes, for an output that is not MP4 or QuickTime.
+    pub(crate) fn report_lost_user_data(&self, omitted: Omitted, warnings: &Warnings) {
+        let names = self.boxes.user_data_beyond(&self.metadata);
+        if !omitted.metadata && !names.is_empty() {
+            let names = abridged(&names);
+            let message =
+                format!("its user data ({names}) is left out: {NO_PLACE} it; try .mp4 or .mov");
+            warnings.add_loss(Loss::Metadata, message);
         }
     }
 
@@ -43,13 +55,10 @@ impl Tracks {
         }
         let short = |key: &str| key.to_lowercase().replace("com.apple.quicktime.", "");
         let keys = Vec::from_iter(tags.entries().map(|(key, _)| short(&key)));
-        let names = match keys.len() {
-            0 => return,
-            1..=4 => keys.join(", "),
-            count => format!("{} and {} more", keys[..3].join(", "), count - 3),
-        };
-        warnings
-            .add_loss(Loss::Metadata, format!("its tags ({names}) are left out: {NO_PLACE} them"));
+        if !keys.is_empty() {
+            let message = format!("its tags ({}) are left out: {NO_PLACE} them", abridged(&keys));
+            warnings.add_loss(Loss::Metadata, message);
+        }
     }
 
     /// Reports the projection and stereo layout, unless the output's `video` track has them.
@@ -63,6 +72,13 @@ impl Tracks {
             let message = format!("its stereo layout is left out: {NO_PLACE} it; try .mkv");
             warnings.add_loss(Loss::StereoLayout, message);
         }
+    }
+}
+
+fn abridged(names: &[String]) -> String {
+    match names.len() {
+        ..=4 => names.join(", "),
+        count => format!("{} and {} more", names[..3].join(", "), count - 3),
     }
 }
 

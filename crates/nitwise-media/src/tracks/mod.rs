@@ -14,7 +14,7 @@ pub(crate) use self::movie_box::{
     DataBoxes, MovieBox, Patchable, VISUAL_ENTRY_FIELD_BYTES, top_level_box,
 };
 use crate::ffmpeg::{Chapter, Demuxer, Dictionary, Packet, Track, TrackKind, timecode_after};
-use crate::{Result, Timing};
+use crate::{Loss, Result, Timing, Warning};
 
 /// How much audio from before the start a decoder may need, to be exact from the first sample.
 const PRE_ROLL_SECONDS: f64 = 0.25;
@@ -103,6 +103,40 @@ impl Tracks {
         let [file] = files else { return };
         let found = file.metadata().ok().filter(|found| found.is_file());
         self.modified = found.and_then(|found| found.modified().ok());
+    }
+
+    /// Removes the tags that a crop makes untrue, and returns them as losses. `cut_axes` is whether
+    /// stored columns are cut off, and whether rows are.
+    pub(crate) fn crop(&mut self, cut_axes: [bool; 2]) -> Vec<Warning> {
+        let mut losses = Vec::new();
+        let Some(video) = self.video.as_mut().filter(|_| cut_axes.contains(&true)) else {
+            return losses;
+        };
+        if std::mem::take(&mut self.video_boxes.has_apple_projection) || video.has_projection() {
+            video.remove_projection();
+            let message = "its projection is left out: it does not describe the cropped picture";
+            losses.push(Warning::lost(Loss::Projection, message));
+        }
+        let packed_axes = video.stereo_layout().map_or([false; 2], |layout| layout.packed_axes);
+        if packed_axes.into_iter().zip(cut_axes).any(|(is_packed, is_cut)| is_packed && is_cut) {
+            video.remove_stereo_layout();
+            let message = "its stereo layout is left out: the crop cuts its two views differently";
+            losses.push(Warning::lost(Loss::StereoLayout, message));
+        }
+        losses
+    }
+
+    /// Removes what describes this recording and its pictures, for tracks that go with other pictures.
+    pub(crate) fn detach_from_video(&mut self) {
+        let mut all = std::mem::take(self);
+        all.others.retain(|track| !matches!(track.kind(), TrackKind::Data | TrackKind::Video));
+        let of_others = all.others.iter_mut().map(|track| &mut track.metadata);
+        for tags in of_others.chain([&mut all.metadata]) {
+            strip(tags);
+            tags.retain(|key| !key.eq_ignore_ascii_case("timecode"));
+        }
+        let Tracks { others, chapters, metadata, is_start_skipped, .. } = all;
+        *self = Tracks { others, chapters, metadata, is_start_skipped, ..Tracks::default() };
     }
 
     /// Keeps the `seconds` after `origin`, of a video whose first picture is at `beginning`.

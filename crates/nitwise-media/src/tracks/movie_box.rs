@@ -1,13 +1,14 @@
 //! Reads from an MP4 or QuickTime file's `moov` box what FFmpeg omits or misreads.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::io::{Read, Seek, SeekFrom};
+use std::io::{self, Read, Seek, SeekFrom};
 
 use nitwise_metadata::cursor::Cursor;
 use nitwise_metadata::isobmff::{Atom, Header, boxed};
 use nitwise_metadata::{AmbientViewing, Carrier};
 
 use crate::Result;
+use crate::ffmpeg::Dictionary;
 
 /// A larger `moov` box is left to FFmpeg alone. A day of video needs about half of this.
 const MAX_BYTES: u64 = 256 << 20;
@@ -19,6 +20,8 @@ const AUDIO_ENTRY_FIELD_BYTES: u64 = 28;
 /// The children of `udta` that are written anew, or that describe the old encoding.
 const REWRITTEN_USER_DATA: [&[u8; 4]; 8] =
     [b"meta", b"chpl", b"loci", b"free", b"hnti", b"\xa9swr", b"\xa9too", b"\xa9enc"];
+/// The most that precedes the text in a `udta` box: a `data` box's header, type and locale.
+const TEXT_OFFSET: usize = 16;
 /// The `uuid` of an XMP packet (XMP Specification Part 3, 1.2.7).
 const XMP_UUID: &[u8] = b"\xbe\x7a\xcf\xcb\x97\xa9\x42\xe8\x9c\x71\x99\x94\x91\xe3\xaf\xac";
 
@@ -30,7 +33,14 @@ pub(crate) trait Patchable: Read + Seek {
     fn patch(&mut self, offset: u64, bytes: &[u8]);
 }
 
-/// What an input's `moov` box holds. It is empty for other formats, and for a pipe.
+impl Patchable for io::Cursor<Vec<u8>> {
+    fn patch(&mut self, offset: u64, bytes: &[u8]) {
+        let from_offset = self.get_mut().iter_mut().skip(offset as usize);
+        from_offset.zip(bytes).for_each(|(old, &new)| *old = new);
+    }
+}
+
+/// What an input's `moov` box holds. It is empty for other formats.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct MovieBox {
     pub(crate) is_read: bool,
@@ -69,9 +79,6 @@ impl MovieBox {
     /// are skipped: the demuxer judges the file.
     pub(crate) fn read(file: &mut impl Patchable) -> Result<MovieBox> {
         let mut movie = MovieBox::default();
-        if file.stream_position().is_err() {
-            return Ok(movie);
-        }
         let found = top_level_box(file, b"moov", MAX_BYTES)?;
         if found.is_some() {
             for top in top_level_boxes(file)? {
@@ -94,6 +101,22 @@ impl MovieBox {
             };
         }
         Ok(movie)
+    }
+
+    /// The types of the `udta` boxes that hold more than one of `tags`, as which FFmpeg reports text.
+    pub(super) fn user_data_beyond(&self, tags: &Dictionary) -> Vec<String> {
+        let is_tag = |body: &[u8]| {
+            let length = body.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);
+            length == 0
+                || tags.entries().any(|(_, text)| {
+                    let header = body[..length].strip_suffix(text.as_bytes());
+                    !text.is_empty() && header.is_some_and(|header| header.len() <= TEXT_OFFSET)
+                })
+        };
+        let others = self.user_data.iter().filter_map(|bytes| Atom::at(bytes, 0).ok());
+        let name = |atom: Atom| String::from_iter(atom.name.map(char::from));
+        let names = others.filter(|atom| !is_tag(atom.body.rest)).map(name);
+        names.map(|name| name.escape_debug().to_string()).collect()
     }
 
     fn note_uncopied(&mut self, name: &[u8; 4], body: &[u8]) {

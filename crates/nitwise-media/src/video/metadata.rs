@@ -30,6 +30,9 @@ pub(super) fn file_metadata(
         strip(&mut tags);
     }
     tracks.report_lost_boxes(options.omitted(), warnings);
+    if !container.is_iso_media() {
+        tracks.report_lost_user_data(options.omitted(), warnings);
+    }
     if !container.keeps_chapters() {
         tracks.report_lost_metadata(options.omitted(), warnings);
     } else if container.is_iso_media() {

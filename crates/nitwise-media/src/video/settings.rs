@@ -4,7 +4,7 @@ use nitwise::{PixelFormat, Subsampling};
 
 use super::container::Container;
 use crate::ffmpeg::{Dictionary, EncoderKind, changed_by_option};
-use crate::{Error, Hint, OutputOptions, Presentation, Ratio, Result};
+use crate::{Error, FieldOrder, Hint, OutputOptions, Presentation, Ratio, Result};
 
 type Pairs = &'static [(&'static str, &'static str)];
 
@@ -152,6 +152,11 @@ pub(super) fn encoder_options(
             [Some("log-level=error:open-gop=0".to_owned()), pools, all.get("x265-params")];
         all.set("x265-params", &parameters.into_iter().flatten().collect::<Vec<_>>().join(":"))?;
         all.retain(|key| key != "threads");
+    }
+    if name.starts_with("libx264") && presentation.field_order == FieldOrder::BottomFirst {
+        // FFmpeg opens x264 for top field first, and the stream's headers would go on saying so.
+        let parameters = [Some("bff=1".to_owned()), all.get("x264-params")];
+        all.set("x264-params", &parameters.into_iter().flatten().collect::<Vec<_>>().join(":"))?;
     }
     Ok(all)
 }

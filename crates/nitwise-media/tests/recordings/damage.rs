@@ -34,6 +34,8 @@ fn a_recording_that_starts_between_keyframes_opens_on_the_first_whole_picture() 
         let input = Input::open(folder.path("a.ts"), &InputOptions::default()).unwrap();
         assert_eq!(input.info().format.signal.transfer == Transfer::Hlg, codec == HEVC);
         folder.convert_cleanly("a.ts", "b.mkv");
+        let transfer = if codec == HEVC { "arib-std-b67" } else { "bt709" };
+        assert_eq!(folder.probe("b.mkv", "v", "stream=color_transfer"), [transfer]);
         assert_near(folder.times("b.mkv", "v")[0], 0.0, 0.03);
         assert_near(folder.times("b.mkv", "a")[0], 0.0, 0.03);
         folder.convert("a.ts", "b.y4m", &InputOptions::default()).unwrap();

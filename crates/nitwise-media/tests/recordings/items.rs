@@ -2,6 +2,7 @@
 
 use std::io::Cursor;
 
+use nitwise_media::InputOptions;
 use nitwise_metadata::{Change, Edit, file, parse_content_light};
 
 use crate::support::{Folder, H264, HEVC, boxed, find, picture};
@@ -56,5 +57,13 @@ fn an_image_sequence_is_read_and_not_its_still() {
     let tracks = "-map 0 -map 1 -disposition:0 default -disposition:1 default -brand avis";
     folder.ffmpeg(&format!("{still} {} {tracks} {H264} a.mp4", picture(1)));
     folder.convert_cleanly("a.mp4", "b.y4m");
+    assert_eq!(folder.checksums("b.y4m", "").len(), 25);
+}
+
+#[test]
+fn an_animated_avif_gives_every_frame() {
+    let folder = Folder::new();
+    folder.ffmpeg(&format!("{} -cpu-used 8 -usage realtime a.avif", picture(1)));
+    folder.convert("a.avif", "b.y4m", &InputOptions::default()).unwrap();
     assert_eq!(folder.checksums("b.y4m", "").len(), 25);
 }

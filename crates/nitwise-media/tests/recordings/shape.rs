@@ -2,7 +2,15 @@
 
 use nitwise_media::{InputOptions, Loss};
 
-use crate::support::{Folder, H264, HEVC, assert_near, boxed, find, picture};
+use crate::support::{Folder, H264, HEVC, assert_near, boxed, find, options, picture};
+
+/// The size of what can be converted of a file that is cut short.
+fn salvaged_size(folder: &Folder, name: &str) -> Vec<String> {
+    let whole = folder.read(name);
+    folder.write("cut", &whole[..whole.len() * 4 / 5]);
+    folder.convert("cut", "cut.y4m", &options(|options| options.salvage = true)).unwrap();
+    folder.probe("cut.y4m", "v", "stream=width,height")
+}
 
 #[test]
 fn a_matroska_crop_is_applied_before_its_display_size() {
@@ -27,13 +35,19 @@ fn a_matroska_crop_is_applied_before_its_display_size() {
         folder.convert_cleanly("a.mkv", &output);
         assert_eq!(folder.probe(&output, "v", "stream=sample_aspect_ratio"), [aspect]);
         assert_eq!(folder.checksums(&output, ""), expected);
+        let piped = format!("piped-{}x{}.mp4", display[0], display[1]);
+        folder.convert_piped("a.mkv", &piped);
+        let shape = folder.probe(&piped, "v", "stream=width,height,sample_aspect_ratio");
+        assert_eq!(shape, ["96", "44", aspect]);
     }
+    assert_eq!(salvaged_size(&folder, "a.mkv"), ["96", "44"]);
 }
 
 #[test]
 fn a_clean_aperture_is_applied() {
     let folder = Folder::new();
-    folder.ffmpeg(&format!("{} {H264} whole.mov", picture(1)));
+    folder
+        .ffmpeg(&format!("{} {H264} -movflags empty_moov+default_base_moof whole.mov", picture(1)));
     let mut bytes = folder.read("whole.mov");
     let clap = boxed(b"clap", &[[80, 1, 48, 1, -4, 1, 4, 2].map(i32::to_be_bytes).as_flattened()]);
     let moov = find(&bytes, b"moov");
@@ -46,7 +60,10 @@ fn a_clean_aperture_is_applied() {
     bytes.splice(at..at, clap);
     folder.write("a.mov", bytes);
     folder.convert_cleanly("a.mov", "b.y4m");
+    folder.convert_piped("a.mov", "piped.y4m");
     assert_eq!(folder.checksums("b.y4m", ""), folder.checksums("whole.mov", "-vf crop=80:48:4:10"));
+    assert!(folder.read("piped.y4m") == folder.read("b.y4m"));
+    assert_eq!(salvaged_size(&folder, "a.mov"), ["80", "48"]);
 }
 
 #[test]
@@ -61,6 +78,10 @@ fn hevc_fields_are_woven_into_frames() {
         assert_eq!(found, ["128", name, "25/1"]);
         let woven = folder.checksums("a.ts", &format!("-vf weave={first}"));
         assert_eq!((woven.len(), folder.checksums(&output, "")), (25, woven));
+        folder.convert_cleanly("a.ts", &format!("{order}.mp4"));
+        let fields = "%Height%,%FrameRate%,%ScanOrder%";
+        let found = folder.run(&format!("mediainfo --Inform=Video;{fields} {order}.mp4"));
+        assert_eq!(found, format!("128,25.000,{}\n", order.to_uppercase()).as_bytes());
     }
 }
 

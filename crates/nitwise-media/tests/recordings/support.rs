@@ -101,7 +101,17 @@ impl Folder {
         to: &str,
         options: &InputOptions,
     ) -> Result<Vec<Warning>> {
-        let input = Input::open(self.path(from), options)?;
+        self.convert_input(Input::open(self.path(from), options)?, to)
+    }
+
+    /// Converts `from` as a stream that cannot seek.
+    pub(crate) fn convert_piped(&self, from: &str, to: &str) {
+        let pipe = std::fs::File::open(self.path(from)).unwrap();
+        let input = Input::from_reader(from, pipe, &InputOptions::default()).unwrap();
+        assert_eq!(self.convert_input(input, to).unwrap(), []);
+    }
+
+    fn convert_input(&self, input: Input, to: &str) -> Result<Vec<Warning>> {
         let mut output = OutputOptions::default();
         if !to.ends_with(".png") {
             output.to = input.info().format.signal.into();

@@ -1,6 +1,6 @@
 //! Audio is copied or re-encoded, at its level and in step with the video.
 
-use nitwise_media::{AudioMode, Destination, Hint, Input, InputOptions, Loss, OutputOptions};
+use nitwise_media::{AudioMode, Hint, Loss};
 
 use crate::support::{Folder, SDR, corpus, losses, picture, starting_at};
 
@@ -156,10 +156,47 @@ fn lossless_audio_keeps_every_bit() {
 #[test]
 fn audio_is_in_step_at_the_end_of_ten_minutes() {
     let folder = Folder::new();
-    let inputs = [picture(600, "1/10"), tone(8000, 599.0, 600)].join(" ");
-    folder.ffmpeg(&format!("{inputs} {SDR} -c:a pcm_s16le in.mkv"));
-    folder.convert("in.mkv", "out.mp4");
-    assert_in_step(&folder, ["in.mkv", "out.mp4"], 1, 0.0);
+    // Opus and AC-3 lack this rate, so they are resampled too.
+    let inputs = [picture(600, "1/5"), tone(11_025, 599.0, 600)].join(" ");
+    folder.ffmpeg(&format!("{inputs} {SDR} -c:a pcm_alaw in.mov"));
+    let names = ["in.mov", "out.mp4", "out.webm", "out.mkv", "out.m2ts"];
+    for (name, codec) in names[1..].iter().zip(["aac", "opus", "flac", "ac3"]) {
+        let audio = AudioMode::Encoder(codec.to_owned());
+        folder.convert_with("in.mov", name, |_, output| output.audio = audio).unwrap();
+    }
+    assert_in_step(&folder, names, 1, 0.0);
+}
+
+#[test]
+fn opus_is_not_early_by_its_codec_delay() {
+    let folder = Folder::new();
+    for rate in [48_000, 16_000] {
+        let inputs = [picture(1, "5"), tone(rate, 0.4, 1)].join(" ");
+        folder.ffmpeg(&format!("{inputs} {SDR} -c:a pcm_s16le in.mov"));
+        folder.convert("in.mov", "encoded.webm");
+        folder.convert("encoded.webm", "copied.mkv");
+        folder.convert("encoded.webm", "copied.mp4");
+        folder.convert("copied.mp4", "back.webm");
+        let names = ["in.mov", "encoded.webm", "copied.mkv", "copied.mp4", "back.webm"];
+        let onsets = audio_of(&folder, names, 1).map(|audio| audio.sounds[0].onset);
+        // Matroska rounds times to a millisecond, and the delay is 6.5.
+        assert!(onsets.iter().all(|onset| (onset - onsets[0]).abs() < 0.002), "{rate}: {onsets:?}");
+    }
+}
+
+#[test]
+fn audio_that_starts_long_before_the_video_is_whole_and_in_step() {
+    let folder = Folder::new();
+    // More than is kept in memory.
+    let noise = "-f lavfi -i anoisesrc=r=192000:d=9:seed=1 -c:a pcm_s32le";
+    let late = format!("-itsoffset 8 {}", picture(1, "5"));
+    folder.ffmpeg(&format!("{late} {noise} {SDR} -fps_mode passthrough in.mkv"));
+    for name in ["out.mkv", "out.mov"] {
+        assert_eq!(losses(&folder.convert("in.mkv", name)), []);
+        assert_eq!(folder.probe(name, "v", "packet=pts_time")[0], "8.000000", "{name}");
+    }
+    let [source, matroska, quicktime] = folder.hashes(["in.mkv", "out.mkv", "out.mov"], "a");
+    assert_eq!([&matroska, &quicktime], [&source; 2]);
 }
 
 #[test]
@@ -298,20 +335,10 @@ fn iso_pcm_of_each_depth_and_byte_order_is_read_exactly() {
         ];
         folder.patch("in.mov", &bytes[start + 4..start + 20], &entry.concat());
         folder.convert("in.mov", "out.mkv");
-        let [source, found] = folder.hashes(["quicktime.mov", "out.mkv"], "a");
-        assert_eq!(found, source, "{codec}");
+        folder.convert_piped("in.mov", "piped.mkv");
+        let [source, found, piped] = folder.hashes(["quicktime.mov", "out.mkv", "piped.mkv"], "a");
+        assert_eq!([&found, &piped], [&source; 2], "{codec}");
     }
-    // A pipe cannot be corrected, so the track is refused if FFmpeg takes it for 16-bit.
-    let pipe = std::fs::File::open(folder.path("in.mov")).unwrap();
-    let input = Input::from_reader("pipe", pipe, &InputOptions::default()).unwrap();
-    let is_misread = !input.tracks().names()[0].contains("f32le");
-    let destination = Destination::new(folder.path("piped.mkv"), &OutputOptions::default());
-    let (presentation, format) = (input.info().presentation, input.info().format);
-    let output = destination.unwrap().create(&presentation, &format, input.tracks());
-    assert_eq!(
-        output.err().and_then(|error| error.hint()),
-        is_misread.then_some(Hint::ChooseAudio)
-    );
 }
 
 #[test]

@@ -2,7 +2,8 @@
 
 use std::time::{Duration, SystemTime};
 
-use nitwise_media::Loss;
+use nitwise::Options;
+use nitwise_media::{Composition, InputOptions, Loss};
 
 use crate::support::{Folder, SDR, corpus, losses, picture, starting_at};
 
@@ -129,6 +130,25 @@ fn xmp_and_a_makers_boxes_are_named_as_lost() {
 }
 
 #[test]
+fn a_cameras_own_boxes_are_copied_or_named() {
+    let folder = Folder::new();
+    let text = "-metadata title=Paris -metadata make=Nikon -metadata comment=CAMERA-DATA";
+    folder.ffmpeg(&format!("{} {SDR} {text} -movflags faststart in.mov", picture(1, "2")));
+    assert_eq!(losses(&folder.convert("in.mov", "out.mkv")), []);
+    folder.patch("in.mov", b"\xa9cmt", b"NCDT");
+    folder.patch("in.mov", b"CAMERA-DATA", b"\x01\x02");
+    assert_eq!(losses(&folder.convert_piped("in.mov", "out.mp4")), []);
+    assert!(folder.run("exiftool -v out.mp4").contains("NikonNCDT"));
+    let warnings = folder.convert("in.mov", "out.mkv");
+    assert_eq!(losses(&warnings), [Loss::Metadata]);
+    assert!(warnings[0].to_string().contains("NCDT)"), "{warnings:?}");
+    let warnings = folder.convert("in.mov", "out.y4m");
+    assert!(warnings.iter().any(|warning| warning.to_string().contains("NCDT")), "{warnings:?}");
+    let stripped = folder.convert_with("in.mov", "out.mkv", |_, to| to.strip_metadata = true);
+    assert_eq!(losses(&stripped.unwrap()), []);
+}
+
+#[test]
 fn a_start_moves_the_timecode() {
     let folder = Folder::new();
     let cases = [
@@ -144,11 +164,11 @@ fn a_start_moves_the_timecode() {
     }
 }
 
-#[test]
-fn projection_and_stereo_layout_are_kept_or_named() {
+/// A folder with `in.mkv`: equirectangular, with one view above the other.
+fn with_360_video(arguments: &str) -> Folder {
     let folder = Folder::new();
     let stereo = "-metadata:s:v stereo_mode=top_bottom -write_crc32 0";
-    folder.ffmpeg(&format!("{} {SDR} {stereo} in.mkv", picture(1, "2")));
+    folder.ffmpeg(&format!("{} {arguments} {SDR} {stereo} in.mkv", picture(1, "2")));
     // FFmpeg cannot set a projection, so its Colour element becomes an equirectangular one and a Void.
     let bytes = folder.read("in.mkv");
     let start = memchr::memmem::find(&bytes, b"\x55\xb0").unwrap();
@@ -158,6 +178,12 @@ fn projection_and_stereo_layout_are_kept_or_named() {
         &bytes[start..start + 9],
         &[0x76, 0x70, 0x84, 0x76, 0x71, 0x81, 1, 0xec, void],
     );
+    folder
+}
+
+#[test]
+fn projection_and_stereo_layout_are_kept_or_named() {
+    let folder = with_360_video("");
     for name in ["out.mkv", "out.mp4", "out.webm"] {
         assert_eq!(losses(&folder.convert("in.mkv", name)), []);
         let found = folder.run(&format!("ffprobe -v error -show_streams {name}"));
@@ -166,4 +192,38 @@ fn projection_and_stereo_layout_are_kept_or_named() {
     for name in ["out.mov", "out.y4m"] {
         assert_eq!(losses(&folder.convert("in.mkv", name)), [Loss::Projection, Loss::StereoLayout]);
     }
+}
+
+#[test]
+fn a_crop_drops_the_tags_that_it_makes_untrue() {
+    let folder = with_360_video("");
+    let cases = [
+        ("0:0:64:64", &[][..]),
+        ("8:0:48:64", &[Loss::Projection]),
+        ("0:0:64:32", &[Loss::Projection, Loss::StereoLayout]),
+    ];
+    for (crop, lost) in cases {
+        assert_eq!(losses(&folder.convert_cropped("in.mkv", "out.mkv", crop)), lost);
+        let found = folder.run("ffprobe -v error -show_streams out.mkv");
+        assert_eq!(found.contains("=equirectangular"), lost.is_empty(), "{crop}");
+        assert_eq!(found.contains("=top and bottom"), lost.len() < 2, "{crop}");
+    }
+}
+
+#[test]
+fn a_scene_takes_a_clips_audio_but_not_its_time_place_or_projection() {
+    let tags = "-timecode 01:00:00:00 -metadata location=+48.8584+002.2945/";
+    let folder = with_360_video(&format!("-f lavfi -i sine=d=1 {tags}"));
+    let time = SystemTime::UNIX_EPOCH + Duration::from_secs(1_714_557_600);
+    std::fs::File::open(folder.path("in.mkv")).unwrap().set_modified(time).unwrap();
+    folder.write("scene.toml", "[canvas]\nsize = [96, 64]\n[[layer]]\nsource = 'in.mkv'");
+    let scene = Composition::open(folder.path("scene.toml"), &InputOptions::default()).unwrap();
+    scene.run(folder.destination("out.mkv"), &Options::new(), |_| {}).unwrap();
+    let [source, found] = ["in.mkv", "out.mkv"]
+        .map(|name| folder.run(&format!("ffprobe -v error -show_streams -show_format {name}")));
+    for part in ["=equirectangular", "=top and bottom", "01:00:00:00", "+48.8584"] {
+        assert!(source.contains(part) && !found.contains(part), "{part}: {found}");
+    }
+    assert!(found.contains("codec_type=audio"));
+    assert!(folder.path("out.mkv").metadata().unwrap().modified().unwrap() > time);
 }

@@ -100,6 +100,30 @@ impl Folder {
         self.convert_with(from, to, |_, _| {}).unwrap()
     }
 
+    /// Converts `from` as a stream that cannot seek.
+    pub(crate) fn convert_piped(&self, from: &str, to: &str) -> Vec<Warning> {
+        let pipe = std::fs::File::open(self.path(from)).unwrap();
+        let input = Input::from_reader(from, pipe, &InputOptions::default()).unwrap();
+        warnings_of(self.plan(input, to))
+    }
+
+    pub(crate) fn convert_cropped(&self, from: &str, to: &str, crop: &str) -> Vec<Warning> {
+        let input = Input::open(self.path(from), &InputOptions::default()).unwrap();
+        let mut conversion = self.plan(input, to);
+        conversion.crop_and_resize(Some(crop.parse().unwrap()), None).unwrap();
+        warnings_of(conversion)
+    }
+
+    pub(crate) fn destination(&self, name: &str) -> Destination {
+        let mut options = OutputOptions::default();
+        options.overwrite = Overwrite::new(true);
+        Destination::new(self.path(name), &options).unwrap()
+    }
+
+    fn plan(&self, input: Input, to: &str) -> Conversion {
+        Conversion::new(input, self.destination(to), &Options::new()).unwrap()
+    }
+
     pub(crate) fn convert_with(
         &self,
         from: &str,
@@ -114,4 +138,8 @@ impl Folder {
         let summary = Conversion::new(input, destination, &Options::new())?.run(|_| {})?;
         Ok(summary.typed_warnings().to_vec())
     }
+}
+
+fn warnings_of(conversion: Conversion) -> Vec<Warning> {
+    conversion.run(|_| {}).unwrap().typed_warnings().to_vec()
 }

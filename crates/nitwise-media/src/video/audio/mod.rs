@@ -31,7 +31,7 @@ pub(super) fn plan(
     let (codec, extension) = (track.codec(), container.extensions[0]);
     let refused = |message: String| Error::invalid(message).with_hint(Hint::ChooseAudio);
     if track.is_misdescribed() {
-        let reason = "this FFmpeg misreads ISO PCM, which can be corrected only in a regular file";
+        let reason = "this FFmpeg misreads ISO PCM, and its sample entry cannot be corrected";
         return Ok(AudioPlan::Lose(reason.to_owned()));
     }
     let can_copy = || track.audio_format().is_some() && container.holds(track);

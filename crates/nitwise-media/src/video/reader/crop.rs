@@ -6,7 +6,7 @@ use nitwise_metadata::file::Crop;
 use crate::ffmpeg::{Image, Track};
 use crate::{Ratio, Result};
 
-/// The crop that FFmpeg reports from version 7.1 on, for input that cannot be read twice.
+/// The crop that FFmpeg reports from version 7.1 on, for a header that Nitwise does not parse.
 pub(super) fn reported(track: &Track) -> Option<Crop> {
     let (edges, _) = track.side_data_named("Frame Cropping")?.as_chunks();
     let edges: [[u8; 4]; 4] = edges.try_into().ok()?;

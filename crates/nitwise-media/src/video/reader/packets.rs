@@ -1,11 +1,11 @@
 //! Opens a container, and reads the packets of one programme on one continuous timeline.
 
 use std::collections::BTreeMap;
-use std::io::Seek;
+use std::io::{Cursor, Seek};
 
 use nitwise::PixelLimit;
 use nitwise_metadata::Description;
-use nitwise_metadata::file::{Crop, container_crop, untruncated_length};
+use nitwise_metadata::file::{Crop, container_crop, read_header, untruncated_length};
 
 use super::crop;
 use super::damage::Damage;
@@ -53,18 +53,17 @@ impl Packets {
         damage: &mut Damage,
         warnings: &Warnings,
     ) -> Result<(Packets, MainVideo)> {
-        let (mut truncation, mut crop, length) = (None, None, bytes.length());
+        let (mut truncation, length) = (None, bytes.length());
         if let Some(length) = length {
             truncation = untruncated_length(&mut bytes)?
                 .map(|whole| Error::truncated(format!("after {length} of at least {whole} bytes")));
-            crop = container_crop(&mut bytes)?;
         }
         // A transport stream is recorded until somebody stops it, so it may end anywhere.
         let is_transport_stream = [0, 4].iter().any(|&at| bytes.head().get(at) == Some(&0x47));
         let is_stopped = truncation.take_if(|_| is_transport_stream).is_some();
         truncation.map(|error| damage.truncated(error)).transpose()?;
 
-        let movie_box = MovieBox::read(&mut bytes)?;
+        let (crop, movie_box) = inspect_header(&mut bytes)?;
         let (mut demuxer, mut video, mut selection) = probe(bytes, Probe::Start, limit)?;
         if length.is_some() && selection.awaits_audio() {
             let mut bytes = demuxer.into_stream();
@@ -185,6 +184,17 @@ impl Packets {
         }
         left == 0
     }
+}
+
+/// Reads from the header what FFmpeg omits, and leaves `bytes` at their start.
+fn inspect_header(bytes: &mut ByteStream) -> Result<(Option<Crop>, MovieBox)> {
+    if bytes.length().is_some() {
+        return Ok((container_crop(&mut *bytes)?, MovieBox::read(bytes)?));
+    }
+    let mut header = Cursor::new(read_header(&mut *bytes)?);
+    let found = (container_crop(&mut header)?, MovieBox::read(&mut header)?);
+    bytes.unread(header.into_inner());
+    Ok(found)
 }
 
 /// Reads the header and enough packets to describe the tracks, and chooses among them.
