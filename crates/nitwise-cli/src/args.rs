@@ -59,8 +59,9 @@ pub(crate) struct LookArgs {
     /// The tone mapper: auto, clip, bt2390, bt2390-luminance, bt2390-rgb, bt2446a, bt2446c,
     /// reinhard, hable, soft-clip[,knee=N] or icam06
     ///
-    /// auto measures each scene. The named curves are static, and depend on the metadata's peak.
-    /// clip loses highlight detail. icam06 is a local operator, for stills only.
+    /// auto measures each scene, and takes brightness (0.25 to 4), contrast (0.5 to 2) and
+    /// saturation (0 to 2), as in auto,brightness=1.3. The named curves are fixed, and depend on the
+    /// metadata's peak. clip loses highlight detail. icam06 is a local operator, for stills only.
     #[arg(long, value_name = "NAME", default_value = "auto")]
     tone_map: ToneMap,
     /// The gamut mapper: auto, clip, desaturate or warn

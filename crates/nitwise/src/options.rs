@@ -4,6 +4,8 @@ use std::fmt;
 use std::str::FromStr;
 use std::sync::Arc;
 
+use nitwise_color::mapping::Taste;
+
 use crate::{Error, Lut, Result};
 
 /// The options of a conversion. The defaults suit most pictures.
@@ -92,6 +94,11 @@ impl Options {
             (low..=high).contains(&value).then_some(()).ok_or_else(|| Error::Invalid(message()))
         };
         match self.tone_map {
+            ToneMap::AdjustedAuto { brightness, contrast, saturation } => {
+                check("the brightness", brightness, 0.25, 4.0)?;
+                check("the contrast", contrast, 0.5, 2.0)?;
+                check("the saturation", saturation, 0.0, 2.0)?;
+            }
             ToneMap::SoftClip { knee } => check("the knee", knee, 0.0, 0.99)?,
             ToneMap::Icam06 { contrast, surround } => {
                 check("iCAM06's contrast", contrast, 0.6, 0.85)?;
@@ -109,13 +116,14 @@ impl Options {
     }
 }
 
-/// A tone-mapping curve. All but `Auto` and `Icam06` are fixed: they take the source's peak from
-/// its signal, else from plausible metadata, else as 1000 nits.
+/// A tone-mapping curve. All but `Auto`, `AdjustedAuto` and `Icam06` are fixed: they take the
+/// source's peak from its signal, else from plausible metadata, else as 1000 nits.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub enum ToneMap {
-    /// Adapts to each scene's measured light, and leaves alone what fits. It keeps hue and
-    /// saturation, at some cost in highlight contrast. A stated source peak makes it fixed.
+    /// Adapts to each scene's measured light, and leaves alone what fits. It keeps hue, and very
+    /// bright colours move toward white. A stated source peak stops it adapting. Unlike a named
+    /// curve, it may improve from one release to the next.
     #[default]
     Auto,
     /// Clips each channel. Everything below the target's peak is exact, but highlights lose their
@@ -153,14 +161,42 @@ pub enum ToneMap {
         /// 1.5 for dark. A higher power darkens mid-tones.
         surround: f64,
     },
+    /// `Auto`, to the viewer's taste. As text it is `auto` with any of these keys, each 1 unless
+    /// given. They apply even to a scene that fits.
+    AdjustedAuto {
+        /// A gain on the light of shadows and mid-tones, from 0.25 to 4. A higher one leaves less
+        /// room for highlights.
+        brightness: f64,
+        /// A power about mid grey, from 0.5 to 2. A higher one deepens shadows, and leaves less
+        /// room for highlights.
+        contrast: f64,
+        /// A gain on saturation, from 0 for grey to 2. Vivid colours stop at the gamut's edge.
+        saturation: f64,
+    },
+}
+
+impl ToneMap {
+    /// The adjustments to the default mapping, or `None` for any other curve.
+    pub(crate) fn taste(self) -> Option<Taste> {
+        let mut taste = Taste::default();
+        match self {
+            ToneMap::Auto => {}
+            ToneMap::AdjustedAuto { brightness, contrast, saturation } => {
+                (taste.brightness, taste.contrast, taste.saturation) =
+                    (brightness, contrast, saturation);
+            }
+            _ => return None,
+        }
+        Some(taste)
+    }
 }
 
 /// A gamut mapping: how colours outside the target's gamut are brought inside it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum GamutMap {
-    /// Compresses the scene's out-of-gamut colours into the outer 3 % of saturation, at nearly
-    /// constant hue. Gradients survive, but a scene that is mostly out of gamut loses colour.
+    /// Compresses the scene's out-of-gamut colours into a thin band at the gamut's edge, at nearly
+    /// constant hue. With the default tone map, colours far outside give up some hue to stay vivid.
     #[default]
     Auto,
     /// Clips each channel. In-gamut colours are exact; the rest shift in hue and lose detail.
@@ -287,7 +323,8 @@ fn normalised(word: &str) -> String {
     word.chars().filter(char::is_ascii_alphanumeric).map(|c| c.to_ascii_lowercase()).collect()
 }
 
-/// Gives a choice `FromStr`, for `name` or `name,key=number`, and `Display`, for its name.
+/// Gives a choice `FromStr`, for `name` or `name,key=number`, and `Display`, for its name. Of
+/// variants with one name, the first that takes all the keys is chosen.
 macro_rules! names {
     ($type:ident, $kind:literal, $($name:literal => $variant:ident $({ $($key:ident: $default:expr),+ })?),+ $(,)?) => {
         impl FromStr for $type {
@@ -296,16 +333,16 @@ macro_rules! names {
             fn from_str(text: &str) -> Result<$type> {
                 let mut parts = text.split(',');
                 let name = normalised(parts.next().unwrap_or_default());
-                let mut parameters = Parameters(parts.collect());
-                let choice = $(if name == normalised($name) {
-                    $type::$variant $({ $($key: parameters.take(stringify!($key))?.map_or($default, Into::into)),+ })?
-                } else)+ {
-                    return Err(Error::unknown($kind, text, &[$($name),+].join(", ")));
-                };
-                match parameters.0.pop() {
-                    Some(extra) => Err(Error::Invalid(format!("{choice} does not take {extra:?}"))),
-                    None => Ok(choice),
-                }
+                let mut names = vec![$($name),+];
+                names.dedup();
+                let mut error = Error::unknown($kind, text, &names.join(", "));
+                $(if name == normalised($name) {
+                    let mut parameters = Parameters(parts.clone().collect());
+                    let choice = $type::$variant $({ $($key: parameters.take(stringify!($key))?.map_or($default, Into::into)),+ })?;
+                    let Some(extra) = parameters.0.pop() else { return Ok(choice) };
+                    error = Error::Invalid(format!("{choice} does not take {extra:?}"));
+                })+
+                Err(error)
             }
         }
 
@@ -337,6 +374,7 @@ impl Parameters<'_> {
 names! {
     ToneMap, "tone map",
     "auto" => Auto,
+    "auto" => AdjustedAuto { brightness: 1.0, contrast: 1.0, saturation: 1.0 },
     "clip" => Clip,
     "bt2390" => Bt2390,
     "bt2390-luminance" => Bt2390Luminance,

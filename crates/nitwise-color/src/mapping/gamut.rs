@@ -1,29 +1,27 @@
 //! Gamut mapping: bringing colours inside the target's RGB cube.
 //!
-//! The default's constants are empirical. They were chosen to meet the bounds on hue drift, on
-//! chroma in highlights and on wide-gamut steps that `nitwise`'s `tests/engine/look.rs` holds.
+//! These follow a named tone curve, or none. Their constants are empirical, and stay as they are
+//! so that a named curve always gives the same picture. The default curve has its own gamut map.
 
 use std::fmt;
 
-use super::adaptive::{LINEAR_SHARE, RollOff, beyond_slack};
+use super::roll_off::{LINEAR_SHARE, RollOff};
+use super::scene::{GAMUT_SLACK, beyond_slack};
 use super::shoulder::Shoulder;
 use super::{Formula, Kind, Mapping, SceneLight};
 use crate::real::{TINY, dot, each, largest, scale, smallest};
 use crate::{Pixels, Real};
 
-/// A colour on the gamut's edge can measure this far outside it once quantised.
-const QUANTISATION_SLACK: f64 = 0.015;
 /// The widest band of saturation into which colours are compressed. Natural colours lie further in.
 const MAX_COMPRESSION_BAND: f64 = 0.032;
 /// The top share of the range in which colours desaturate, once the peak is three times too bright.
 const MAX_WHITENING_RANGE: f64 = 0.17;
 
 impl Mapping {
-    /// The default gamut map. What `scene` has outside the gamut is compressed into a thin band, and
-    /// bright colours move toward white, both at nearly constant ICtCp hue. A scene that fits
-    /// is left alone.
+    /// What `scene` has outside the gamut is compressed into a thin band, and bright colours move
+    /// toward white, both at nearly constant ICtCp hue. A scene that fits is left alone.
     pub fn compress_gamut(scene: &SceneLight, ceiling: f64) -> Mapping {
-        let gamut_excess = beyond_slack(scene.gamut_excess, QUANTISATION_SLACK);
+        let gamut_excess = beyond_slack(scene.gamut_excess, GAMUT_SLACK);
         let knee = 1.0 - (0.5 * gamut_excess).min(MAX_COMPRESSION_BAND);
         let saturation = Shoulder::new(knee, 1.0 + gamut_excess, 1.0, LINEAR_SHARE);
         // Colours whiten below the ceiling only as far as tone mapping has taken light from them.
@@ -167,7 +165,7 @@ impl Formula for Warn {
     fn apply<R: Real>(&self, [r, g, b]: [R; 3]) -> [R; 3] {
         let high = largest([r, g, b]);
         let outside = (high - self.ceiling).max(smallest([r, g, b]) * -1.0);
-        let outside = high.mul_add(-QUANTISATION_SLACK, outside);
+        let outside = high.mul_add(-GAMUT_SLACK, outside);
         let (on, off) = (r.lift(self.ceiling.min(1.0)), r.lift(0.0));
         let [r, g, b] = each!([r, g, b], |channel| channel.clamp(0.0, self.ceiling));
         [

@@ -11,18 +11,21 @@
 //! assert_eq!(pixel, [0.5; 3]);
 //! ```
 
-mod adaptive;
+mod auto;
 mod bt2390;
 mod bt2446;
 mod classic;
 mod expand;
 mod gamut;
+mod roll_off;
+mod scene;
 mod shoulder;
 
 use std::fmt;
 
-pub use adaptive::SceneLight;
+pub use auto::Taste;
 pub use bt2390::Norm;
+pub use scene::SceneLight;
 
 use crate::{Pixels, Real};
 
@@ -46,6 +49,7 @@ pub struct Mapping(Kind);
 macro_rules! kinds {
     ($($module:ident::$name:ident),* $(,)?) => {
         #[derive(Clone, Copy, Debug, PartialEq)]
+        #[expect(clippy::large_enum_variant, reason = "a `Mapping` is `Copy`, and a plan has few")]
         enum Kind {
             $($name($module::$name)),*
         }
@@ -72,7 +76,7 @@ macro_rules! kinds {
 }
 
 kinds![
-    adaptive::RollOff,
+    auto::Auto,
     bt2390::Eetf,
     bt2446::MethodA,
     bt2446::MethodAInverse,
@@ -87,4 +91,5 @@ kinds![
     gamut::Compress,
     gamut::Desaturate,
     gamut::Warn,
+    roll_off::RollOff,
 ];

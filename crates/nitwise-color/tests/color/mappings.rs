@@ -1,6 +1,6 @@
 //! What every mapping promises, whatever its parameters.
 
-use nitwise_color::mapping::{Mapping, Norm, SceneLight};
+use nitwise_color::mapping::{Mapping, Norm, SceneLight, Taste};
 use nitwise_color::{Adaptation, Nits, Primaries, ictcp};
 use proptest::prelude::*;
 
@@ -18,13 +18,27 @@ fn scene([peak, bulk, average, gamut_excess]: [f64; 4]) -> SceneLight {
     scene
 }
 
+fn default(scene: &SceneLight, ceiling: f64) -> Mapping {
+    Mapping::auto(scene, Primaries::BT709, ceiling, Taste::default())
+}
+
+#[expect(deprecated, reason = "it must keep working")]
+fn on_max_rgb(scene: &SceneLight, ceiling: f64) -> [Mapping; 2] {
+    [Mapping::adaptive(scene, ceiling), Mapping::compress_gamut(scene, ceiling)]
+}
+
 /// Every mapping but the one that paints, from the same few parameters.
 fn all([peak, bulk, average, gamut_excess, ceiling]: [f64; 5]) -> Vec<Vec<Mapping>> {
     let (scene, weights) =
         (scene([peak, bulk, average, gamut_excess]), Primaries::BT709.luminance());
     let (peak, white) = (peak.max(ceiling), Nits::REFERENCE_WHITE);
     let eetf = |norm| Mapping::bt2390(0.0..=peak, gamut_excess * 0.01..=ceiling, white, norm);
+    let mut taste = Taste::default();
+    (taste.brightness, taste.contrast, taste.saturation) = (0.25 + bulk, 0.5 + average, 1.5);
     let single = [
+        default(&scene, ceiling),
+        Mapping::auto(&scene, Primaries::BT2020, ceiling, taste),
+        Mapping::auto_tone(&scene, Primaries::BT709, ceiling, Taste::default()),
         Mapping::soft_clip(peak, ceiling, bulk * 0.99),
         eetf(Norm::MaxRgb),
         eetf(Norm::PerChannel),
@@ -41,9 +55,8 @@ fn all([peak, bulk, average, gamut_excess, ceiling]: [f64; 5]) -> Vec<Vec<Mappin
         Mapping::expand_mid_level(&scene, weights, ceiling, None),
         Mapping::expand_statistics(&scene, weights, ceiling),
     ];
-    let default =
-        vec![Mapping::adaptive(&scene, ceiling), Mapping::compress_gamut(&scene, ceiling)];
-    single.into_iter().map(|mapping| vec![mapping]).chain([default]).collect()
+    let pair = on_max_rgb(&scene, ceiling).to_vec();
+    single.into_iter().map(|mapping| vec![mapping]).chain([pair]).collect()
 }
 
 fn parameters() -> impl Strategy<Value = [f64; 5]> {
@@ -94,25 +107,94 @@ proptest! {
     }
 
     #[test]
-    fn the_default_stays_in_the_cube_and_merges_without_change(parameters in parameters(), rgb in colours()) {
-        let default = all(parameters).pop().unwrap();
-        let (apart, merged) = (apply(&default, rgb), apply(&[default[0].then(default[1]).unwrap()], rgb));
+    fn the_default_stays_in_the_cube(parameters in parameters(), rgb in colours()) {
+        for mappings in &all(parameters)[..2] {
+            let mapped = apply(mappings, rgb);
+            prop_assert!(mapped.iter().all(|channel| (0.0..=parameters[4] + 1e-9).contains(channel)), "{mapped:?}");
+        }
+    }
+
+    #[test]
+    fn the_default_has_no_corner_at_grey(parameters in parameters(), share in 0.01..0.9, tint in prop::array::uniform3(-1e-4..1e-4)) {
+        let (default, level) = (&all(parameters)[0], share * parameters[0].min(parameters[4]));
+        let [less, grey, more] = [-1.0, 0.0, 1.0].map(|sign| apply(default, tint.map(|tint| level * (1.0 + sign * tint))));
+        // A corner would leave a second difference of the order of the tint, not of its square.
+        prop_assert!((0..3).all(|i| (less[i] + more[i] - 2.0 * grey[i]).abs() < 2e-7 * level));
+    }
+
+    #[test]
+    fn the_curve_on_max_rgb_stays_in_the_cube_and_merges_without_change(parameters in parameters(), rgb in colours()) {
+        let pair = all(parameters).pop().unwrap();
+        let (apart, merged) = (apply(&pair, rgb), apply(&[pair[0].then(pair[1]).unwrap()], rgb));
         prop_assert!(apart.iter().all(|channel| (-1e-9..=parameters[4] + 1e-9).contains(channel)), "{apart:?}");
         prop_assert!((0..3).all(|i| (apart[i] - merged[i]).abs() < 1e-9));
     }
 
     #[test]
     fn the_default_leaves_alone_what_fits(rgb in prop::array::uniform3(0.0..1.0), average in 0.01..1.0) {
-        let default = all([1.02, 1.0, average, 0.01, 1.0]).pop().unwrap();
-        let mapped = apply(&default, rgb);
-        prop_assert!((0..3).all(|i| (mapped[i] - rgb[i]).abs() < 1e-9));
+        let scene = scene([1.02, 1.0, average, 0.01]);
+        for mapped in [apply(&[default(&scene, 1.0)], rgb), apply(&on_max_rgb(&scene, 1.0), rgb)] {
+            prop_assert!((0..3).all(|i| (mapped[i] - rgb[i]).abs() < 1e-9));
+        }
+    }
+}
+
+/// The look may improve, but only on purpose. `scripts/look/model.py` gives these 8-bit codes.
+#[test]
+fn the_default_look_is_pinned() {
+    let colours = [
+        [0.01; 3],
+        [1.0; 3],
+        [3.0; 3],
+        [0.55, 0.35, 0.25],
+        [0.3, 0.6, 1.6],
+        [4.0, 0.9, -0.05],
+        [-0.2, 0.4, -0.03],
+        [0.05, 0.1, 5.0],
+    ];
+    #[rustfmt::skip]
+    let pinned = [
+        ([5.0, 4.0, 0.1, 0.2], [
+            [29.3; 3], [196.7; 3], [234.8; 3], [170.2, 139.8, 121.0], [116.7, 155.9, 235.5],
+            [254.2, 169.7, 90.5], [0.0, 147.4, 9.3], [54.3, 94.9, 251.8],
+        ]),
+        ([9.0, 7.0, 0.02, 0.05], [
+            [32.4; 3], [197.7; 3], [223.2; 3], [181.3, 149.5, 129.6], [116.9, 156.1, 235.4],
+            [253.9, 164.4, 80.2], [0.0, 157.8, 0.0], [46.1, 80.5, 250.5],
+        ]),
+        ([4.5, 4.0, 0.6, 0.5], [
+            [21.0; 3], [173.4; 3], [239.9; 3], [137.0, 110.9, 95.3], [104.3, 139.7, 212.6],
+            [254.3, 171.5, 93.9], [0.0, 116.7, 8.4], [58.1, 100.3, 252.2],
+        ]),
+        ([1.6, 0.7, 0.03, 0.2], [
+            [37.4; 3], [243.1; 3], [255.0; 3], [198.8, 164.7, 143.1], [142.6, 180.7, 254.5],
+            [255.0, 187.4, 123.5], [0.0, 174.1, 11.0], [72.8, 118.4, 254.4],
+        ]),
+    ];
+    for ([peak, bulk, mean_luminance, gamut_excess], codes) in pinned {
+        let mut scene = SceneLight::ordinary(peak);
+        (scene.bulk, scene.mean_luminance, scene.gamut_excess) =
+            (bulk, mean_luminance, gamut_excess);
+        for (colour, expected) in colours.into_iter().zip(codes) {
+            let mapped = apply(&[default(&scene, 1.0)], colour);
+            (0..3).for_each(|i| {
+                crate::assert_near(255.0 * mapped[i].powf(1.0 / 2.4), expected[i], 0.1)
+            });
+        }
     }
 }
 
 #[test]
-fn the_default_holds_hue_all_round_p3() {
-    let scene = scene([1000.0 / 203.0, 1.0, 0.02, 0.18]);
-    let default = [Mapping::adaptive(&scene, 1.0), Mapping::compress_gamut(&scene, 1.0)];
+fn hue_is_held_all_round_p3() {
+    let mut scene = scene([1000.0 / 203.0, 1.0, 0.02, 0.18]);
+    assert_holds_hue(&on_max_rgb(&scene, 1.0));
+    for mean_luminance in [0.01, 0.1] {
+        scene.mean_luminance = mean_luminance;
+        assert_holds_hue(&[default(&scene, 1.0)]);
+    }
+}
+
+fn assert_holds_hue(mappings: &[Mapping]) {
     let convert = |from: Primaries, to: Primaries, rgb| {
         from.conversion_to(&to, Adaptation::Bradford).apply(rgb)
     };
@@ -133,7 +215,7 @@ fn the_default_holds_hue_all_round_p3() {
                 order.map(|rank| [1.0, least + middle * (1.0 - least), least][rank] * nits / 203.0);
             let before = convert(Primaries::DISPLAY_P3, Primaries::BT709, p3);
             let drift =
-                (hue(apply(&default, before)) - hue(before) + 180.0).rem_euclid(360.0) - 180.0;
+                (hue(apply(mappings, before)) - hue(before) + 180.0).rem_euclid(360.0) - 180.0;
             assert!(drift.abs() <= 3.0, "{drift:.1} degrees for P3 {p3:?}");
         }
     }

@@ -85,7 +85,6 @@ impl FrameStats {
         let mut light =
             SceneLight::ordinary(levels.highest_without(PEAK_OUTLIERS * counted) * exposure);
         light.bulk = levels.highest_without(BULK_OUTLIERS * counted) * exposure;
-        light.average = levels.mean_of(f64::ln).exp().min(light.peak / exposure) * exposure;
         light.gamut_excess = gamut_excesses.highest_without(GAMUT_OUTLIERS * counted).min(1.0);
         if luminances.count() > 0.0 {
             let share = |from: f64, to: f64| {

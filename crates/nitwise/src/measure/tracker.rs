@@ -26,10 +26,10 @@ struct Smoothing {
 }
 
 /// Each floor is where its statistic stops affecting the curve, so recovery from black is quick.
-const SMOOTHINGS: [Smoothing; 11] = [
+const SMOOTHINGS: [Smoothing; 10] = [
     Smoothing { of: |scene| &mut scene.light.peak, floor: 1.0, tolerance: 0.03, slew: 0.025 },
-    Smoothing { of: |scene| &mut scene.light.bulk, floor: 1.0, tolerance: 0.03, slew: 0.02 },
-    Smoothing { of: |scene| &mut scene.light.average, floor: 0.2, tolerance: 0.05, slew: 0.02 },
+    // Exposure follows it closely, so a flickering lamp must stay inside the dead band.
+    Smoothing { of: |scene| &mut scene.light.bulk, floor: 1.0, tolerance: 0.15, slew: 0.02 },
     Smoothing { of: |scene| &mut scene.light.darkest, floor: 1e-7, tolerance: 0.2, slew: 0.1 },
     Smoothing {
         of: |scene| &mut scene.light.mean_luminance,
@@ -142,7 +142,9 @@ impl SceneTracker {
                 // Motion and fades mask a change of curve, so it may move faster.
                 let (gap, speed_up) =
                     (goal - read(scene), 1.0 + 10.0 * frame.change + 60.0 * frame.fade);
-                let step = (gap - gap.clamp(-smoothing.tolerance, smoothing.tolerance))
+                // The dead band closes at the floor, so that a scene that comes to fit is left alone.
+                let room = if floor > 0.0 { (goal - floor.log2()).max(0.0) } else { f64::INFINITY };
+                let step = (gap - gap.clamp(-smoothing.tolerance.min(room), smoothing.tolerance))
                     * (RATE * speed_up.sqrt()).min(1.0);
                 read(scene) + step.clamp(-smoothing.slew * speed_up, smoothing.slew * speed_up)
             };

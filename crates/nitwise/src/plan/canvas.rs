@@ -1,4 +1,4 @@
-//! The colour policy of a composition: how each layer gamut_excesses the canvas, and the canvas the output.
+//! The colour policy of a composition: how each layer reaches the canvas, and the canvas the output.
 //!
 //! The canvas holds linear BT.709 light, with 1.0 at diffuse white.
 

@@ -4,7 +4,7 @@
 //! target's primaries, with 1.0 at diffuse white. Frames are measured there. The second half depends
 //! on the measurement: it tone-maps, gamut-maps and encodes.
 
-use nitwise_color::mapping::{Mapping, Norm, SceneLight};
+use nitwise_color::mapping::{Mapping, Norm, SceneLight, Taste};
 use nitwise_color::{Adaptation, DisplayModel, Mat3, ictcp, pq};
 
 use super::op::{Encoding, Op};
@@ -151,7 +151,9 @@ impl Planner {
             }
             self.expand(&mut stages.ops, &scene.light);
             self.tone_map_scene(stages, &light);
-            self.gamut_map_scene(&mut stages.ops, &light);
+            if !self.tone_map_includes_gamut() {
+                self.gamut_map_scene(&mut stages.ops, &light);
+            }
             self.lift_black(&mut stages.ops, &light);
             self.encode(&mut stages.ops);
         }
@@ -163,28 +165,37 @@ impl Planner {
 
     /// The measured light, adjusted to what the adaptive tone and gamut maps should fit.
     fn light_to_map(&self, mut light: SceneLight) -> SceneLight {
-        if self.options.tone_map != ToneMap::Auto || !self.is_too_bright() {
+        if !self.has_auto_curve() {
             (light.peak, light.bulk) = (0.0, 0.0);
         } else if self.has_fixed_peak() {
             let SceneLight { gamut_excess, darkest, .. } = light;
             light = SceneLight::ordinary(self.declared_peak());
             (light.gamut_excess, light.darkest) = (gamut_excess, darkest);
-        } else if let (Transfer::Hlg, Some(ceiling)) =
-            (self.source.format.signal.transfer, self.ceiling())
-        {
-            // Phones put much of the picture above white, so mapping the measured peak to the
-            // target's would look too bright. This plans for a higher peak.
-            let raised = light.peak * light.excess(ceiling).sqrt();
-            light.peak = raised.min(self.bound()).max(light.peak);
         }
         light
     }
 
+    /// Whether the curve is `auto`, and the source can need it.
+    fn has_auto_curve(&self) -> bool {
+        self.options.tone_map.taste().is_some() && self.is_too_bright()
+    }
+
+    /// The taste for [`Mapping::auto`], if the plan has it. To HLG, plain `auto` is BT.2408's curve.
+    fn auto_taste(&self) -> Option<Taste> {
+        let is_hlg = self.target.format.signal.transfer == Transfer::Hlg;
+        let taste = self.options.tone_map.taste().filter(|_| self.is_too_bright());
+        taste.filter(|taste| !is_hlg || *taste != Taste::default())
+    }
+
+    fn tone_map_includes_gamut(&self) -> bool {
+        self.auto_taste().is_some()
+            && self.options.gamut_map == GamutMap::Auto
+            && !self.target.holds_negatives()
+    }
+
     /// Whether the second half depends on the scene.
     pub(super) fn is_adaptive(&self) -> bool {
-        let tone = self.options.tone_map == ToneMap::Auto
-            && self.is_too_bright()
-            && !self.has_fixed_peak();
+        let tone = self.has_auto_curve() && !self.has_fixed_peak();
         let gamut = self.options.gamut_map == GamutMap::Auto && self.is_too_wide();
         !self.is_lut_only() && (tone || gamut || self.needs_luminance())
     }
@@ -194,7 +205,11 @@ impl Planner {
         let Options { tone_map, gamut_map, exposure, lut, .. } = &self.options;
         let is_smooth = matches!(
             tone_map,
-            ToneMap::Auto | ToneMap::Bt2390 | ToneMap::Hable | ToneMap::SoftClip { .. }
+            ToneMap::Auto
+                | ToneMap::AdjustedAuto { .. }
+                | ToneMap::Bt2390
+                | ToneMap::Hable
+                | ToneMap::SoftClip { .. }
         );
         self.is_too_bright()
             && is_smooth
@@ -208,6 +223,7 @@ impl Planner {
         self.options.exposure == Exposure::Auto
             || !matches!(self.expansion(), Expand::None | Expand::Bt2446a)
             || self.lifts_black()
+            || (self.auto_taste().is_some() && !self.has_fixed_peak())
     }
 
     /// The scene to plan for when none has been measured.
@@ -216,12 +232,12 @@ impl Planner {
         let mastering = signal.metadata.plausible().mastering.and_then(|display| display.primaries);
         let gamut_excess = |primaries: Primaries| {
             let corners = [[1, 0, 0], [0, 1, 0], [0, 0, 1], [0, 1, 1], [1, 0, 1], [1, 1, 0]];
-            let gamut_excesses = corners.map(|corner| {
+            let excesses = corners.map(|corner| {
                 let [r, g, b] =
                     primaries_matrix(primaries, self.primaries()).apply(corner.map(f64::from));
                 -r.min(g).min(b) / r.max(g).max(b)
             });
-            gamut_excesses.into_iter().fold(0.0, f64::max)
+            excesses.into_iter().fold(0.0, f64::max)
         };
         let mut light = SceneLight::ordinary(self.declared_peak());
         // Little content is graded beyond P3, even in a BT.2020 container.
@@ -379,6 +395,11 @@ impl Planner {
         let Some(ceiling) = self.ceiling().filter(|_| self.is_too_bright()) else { return };
         let (ops, white) = (&mut stages.ops, self.target.display.white);
         match self.options.tone_map {
+            _ if let Some(taste) = self.auto_taste() => {
+                let map =
+                    if self.tone_map_includes_gamut() { Mapping::auto } else { Mapping::auto_tone };
+                push(ops, Op::Map(map(scene, self.primaries(), ceiling, taste)));
+            }
             ToneMap::Icam06 { contrast, surround } => {
                 let (primaries, white) = (self.primaries(), self.source.display.white);
                 let model = Icam06 { contrast, surround, primaries, white, ceiling };
@@ -388,11 +409,10 @@ impl Planner {
                 );
             }
             // BT.2408 section 6.4.
-            ToneMap::Auto if self.target.format.signal.transfer == Transfer::Hlg => {
+            _ if self.has_auto_curve() => {
                 let peak = scene.excess(ceiling) * ceiling;
                 push(ops, Op::Map(Mapping::bt2390(0.0..=peak, 0.0..=ceiling, white, Norm::MaxRgb)));
             }
-            ToneMap::Auto => push(ops, Op::Map(Mapping::adaptive(scene, ceiling))),
             _ => {}
         }
     }
@@ -410,11 +430,7 @@ impl Planner {
             GamutMap::Auto if too_wide => Mapping::compress_gamut(scene, ceiling),
             GamutMap::Auto if !too_bright => return,
             GamutMap::Auto if self.target.holds_negatives() => Mapping::limit(ceiling),
-            GamutMap::Auto
-                if signal.transfer == Transfer::Hlg && self.options.tone_map == ToneMap::Auto =>
-            {
-                return;
-            }
+            GamutMap::Auto if self.has_auto_curve() => return,
             GamutMap::Auto => Mapping::compress_gamut(scene, ceiling),
             _ if !(too_wide || too_bright || self.target.holds_negatives()) => return,
             GamutMap::Clip => Mapping::clip(Some(0.0), ceiling),

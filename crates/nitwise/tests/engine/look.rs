@@ -32,13 +32,9 @@ fn tint(nits: [f64; 3]) -> (f64, f64) {
 
 #[test]
 fn greys_land_where_viewers_expect() {
-    let levels = sdr_levels(
-        &patches(
-            hdr10(),
-            &greys(&[0.0, 26.0, 203.0, 500.0, 700.0, 1000.0, 15.0, 15.0, 15.0, 15.0]),
-        ),
-        hdr10(),
-    );
+    // The scene's mean is that of a chart on a background of 15 nits.
+    let nits = [&[0.0, 26.0, 203.0, 500.0, 700.0, 1000.0][..], &[15.0; 60]].concat();
+    let levels = sdr_levels(&patches(hdr10(), &greys(&nits)), hdr10());
     assert_eq!(levels[0], 0.0);
     assert!((35.0..=42.0).contains(&levels[1]) && (70.0..=80.0).contains(&levels[2]), "{levels:?}");
     assert!(levels[4] - levels[3] >= 4.0 && levels[5] - levels[4] >= 4.0, "{levels:?}");
@@ -103,6 +99,50 @@ fn fire_and_sky_keep_their_hue_and_keep_getting_lighter() {
                 |a, b| ictcp::from_nits(*b)[0] - ictcp::from_nits(*a)[0] > 1.0 / 720.0
             )
         );
+    }
+}
+
+/// Surfaces of 5 to 150 nits under `lamp`, and last the lamp itself at 500 and 1000.
+fn lit_room(lamp: [f64; 3]) -> Vec<[f64; 3]> {
+    let surfaces = (0..300).map(|n| 5.0 * 30.0_f64.powf(f64::from(n) / 300.0));
+    surfaces.chain([500.0, 1000.0]).map(|nits| lamp.map(|share| share * nits)).collect()
+}
+
+#[test]
+fn a_room_under_a_bt2020_lamp_stays_vivid_and_the_lamp_looks_like_a_light() {
+    // At the same light, BT.709's own green has only 0.65 of the chroma of BT.2020's.
+    for (lamp, least) in [([1.0, 0.0, 0.0], 0.7), ([0.0, 1.0, 0.0], 0.63), ([0.0, 0.0, 1.0], 0.7)] {
+        let room = lit_room(lamp);
+        let result = seen(&room, "sdr", &Options::new());
+        let chroma = |nits: &[[f64; 3]]| nits[..300].iter().map(|&rgb| tint(rgb).0).sum::<f64>();
+        assert!(chroma(&result) > least * chroma(&room), "{}", chroma(&result) / chroma(&room));
+        let [wall, glow, core] = [299, 300, 301].map(|n| 720.0 * ictcp::from_nits(result[n])[0]);
+        assert!(glow - wall > 15.0 && core - glow > 4.0, "{lamp:?}: {wall} {glow} {core}");
+    }
+}
+
+#[test]
+fn each_adjustment_changes_its_own_thing() {
+    let skin = in_bt2020(Primaries::BT709, [40.0, 25.0, 18.0]);
+    for peak in [200.0, 1000.0] {
+        let nits = [&[skin][..], &greys(&[4.0, 20.0, peak]), &greys(&[15.0; 8])].concat();
+        let with = |keys: &str| {
+            seen(&nits, "sdr", &Options::new().tone_map(format!("auto,{keys}").parse().unwrap()))
+        };
+        let plain = seen(&nits, "sdr", &Options::new());
+        assert_eq!(with("brightness=1"), plain);
+        let [bright, hard, vivid, grey] =
+            ["brightness=1.5", "contrast=1.25", "saturation=1.3", "saturation=0"].map(with);
+
+        assert_near(bright[2][1] / plain[2][1], 1.5, 0.02);
+        let stops = |result: &[[f64; 3]]| (result[2][1] / result[1][1]).log2();
+        assert_near(stops(&hard) / stops(&plain), 1.25, 0.01);
+        assert!(tint(vivid[0]).0 > 1.25 * tint(plain[0]).0 && tint(grey[0]).0 < 0.001);
+        assert_near(vivid[2][1], plain[2][1], 0.05);
+        for adjusted in [bright, hard, vivid] {
+            assert_near(adjusted[3][1], plain[3][1], 3.0);
+            assert_near(tint(adjusted[0]).1, tint(plain[0]).1, 2.0);
+        }
     }
 }
 

@@ -81,8 +81,8 @@ fn the_default_plan_is_short() {
     assert_eq!(
         verbs,
         [
-            "unpack", "matrix", "decode", "matrix", "tone", "gamut", "encode", "matrix", "dither",
-            "pack"
+            "unpack", "matrix", "decode", "matrix", "gamut", "tone", "whiten", "encode", "matrix",
+            "dither", "pack"
         ]
     );
 }
@@ -131,9 +131,12 @@ fn absurd_options_are_refused_by_name() {
     assert!(tone_map("aces").contains("choose from auto, clip, bt2390"));
     assert!(tone_map("soft-clip,knee=2").contains("knee 2 is out of range"));
     assert!(tone_map("icam06,contrast=nan").contains("out of range"));
+    assert!(tone_map("auto,brightness=0").contains("brightness 0 is out of range"));
+    assert!(tone_map("auto,contrast=1.1,knee=1").contains("auto does not take \"knee=1\""));
     assert!(tone_map("hable,knee=0.5").contains("hable does not take"));
     assert!(
         fault(Ok(Options::new().exposure(Exposure::Stops(f64::INFINITY)))).contains("exposure")
     );
+    assert_eq!("auto".parse(), Ok(ToneMap::Auto));
     assert_eq!("BT.2446-A".parse(), Ok(ToneMap::Bt2446a));
 }

@@ -111,7 +111,7 @@ impl Prefetch<0> {
     pub(super) const NONE: Self = Prefetch([Address::NULL; 2]);
 }
 
-/// A tile as [`Pixels`] for one instruction set, with a matrix that is applied on loading.
+/// A tile as [`Pixels`] for one instruction set, with a matrix that is applied on the first load.
 pub(super) struct Vectors<'a, S>(pub(super) S, pub(super) Linear, pub(super) &'a mut Tile);
 
 impl<S: Simd> Vectors<'_, S> {
@@ -139,7 +139,8 @@ impl<S: Simd> Vectors<'_, S> {
         marks: &mut [u128; 3],
         formula: impl Fn([Lanes<S, K>; 3]) -> ([Lanes<S, K>; 3], u8),
     ) {
-        let (simd, linear, pairs) = (self.0, self.1, [0, 1, 2].map(|row| self.2.pairs(row)));
+        let (simd, pairs) = (self.0, [0, 1, 2].map(|row| self.2.pairs(row)));
+        let linear = std::mem::replace(&mut self.1, Linear::Identity);
         let rows = &mut self.2.rows;
         kernel!(simd, move || {
             let rows = rows.iter_mut().zip(pairs).zip([upper, lower, lower]);
