@@ -11,11 +11,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from charts import bounds
+from charts import bounds, colour_bounds
 from footage import FIGURES, Sample, read_hdr, read_sdr, sample_of
 from light import Array
 from model import Constants, Scene, current_constants, measure, render
-from scipy.optimize import minimize
+from scipy.optimize import least_squares, minimize
 
 # The constants that are fitted. Beyond these ranges the scores rise, but pictures look worse.
 RANGES = {
@@ -36,10 +36,8 @@ RANGES = {
     "WHITENING_GROWTH": (0.3, 3),
     "WHITENING_RANGE": (0.15, 0.4),
     "LUMINANCE_SHARE": (0.5, 0.8),
-    "HUE_HOLD_LIMIT": (0.25, 0.8),
-    "HUE_TERMS": (-12, 12),
-    "HUE_SLOPES": (-12, 12),
 }
+HUE_CONSTANTS = ["HUE_HOLD_LIMIT", "HUE_TERMS", "HUE_SLOPES"]
 # How much higher the model scores than the command, which also subsamples and quantises.
 MODEL_ERROR = np.array([-0.001, 0.006, 0.014, 0, -0.015])
 MIN_CHROMA = 0.975
@@ -78,19 +76,34 @@ def slack(k: Constants, clips: list[Clip], lead: float) -> Array:
     return np.array([*charts, *100 * leads, 100 * (ours[4] - MODEL_ERROR[4] - MIN_CHROMA)])
 
 
-def fit(start: Constants, clips: list[Clip], steps: int) -> Constants:
-    """The solver sees each constant as a share of its range, and then the lead."""
-    sizes = [start[name].size for name in RANGES]
-    low, high = np.repeat(list(RANGES.values()), sizes, axis=0).T
+def fit_hue(start: Constants) -> Constants:
+    """Corrects the hue terms, if the other constants have taken a colour past a bound."""
 
     def named(vector: Array) -> Constants:
-        values = np.split(low + vector[:-1] * (high - low), np.cumsum(sizes))
-        constants = start | dict(zip(RANGES, map(np.squeeze, values)))
         # A channel is not moved by its own overshoot.
-        off_diagonal = 1 - np.eye(3).ravel()
-        return constants | {n: constants[n] * off_diagonal for n in ("HUE_TERMS", "HUE_SLOPES")}
+        terms, slopes = vector[1:].reshape(2, 9) * (1 - np.eye(3).ravel())
+        return start | dict(zip(HUE_CONSTANTS, [vector[0], terms, slopes]))
 
-    shares = (np.concatenate([start[name].ravel() for name in RANGES]) - low) / (high - low)
+    def misses(vector: Array) -> Array:
+        return np.concatenate(
+            [
+                np.ravel(np.maximum(low - figures, figures - high).clip(0) / unit)
+                for figures, low, high, unit in colour_bounds(named(vector)).values()
+            ]
+        )
+
+    vector = np.hstack([start[name] for name in HUE_CONSTANTS])
+    return named(least_squares(misses, vector, max_nfev=30).x)
+
+
+def fit_tone(start: Constants, clips: list[Clip], steps: int) -> Constants:
+    """The solver sees each constant as a share of its range, and then the lead."""
+    low, high = np.transpose(list(RANGES.values()))
+
+    def named(vector: Array) -> Constants:
+        return start | dict(zip(RANGES, low + vector[:-1] * (high - low)))
+
+    shares = ([start[name] for name in RANGES] - low) / (high - low)
     found = minimize(
         lambda vector: -100 * vector[-1],
         np.append(shares.clip(0, 1), 0),
@@ -102,9 +115,13 @@ def fit(start: Constants, clips: list[Clip], steps: int) -> Constants:
     return named(found.x)
 
 
+def fit(start: Constants, clips: list[Clip], steps: int) -> Constants:
+    return fit_tone(fit_hue(start), clips, steps)
+
+
 def report(k: Constants, clips: list[Clip]) -> None:
     np.set_printoptions(precision=3, floatmode="fixed", suppress=True)
-    for name in RANGES:
+    for name in [*RANGES, *HUE_CONSTANTS]:
         print(f"{name} = {k[name].round(3).tolist()}")
     for name, (figures, low, high, _) in bounds(k).items():
         print(f"{name}: {np.min(figures):.4g} to {np.max(figures):.4g}, for {low} to {high}")

@@ -6,7 +6,7 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-from light import WHITE, TO_BT709, Array, itp, pq_signal, working_light
+from light import TO_BT709, WHITE, Array, itp, pq_signal, working_light
 from scipy.ndimage import gaussian_filter
 
 FIGURES = ["midtone contrast", "highlight contrast", "vivid contrast", "level", "chroma"]

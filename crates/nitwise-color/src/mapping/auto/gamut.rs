@@ -13,12 +13,12 @@ use crate::{Mat3, Real};
 const COMPRESSION_BAND: f64 = 0.015;
 /// Hue is held for a colour that is moved by less than this, as all of P3 is for BT.709. Beyond
 /// that, holding it would leave too little colour, so the colour goes to the gamut's corner.
-const HUE_HOLD_LIMIT: f64 = 0.266;
+const HUE_HOLD_LIMIT: f64 = 0.325;
 /// Raising one channel changes ICtCp hue. These give the share by which each other channel's
 /// distance then shrinks: a term, plus a slope times that distance. They are fitted for BT.709.
-const HUE_TERMS: [[f64; 3]; 3] = [[0.0, 0.28, 2.335], [-1.573, 0.0, 10.469], [1.825, 0.195, 0.0]];
+const HUE_TERMS: [[f64; 3]; 3] = [[0.0, 0.292, 4.535], [2.997, 0.0, 9.395], [1.816, 0.205, 0.0]];
 const HUE_SLOPES: [[f64; 3]; 3] =
-    [[0.0, -0.269, -2.839], [1.286, 0.0, -10.134], [-1.339, -0.354, 0.0]];
+    [[0.0, -0.259, -1.812], [-2.557, 0.0, -8.586], [-1.193, -0.352, 0.0]];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Compression {
