@@ -13,6 +13,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import product
 from pathlib import Path
 
 import c_library
@@ -55,16 +56,16 @@ def wire_breaks(server: Command, client: Command) -> Iterator[str]:
     """What `client` gets from `server` must be what the server's own client gets."""
     server.output("pattern scene bare.mp4 -y --to hdr10 --size 96x64 --frames 4")
     server.output("tag bare.mp4 hdr.mp4 -y --master-display p3,4000,0.005 --max-cll 1200,300")
-    for codec in ("hevc", "h264", "av1"):
-        with server.hosting(f"hdr.mp4 --codec {codec}") as words:
-            for display in ("hdr10", "hlg", "sdr"):
-                recordings = []
-                for each in (server, client):
-                    each.output(f"{words} stream.mkv -y --display {display} --frames 3")
-                    server.output("convert stream.mkv decoded.y4m -y")
-                    recordings.append(json.loads(server.output("probe stream.mkv --json")))
-                if recordings[0] != recordings[1]:
-                    yield f"{client.built} records {codec} for {display} from {server.built} wrongly"
+    for codec, display in product(("hevc", "h264", "av1"), ("hdr10", "hlg", "sdr")):
+        recordings = []
+        for each in (server, client):
+            # A host for each, since only an encoder's first frame names the encoder.
+            with server.hosting(f"hdr.mp4 --codec {codec}") as words:
+                each.output(f"{words} stream.mkv -y --display {display} --frames 3")
+            server.output("convert stream.mkv decoded.y4m -y")
+            recordings.append(json.loads(server.output("probe stream.mkv --json")))
+        if recordings[0] != recordings[1]:
+            yield f"{client.built} records {codec} for {display} from {server.built} wrongly"
     with server.running_scanout():
         client.output("scanout set --socket socket --from hlg --tone-map hable")
         for each in (server, client):
