@@ -98,7 +98,7 @@ fn check_matrix(source: &str, encoders: &str, expected: [&str; 6]) {
 #[test]
 fn each_codec_of_matroska_reaches_each_container() {
     let expected = [
-        "aac aac aac opus aac aac",
+        if cfg!(ffmpeg_6_0) { "aac flac aac opus aac aac" } else { "aac aac aac opus aac aac" },
         "pcm_s24le pcm_s24le aac aac aac pcm_f32le",
         "truehd flac vorbis opus dts pcm_f32le",
         "opus opus vorbis opus opus opus",
@@ -156,8 +156,9 @@ fn lossless_audio_keeps_every_bit() {
 #[test]
 fn audio_is_in_step_at_the_end_of_ten_minutes() {
     let folder = Folder::new();
-    // Opus and AC-3 lack this rate, so they are resampled too.
-    let inputs = [picture(600, "1/5"), tone(11_025, 599.0, 600)].join(" ");
+    // Opus and AC-3 lack this rate, so they are resampled too. At one frame a second, the video
+    // encoder also lags far behind.
+    let inputs = [picture(600, "1"), tone(11_025, 599.0, 600)].join(" ");
     folder.ffmpeg(&format!("{inputs} {SDR} -c:a pcm_alaw in.mov"));
     let names = ["in.mov", "out.mp4", "out.webm", "out.mkv", "out.m2ts"];
     for (name, codec) in names[1..].iter().zip(["aac", "opus", "flac", "ac3"]) {

@@ -58,6 +58,13 @@ impl AudioEncoder {
             context.time_base = rational(format.time_base());
             context.flags |= sys::AV_CODEC_FLAG_GLOBAL_HEADER as c_int;
             context.strict_std_compliance = sys::FF_COMPLIANCE_EXPERIMENTAL;
+            // From FFmpeg 6 on it would be 32-bit FLAC, which few players decode.
+            if kind.codec() == "flac"
+                && samples == sys::AVSampleFormat::AV_SAMPLE_FMT_S32
+                && depth != Depth::Integer(32)
+            {
+                context.bits_per_raw_sample = 24;
+            }
             context.open(FAILED)?;
             let packer = Resampler::new((format, AV_SAMPLE_FMT_DBL), (format, samples))?;
             Ok(AudioEncoder { context, format, packer })

@@ -35,7 +35,10 @@ pub(super) fn plan(
         return Ok(AudioPlan::Lose(reason.to_owned()));
     }
     let can_copy = || track.audio_format().is_some() && container.holds(track);
-    let is_playable = container.audio_codecs().contains(&codec.as_str());
+    // MP4 has no place for the channel mask of FLAC, so its speakers could change.
+    let is_surround = track.audio_format().is_some_and(|format| format.channels > 2);
+    let loses_layout = codec == "flac" && container.is_iso_media() && is_surround;
+    let is_playable = container.audio_codecs().contains(&codec.as_str()) && !loses_layout;
     let names = match mode {
         AudioMode::Copy if can_copy() => return Ok(AudioPlan::Copy),
         AudioMode::Copy => {
