@@ -78,10 +78,7 @@ impl Converter {
 
     /// The CPU's instruction set in use, which is never `Auto`.
     pub fn simd(&self) -> Simd {
-        match self.plan().options().simd {
-            Simd::Auto => Simd::available().last().unwrap_or(Simd::Baseline),
-            chosen => chosen,
-        }
+        self.executor.cpu.simd
     }
 
     /// How many threads share a frame.
@@ -224,6 +221,8 @@ impl Converter {
         }
         let plan = adaptive.plan();
         let mapped = executor.run_stages(plan.conversion_stages(), source)?;
-        executor.run(plan.pass(), &latest(&mapped, source), target)
+        executor.run(plan.pass(), &latest(&mapped, source), target)?;
+        executor.spare = mapped.filter(|_| geometry != Geometry::new());
+        Ok(())
     }
 }

@@ -25,6 +25,8 @@ pub(crate) struct Executor {
     gpu: Option<GpuStaging>,
     may_fall_back: bool,
     pub(crate) fallback: Option<String>,
+    /// The last resized frame. Reusing it saves clearing new memory for the next.
+    pub(crate) spare: Option<Frame>,
 }
 
 impl Executor {
@@ -48,7 +50,7 @@ impl Executor {
             _ if gpu.is_some() => Backend::Gpu,
             _ => Backend::Cpu,
         };
-        Ok(Executor { cpu, backend, gpu, may_fall_back, fallback })
+        Ok(Executor { cpu, backend, gpu, may_fall_back, fallback, spare: None })
     }
 
     pub(crate) fn adapter(&self) -> Option<&str> {
@@ -138,7 +140,13 @@ impl Executor {
         source: &Frame<&[u8]>,
         [width, height]: [usize; 2],
     ) -> Result<Frame> {
-        let mut target = Frame::new(source.pixel_format(), width, height)?;
+        let shape = (source.pixel_format(), width, height);
+        let spare = self
+            .spare
+            .take()
+            .filter(|frame| (frame.pixel_format(), frame.width(), frame.height()) == shape);
+        let mut target =
+            spare.map_or_else(|| Frame::new(source.pixel_format(), width, height), Ok)?;
         target.set_interlaced(source.is_interlaced());
         match self.backend {
             Backend::Reference => reference::resample(resampling, source, &mut target.view_mut()),

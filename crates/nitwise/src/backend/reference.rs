@@ -11,7 +11,7 @@ pub(crate) fn run(pass: &Pass<'_>, source: &Frame<&[u8]>, target: &mut Frame<&mu
     for field in pass.fields(source) {
         let conversion = FieldConversion { pass, source, field, taps: pass.taps(field) };
         let rows = field.rows(source.height());
-        // Chroma gamut_excesses one row above a pair of rows, and one below.
+        // Chroma reaches one row above a pair of rows, and one below.
         let row = |y: isize| conversion.convert_row(clamped(y, rows));
         let mut window = [row(-1), row(0), row(1), row(2)];
         for y in (0..rows).step_by(2) {
@@ -76,7 +76,6 @@ impl FieldConversion<'_> {
                 filter(&self.taps[0].up[x % 2], |dx| sample(dx, dy))
             }),
         };
-        let code = if self.taps[1].rounds { code.round_ties_even() } else { code };
         let (scale, offset) = self.pass.source.codes(channel);
         (code - offset) / scale
     }

@@ -26,6 +26,7 @@ pub(crate) use self::pass::{Field, Pass, Taps};
 pub(crate) use self::planner::DEFAULT_PEAK;
 use self::planner::Planner;
 pub(crate) use self::resampling::Resampling;
+pub(crate) use self::stage::MAX_OPS;
 use self::stage::{Stage, Stages};
 use crate::measure::SceneStats;
 use crate::spatial::SpatialStep;
@@ -72,7 +73,7 @@ impl Plan {
             has_gain_map: false,
             geometry: Geometry::new(),
             planner: Planner::new(source, target, options.clone()),
-            first_half: Vec::with_capacity(Stages::MAX_OPS),
+            first_half: Vec::with_capacity(MAX_OPS),
             stages: Stages::new(),
             source_stages: 0,
             is_adaptive: false,

@@ -11,7 +11,7 @@ pub(crate) struct Pass<'a> {
     pub(crate) target: Format,
     pub(crate) ops: &'a [Op],
     pub(crate) dither: bool,
-    /// Whether the Ops tone-map smoothly enough to be interpolated linearly over a few codes.
+    /// Whether the Ops have no detail finer than a few codes, so that they may be interpolated.
     pub(crate) is_smooth: bool,
     pub(crate) chroma_filter: ChromaFilter,
 }
@@ -23,13 +23,10 @@ pub(crate) struct Taps {
     pub(crate) up: [[f64; 3]; 2],
     /// For a chroma sample, the weights of the pixels at -1, 0, 1 and 2 from its block's start.
     pub(crate) down: [f64; 4],
-    /// Whether what `up` gives is rounded to a whole code, with ties to even.
-    pub(crate) rounds: bool,
 }
 
 impl Taps {
-    pub(crate) const HOLD: Taps =
-        Taps { up: [[0.0, 1.0, 0.0]; 2], down: [0.0, 1.0, 0.0, 0.0], rounds: false };
+    pub(crate) const HOLD: Taps = Taps { up: [[0.0, 1.0, 0.0]; 2], down: [0.0, 1.0, 0.0, 0.0] };
 
     /// Linear interpolation at `pixel`, between samples that sit at `siting` in their blocks.
     fn linear(siting: f64, pixel: f64) -> [f64; 3] {
@@ -37,8 +34,15 @@ impl Taps {
     }
 
     /// Both pixels of a block take the chroma at the target's siting, and give back their mean.
-    fn by_blocks(from: f64, to: f64, rounds: bool) -> Taps {
-        Taps { up: [Taps::linear(from, to); 2], down: [0.0, 0.5, 0.5, 0.0], rounds }
+    fn by_blocks(from: f64, to: f64) -> Taps {
+        Taps { up: [Taps::linear(from, to); 2], down: [0.0, 0.5, 0.5, 0.0] }
+    }
+
+    /// Where blocks keep their chroma: the side of the sample that a change of siting mixes in, and
+    /// its weight.
+    pub(crate) fn block_neighbour(&self) -> Option<(isize, f32)> {
+        let [before, _, after] = self.up[0].map(|weight| weight as f32);
+        [(-1, before), (1, after)].into_iter().find(|(_, weight)| *weight > 0.0)
     }
 
     /// Between two sitings, where `None` is full resolution.
@@ -51,7 +55,7 @@ impl Taps {
             Some(1.0) if from != to => [0.0, 0.25, 0.5, 0.25],
             Some(siting) => [0.0, 1.0 - siting, siting, 0.0],
         };
-        Taps { up: from.map_or(Taps::HOLD.up, linear), down, rounds: false }
+        Taps { up: from.map_or(Taps::HOLD.up, linear), down }
     }
 }
 
@@ -65,9 +69,7 @@ impl Pass<'_> {
     pub(crate) fn taps(&self, field: Field) -> [Taps; 2] {
         let (from, to) = (field.siting(&self.source), field.siting(&self.target));
         [0, 1].map(|axis| match (from[axis], to[axis]) {
-            (Some(from), Some(to)) if self.keeps_block_chroma() => {
-                Taps::by_blocks(from, to, from != to && self.allows_line_cache())
-            }
+            (Some(from), Some(to)) if self.keeps_block_chroma() => Taps::by_blocks(from, to),
             (from, to) if from == to && self.ops.is_empty() => Taps::HOLD,
             (from, to) => Taps::new(from, to),
         })
@@ -75,17 +77,10 @@ impl Pass<'_> {
 
     /// Whether 4:2:0 goes to 4:2:0 with each block of four pixels keeping its own chroma.
     pub(crate) fn keeps_block_chroma(&self) -> bool {
-        let ([from_x, from_y], [to_x, to_y]) = (self.source.siting(), self.target.siting());
+        let ([_, from_y], [_, to_y]) = (self.source.siting(), self.target.siting());
         self.chroma_filter == ChromaFilter::Auto
-            && from_x == to_x
             && from_y.and(to_y).is_some()
             && !self.target.pixels.has_alpha()
-    }
-
-    /// Whether the CPU may use its cache of fitted lines, which is keyed on integer chroma codes.
-    pub(crate) fn allows_line_cache(&self) -> bool {
-        let depths = [self.source, self.target].map(|format| format.pixels.bits());
-        self.is_smooth && depths == [10, 8] && self.keeps_block_chroma()
     }
 
     /// The two fields of `frame` if their chroma must be kept apart, and otherwise the whole frame.

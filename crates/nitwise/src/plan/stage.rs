@@ -5,6 +5,9 @@ use super::optimise;
 use crate::spatial::SpatialStep;
 use crate::{Format, Result};
 
+/// More Ops than any plan has, so that planning for a new frame allocates nothing.
+pub(crate) const MAX_OPS: usize = 24;
+
 /// A run of Ops that produces a frame in `format`, and then a spatial step on that frame.
 #[derive(Clone, Debug)]
 pub(super) struct Stage {
@@ -22,11 +25,8 @@ pub(super) struct Stages {
 }
 
 impl Stages {
-    /// More Ops than any plan has, so that planning for a new frame allocates nothing.
-    pub(super) const MAX_OPS: usize = 24;
-
     pub(super) fn new() -> Stages {
-        Stages { spatial: Vec::new(), ops: Vec::with_capacity(Stages::MAX_OPS) }
+        Stages { spatial: Vec::new(), ops: Vec::with_capacity(MAX_OPS) }
     }
 
     /// Ends the current run of Ops with a step that works on frames in `format`.

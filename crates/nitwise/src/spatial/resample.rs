@@ -55,9 +55,9 @@ pub(crate) struct Grid {
 
 /// The source samples that make one output sample.
 #[derive(Clone, Debug)]
-pub(crate) struct Taps {
+pub(crate) struct Taps<W = f32> {
     pub(crate) first: usize,
-    pub(crate) weights: Vec<f32>,
+    pub(crate) weights: Vec<W>,
     /// The indices in `weights` of the filter's main lobe. The result is clamped to the range of
     /// these samples, which removes ringing: above all, dark outlines around highlights.
     pub(crate) main_lobe: Range<usize>,

@@ -44,7 +44,7 @@ impl Cpu {
         let context = CompositeContext { cpu, layers, pass, width, height };
         self.for_each_band(
             Band::new(target, Field::WHOLE),
-            width,
+            super::MIN_BAND_PIXELS / width,
             &|band| dispatch!(cpu.level, simd => context.composite(simd, band)),
         );
     }

@@ -97,7 +97,7 @@ impl<S: Simd, const K: usize> Lanes<S, K> {
         each!(|power, rounded| S::f32s::from_bits(power.to_bits() + (rounded.to_bits() << 23_u32)))
     }
 
-    /// Horner's rule, with the max_code power's coefficient first.
+    /// Horner's rule, with the highest power's coefficient first.
     #[inline(always)]
     pub(super) fn polynomial<const N: usize>(self, coefficients: [f64; N]) -> Self {
         let mut sum = self.lift(coefficients[0]);

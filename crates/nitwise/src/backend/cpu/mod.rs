@@ -1,14 +1,14 @@
 //! The CPU back end: kernels that are generic over the instruction set, run tile by tile.
 //!
 //! A pass takes one of three paths. `unpack`, `program` and `pack` handle any formats. `blocks`
-//! is the faster path from 4:2:0 to 4:2:0, and `lines` the fastest, for tone mapping to 8 bits.
+//! is the faster path from 4:2:0 to 4:2:0, and `cells` the fastest, for 8 and 10 bits.
 
 mod blocks;
+mod cells;
 mod composite;
 mod curve;
 mod lanes;
 mod linear;
-mod lines;
 mod measure;
 mod native;
 mod pack;
@@ -21,12 +21,11 @@ mod unpack;
 mod words;
 
 use std::ops::Range;
-use std::sync::{Mutex, PoisonError};
 
 use fearless_simd::{Level, dispatch};
 
 use self::blocks::Blocks;
-use self::lines::LineCache;
+use self::cells::{CellTables, Table, TileLookup};
 use self::pack::Packer;
 use self::program::Program;
 use self::resample::TapCache;
@@ -36,8 +35,12 @@ use self::unpack::Unpacker;
 use crate::plan::{Field, Pass, Taps};
 use crate::{Error, Frame, Result, Simd};
 
+/// The environment variable that caps [`Simd::Auto`].
+const SIMD_VARIABLE: &str = "NITWISE_SIMD";
 /// A band of fewer pixels is not worth handing to another thread.
 const MIN_BAND_PIXELS: usize = 1 << 16;
+/// Nor are fewer sampled rows than this.
+const MIN_FOLD_ITEMS: usize = 12;
 /// The precision, in bits, to which curves are fitted for measuring.
 const MEASURING_BITS: u8 = 12;
 
@@ -50,15 +53,14 @@ enum Threads {
 
 #[derive(Debug)]
 pub(crate) struct Cpu {
+    pub(crate) simd: Simd,
     level: Level,
     threads: Threads,
     program: Program,
     /// One program for each layer of a composition.
     layers: Vec<Program>,
-    /// One cache for each thread, allocated when a pass first needs them.
-    lines: Vec<Mutex<LineCache>>,
-    /// Counts passes, so that a cache can tell when its lines are stale.
-    passes: u64,
+    /// Allocated when a pass first suits it.
+    cells: Option<CellTables>,
     taps: TapCache,
 }
 
@@ -68,6 +70,23 @@ impl Simd {
         [Simd::Baseline, Simd::Sse42, Simd::Avx2, Simd::Avx512]
             .into_iter()
             .filter(|simd| simd.level().is_some())
+    }
+
+    /// What `self` stands for. `Auto` is the best that this processor has, up to the one that
+    /// `NITWISE_SIMD` names.
+    fn resolve(self) -> Result<Simd> {
+        if self != Simd::Auto {
+            return Ok(self);
+        }
+        let name = std::env::var_os(SIMD_VARIABLE).unwrap_or_default();
+        let cap = match name.to_string_lossy().trim() {
+            "" => Simd::Auto,
+            name => {
+                name.parse().map_err(|error| Error::Invalid(format!("{SIMD_VARIABLE}: {error}")))?
+            }
+        };
+        let is_allowed = |simd: &Simd| cap == Simd::Auto || *simd as u8 <= cap as u8;
+        Ok(Simd::available().filter(is_allowed).last().unwrap_or(Simd::Baseline))
     }
 
     fn level(self) -> Option<Level> {
@@ -89,6 +108,7 @@ impl Simd {
 
 impl Cpu {
     pub(crate) fn new(simd: Simd, threads: usize) -> Result<Cpu> {
+        let simd = simd.resolve()?;
         let level =
             simd.level().ok_or_else(|| Error::Backend(format!("this processor has no {simd}")))?;
         let threads = match threads {
@@ -102,12 +122,12 @@ impl Cpu {
             }
         };
         Ok(Cpu {
+            simd,
             level,
             threads,
             program: Program::new(native::has_fast_tables(level)),
             layers: Vec::new(),
-            lines: Vec::new(),
-            passes: 0,
+            cells: None,
             taps: TapCache::default(),
         })
     }
@@ -126,32 +146,78 @@ impl Cpu {
         source: &Frame<&[u8]>,
         target: &mut Frame<&mut [u8]>,
     ) {
-        self.program.compile(pass, pass.target.pixels.bits());
-        self.passes += 1;
-        if pass.allows_line_cache() {
-            self.lines.resize_with(self.threads(), || Mutex::new(LineCache::new()));
-        }
-        for field in pass.fields(source) {
-            let context = PassContext { cpu: self, pass, source, field, taps: pass.taps(field) };
-            self.for_each_band(Band::new(target, field), source.width(), &|band| {
-                context.convert(band)
-            });
+        let bits = pass.target.pixels.bits();
+        let mut cells =
+            cells::suits(pass).then(|| self.cells.take().unwrap_or_else(CellTables::new));
+        self.program.compile(pass, if cells.is_some() { cells::BITS } else { bits });
+        self.in_pool(|| {
+            for field in pass.fields(source) {
+                let context =
+                    PassContext { cpu: self, pass, source, field, taps: pass.taps(field) };
+                let table = cells.as_mut().and_then(|cells| cells.prepare(&context));
+                self.for_each_band(
+                    Band::new(target, field),
+                    MIN_BAND_PIXELS / source.width(),
+                    &|band| context.convert(band, table),
+                );
+            }
+        });
+        self.cells = cells.or(self.cells.take());
+    }
+
+    /// Runs `work` where `rayon::join` uses this back end's threads, which then stay awake between
+    /// its steps.
+    fn in_pool<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        match &self.threads {
+            Threads::Caller => work(),
+            Threads::Global => rayon::scope(|_| work()),
+            Threads::Own(pool) => pool.install(work),
         }
     }
 
-    /// Splits the rows of `band` among the threads.
-    fn for_each_band(&self, band: Band<'_>, width: usize, work: &(dyn Fn(Band<'_>) + Sync)) {
-        fn halve(band: Band<'_>, width: usize, work: &(dyn Fn(Band<'_>) + Sync)) {
-            if band.rows.len() < 4 || band.rows.len() * width < 2 * MIN_BAND_PIXELS {
+    /// Gives each thread a share of `range` to `add` to a copy of `empty`, and merges the results.
+    fn fold<T: Clone + Send + Sync>(
+        &self,
+        range: Range<usize>,
+        empty: T,
+        add: impl Fn(&mut T, Range<usize>) + Sync,
+        merge: fn(&mut T, &T),
+    ) -> T {
+        fn halve<T: Clone + Send>(
+            sum: &mut T,
+            range: Range<usize>,
+            threads: usize,
+            add: &(impl Fn(&mut T, Range<usize>) + Sync),
+            merge: fn(&mut T, &T),
+        ) {
+            if threads == 1 || range.len() < 2 * MIN_FOLD_ITEMS {
+                return add(sum, range);
+            }
+            let (middle, mut other) = (range.start.midpoint(range.end), sum.clone());
+            rayon::join(
+                || halve(sum, range.start..middle, threads.div_ceil(2), add, merge),
+                || halve(&mut other, middle..range.end, threads / 2, add, merge),
+            );
+            merge(sum, &other);
+        }
+        let mut sum = empty;
+        self.in_pool(|| halve(&mut sum, range, self.threads(), &add, merge));
+        sum
+    }
+
+    /// Splits the rows of `band` among the threads, in bands of at least `min_rows`.
+    fn for_each_band(&self, band: Band<'_>, min_rows: usize, work: &(dyn Fn(Band<'_>) + Sync)) {
+        fn halve(band: Band<'_>, min_rows: usize, work: &(dyn Fn(Band<'_>) + Sync)) {
+            if band.rows.len() < 2 * min_rows.max(2) {
                 return work(band);
             }
             let (upper, lower) = band.halves();
-            rayon::join(|| halve(upper, width, work), || halve(lower, width, work));
+            rayon::join(|| halve(upper, min_rows, work), || halve(lower, min_rows, work));
         }
         match &self.threads {
             Threads::Caller => work(band),
-            Threads::Global => halve(band, width, work),
-            Threads::Own(pool) => pool.install(|| halve(band, width, work)),
+            Threads::Global => halve(band, min_rows, work),
+            Threads::Own(pool) => pool.install(|| halve(band, min_rows, work)),
         }
     }
 
@@ -206,28 +272,17 @@ struct PassContext<'a> {
 }
 
 impl PassContext<'_> {
-    fn convert(&self, mut band: Band<'_>) {
-        if !self.pass.keeps_block_chroma() {
-            return self.convert_pixels(band);
-        }
-        let (width, rows) = (self.source.width(), band.rows.clone());
-        let (mut left, mut top) = (0, rows.end);
-        if self.pass.allows_line_cache() {
-            (left, top) = (width - width % lines::ALIGNMENT, band.end_of_whole_blocks());
-            let lines =
-                &self.cpu.lines[rayon::current_thread_index().unwrap_or(0) % self.cpu.lines.len()];
-            let mut lines = lines.lock().unwrap_or_else(PoisonError::into_inner);
-            dispatch!(self.cpu.level, simd => lines.convert(simd, self, &mut band, left, top));
-        }
-        // The fitted-line path leaves a few columns at the right, and an odd row at the bottom.
-        for (rows, left) in [(rows.start..top, left), (top..rows.end, 0)] {
-            if !rows.is_empty() && left < width {
-                dispatch!(self.cpu.level, simd => Blocks::new(self).convert(simd, &mut band, rows, left));
-            }
+    fn convert(&self, mut band: Band<'_>, table: Option<&Table>) {
+        let level = self.cpu.level;
+        match table {
+            _ if !self.pass.keeps_block_chroma() => self.convert_pixels(band, table),
+            Some(table) => dispatch!(level, simd => cells::convert_blocks(simd, self, table, band)),
+            None => dispatch!(level, simd => Blocks::new(self).convert(simd, &mut band)),
         }
     }
 
-    fn convert_pixels(&self, band: Band<'_>) {
+    fn convert_pixels(&self, band: Band<'_>, table: Option<&Table>) {
+        let mut lookup = table.map(|table| TileLookup::new(self, table));
         let (width, last_row) = (self.source.width(), self.field.rows(self.source.height()) - 1);
         let mut unpacker = Unpacker::new(self.source, &self.pass.source, self.field, self.taps);
         let mut packer = Packer::new(band, self.pass, self.taps);
@@ -243,7 +298,10 @@ impl PassContext<'_> {
                 &mut tile,
             );
             let upcoming = [unpacker.upcoming(left, top), packer.upcoming(left, top)];
-            dispatch!(self.cpu.level, simd => self.cpu.program.run(simd, &mut tile, upcoming));
+            dispatch!(self.cpu.level, simd => match &mut lookup {
+                Some(lookup) => lookup.run(simd, &mut tile, upcoming),
+                None => self.cpu.program.run(simd, &mut tile, upcoming),
+            });
             dispatch!(self.cpu.level, simd => packer.pack(simd, &mut tile, left, top));
         }
     }

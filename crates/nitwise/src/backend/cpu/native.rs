@@ -1,5 +1,5 @@
-//! The operations that portable SIMD lacks: table look-ups, a fast inverse square root and
-//! prefetching. This is the only code that calls intrinsics.
+//! The operations that portable SIMD lacks: table look-ups, a fast inverse square root, a
+//! fixed-point product and prefetching. This is the only code that calls intrinsics.
 //!
 //! Gather instructions are slow on most processors, so entries are loaded whole and transposed.
 
@@ -125,6 +125,38 @@ pub(super) fn fast_inverse_sqrt<S: Simd>(x: S::f32s) -> S::f32s {
     })
 }
 
+/// `a * b / 2¹⁵`, to the nearest.
+#[inline(always)]
+pub(super) fn fixed_point_product<S: Simd>(a: S::i16s, b: S::i16s) -> S::i16s {
+    let simd = a.token();
+    #[cfg(target_arch = "x86_64")]
+    if const { S::i16s::LEN == 16 } {
+        let avx2 = simd.level().as_avx2().expect(LANES_TELL_THE_LEVEL);
+        return S::i16s::from_slice(
+            simd,
+            &x86::rounded_product_16(avx2, a.as_slice(), b.as_slice()),
+        );
+    } else if let Some(sse4) = simd.level().as_sse4_2().filter(|_| S::i16s::LEN == 8) {
+        return S::i16s::from_slice(
+            simd,
+            &x86::rounded_product_8(sse4, a.as_slice(), b.as_slice()),
+        );
+    }
+    precompiled!(simd, {
+        let (low, high) = a.widening_mul(b);
+        ((low + 0x4000) >> 15_u32).saturating_narrow((high + 0x4000) >> 15_u32)
+    })
+}
+
+/// The level to run [`fixed_point_product`] at: AVX2 in place of AVX-512, for which it has no intrinsic.
+pub(super) fn level_for_fixed_point(level: Level) -> Level {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(avx2) = level.as_avx2() {
+        return Level::Avx2(avx2);
+    }
+    level
+}
+
 /// An address to prefetch. It is never dereferenced, so it need not be valid.
 #[derive(Clone, Copy)]
 pub(super) struct Address(usize);
@@ -194,6 +226,22 @@ mod x86 {
         #[inline(always)]
         pub(super) fn prefetch(_sse2: Sse2, address: usize) {
             _mm_prefetch::<_MM_HINT_T1>(std::ptr::without_provenance(address));
+        }
+    );
+
+    kernel!(
+        #[inline(always)]
+        pub(super) fn rounded_product_8(_sse4: Sse4_2, a: &[i16], b: &[i16]) -> [i16; 8] {
+            let (a, b) = (bytemuck::cast_slice(a), bytemuck::cast_slice(b));
+            cast(_mm_mulhrs_epi16(pod_read_unaligned(a), pod_read_unaligned(b)))
+        }
+    );
+
+    kernel!(
+        #[inline(always)]
+        pub(super) fn rounded_product_16(_avx2: Avx2, a: &[i16], b: &[i16]) -> [i16; 16] {
+            let (a, b) = (bytemuck::cast_slice(a), bytemuck::cast_slice(b));
+            cast(_mm256_mulhrs_epi16(pod_read_unaligned(a), pod_read_unaligned(b)))
         }
     );
 

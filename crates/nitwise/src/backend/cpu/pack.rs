@@ -157,10 +157,10 @@ impl<'a> Packer<'a> {
         }
         let chroma = &mut self.chroma[place].0;
         if before == 0.0 && odd == 0.0 {
-            return vector_starts::<S>(pairs).for_each(
-                #[inline(always)]
-                |start| store::<S>(column!(0, start), chroma, start),
-            );
+            for start in vector_starts::<S>(pairs) {
+                store::<S>(column!(0, start), chroma, start);
+            }
+            return;
         }
         let carried = &mut self.carried[row][channel - 1];
         self.odd[MAX_LANES - 1] = if at_left_edge { column!(0, 0)[0] } else { *carried };

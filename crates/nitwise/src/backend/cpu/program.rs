@@ -3,7 +3,7 @@
 use fearless_simd::Simd;
 use nitwise_color::{Mat3, Pixels, Real};
 
-use super::curve::{Curve, Decoder, Encoder, Identity, OctaveSegments, with_curve};
+use super::curve::{Curve, Decoder, Encoder, Identity, Power, with_curve};
 use super::linear::Linear;
 use super::tile::{Prefetch, Tile, Vectors};
 use crate::plan::Op;
@@ -15,7 +15,7 @@ use crate::{Format, Transfer};
 enum Kernel {
     Decode(Decoder),
     Encode(Encoder),
-    SystemGamma { weights: [f64; 3], gain: OctaveSegments },
+    SystemGamma { weights: [f64; 3], gain: Power },
     Formula(Op),
 }
 
@@ -31,7 +31,6 @@ pub(super) struct Program {
     tables_are_fast: bool,
     decoders: Cache<Transfer, Decoder>,
     encoders: Cache<Transfer, Encoder>,
-    gains: Cache<f64, OctaveSegments>,
 }
 
 const NO_DECODING: (Mat3, Decoder) = (Mat3::IDENTITY, Decoder::Identity(Identity));
@@ -67,7 +66,6 @@ impl Program {
             tables_are_fast,
             decoders: Cache::EMPTY,
             encoders: Cache::EMPTY,
-            gains: Cache::EMPTY,
         }
     }
 
@@ -91,12 +89,12 @@ impl Program {
                     .map(Kernel::Decode),
                 Op::Encode(transfer) => {
                     let bits = if is_last { bits } else { bits.max(10) };
-                    self.encoders.get(transfer, bits, Encoder::new).map(Kernel::Encode)
+                    let fit = |transfer, bits| Encoder::new(transfer, bits, self.tables_are_fast);
+                    self.encoders.get(transfer, bits, fit).map(Kernel::Encode)
                 }
-                Op::Ootf { weights, gamma } => self
-                    .gains
-                    .get(gamma, bits, OctaveSegments::system_gamma)
-                    .map(|gain| Kernel::SystemGamma { weights, gain }),
+                Op::Ootf { weights, gamma } if bits <= 12 => {
+                    Some(Kernel::SystemGamma { weights, gain: Power::new(gamma - 1.0) })
+                }
                 _ => None,
             };
             let before = std::mem::replace(&mut pending, Mat3::IDENTITY);

@@ -137,26 +137,6 @@ impl<'a> Band<'a> {
             .map(|(plane, y, first)| self.address(plane, y, first))
     }
 
-    /// The row at which the band's complete 2x2 blocks end.
-    pub(super) fn end_of_whole_blocks(&self) -> usize {
-        (self.rows.end & !1).min(2 * self.planes[1].rows).max(self.rows.start)
-    }
-
-    /// The bytes of a row of whole 4:2:0 blocks: two rows of luma, and each plane of chroma.
-    pub(super) fn blocks(&mut self, top: usize, first: usize, count: usize) -> [&mut [u8]; 4] {
-        let row = top - self.rows.start;
-        let [luma, cb, cr, _] =
-            self.planes.each_mut().map(|PlaneRows { data, stride, step, shift, .. }| {
-                (
-                    &mut data[(row >> *shift) * *stride + (first >> *shift) * *step..],
-                    *stride,
-                    (count >> *shift) * *step,
-                )
-            });
-        let (upper, lower) = luma.0.split_at_mut(luma.1);
-        [&mut upper[..luma.2], &mut lower[..luma.2], &mut cb.0[..cb.2], &mut cr.0[..cr.2]]
-    }
-
     /// The bytes of `count` pixels from `first`, in two rows of luma. The lower is empty if the
     /// band ends above it.
     #[inline(always)]

@@ -12,7 +12,7 @@ pub(super) const PAIRS: usize = 256;
 /// The number of `f32` lanes in the widest vector.
 pub(super) const MAX_LANES: usize = 16;
 
-/// One channel of the even, or the odd, pixels of a row. Keeping them outlined puts a pixel in the
+/// One channel of the even, or the odd, pixels of a row. Keeping them apart puts a pixel in the
 /// same lane as its chroma sample, so resampling needs no shuffles.
 #[derive(Clone, Copy)]
 #[repr(align(64))]
@@ -30,11 +30,14 @@ pub(super) struct Tile {
     pub(super) rows: [Row; 3],
     /// The width of each row, in pixels.
     pub(super) widths: [usize; 3],
+    /// Whether no step is skipped for a whole vector, so that how a pixel rounds does not depend on
+    /// its neighbours.
+    pub(super) is_lane_exact: bool,
 }
 
 impl Tile {
     pub(super) const fn new() -> Tile {
-        Tile { rows: [[[Run::ZERO; 2]; 4]; 3], widths: [0; 3] }
+        Tile { rows: [[[Run::ZERO; 2]; 4]; 3], widths: [0; 3], is_lane_exact: false }
     }
 
     pub(super) fn pairs(&self, row: usize) -> usize {
@@ -180,14 +183,15 @@ impl<S: Simd> Pixels for Vectors<'_, S> {
         second: impl Fn([Self::Real; 3]) -> [Self::Real; 3],
     ) {
         // For each row, a bit for each of its even and odd vectors in turn.
-        let mut needs = [0_u128; 3];
+        let (mut needs, always) =
+            ([0_u128; 3], if self.2.is_lane_exact { (1 << K) - 1 } else { 0 });
         self.transform_and_mark(
             Prefetch::NONE,
             &mut needs,
             #[inline(always)]
             move |rgb| {
                 let (rgb, need) = first(rgb);
-                let mut bits = 0;
+                let mut bits = always;
                 for (index, need) in need.0.into_iter().enumerate() {
                     bits |= u8::from(need.simd_gt(0.0).any_true()) << index;
                 }

@@ -64,9 +64,6 @@ pub(super) fn unpack(code: &mut Code, format: &Format, image: &Image, taps: [Tap
         }
         let sum =
             if across == 2 { terms.join(" + ") } else { format!("read_{plane}(x, y, {place}u)") };
-        // The weights are eighths, and a texture's codes are not exact enough to settle a tie.
-        let rounds = across == 2 && taps[1].rounds;
-        let sum = if rounds { format!("round(round(({sum}) * 8.0) / 8.0)") } else { sum };
         format!("({sum} - {}) * {}", literal(offset), literal(1.0 / scale))
     };
     emit!(

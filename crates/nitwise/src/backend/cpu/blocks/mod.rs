@@ -3,8 +3,6 @@
 mod fused;
 mod luma;
 
-use std::ops::Range;
-
 use fearless_simd::prelude::*;
 
 use self::luma::{Layout, Padded, Source, Target};
@@ -22,7 +20,7 @@ pub(super) struct Blocks<'a> {
     layouts: [Layout; 2],
     /// Cb and Cr as code values minus their offset. The target's overwrite the source's.
     chroma: [Run; 2],
-    /// The source's Cb and Cr in the row above or below.
+    /// The source's Cb and Cr in a neighbouring row or column, which a change of siting mixes in.
     neighbour: [Run; 2],
     tile: Tile,
     padded: Padded,
@@ -43,17 +41,11 @@ impl<'a> Blocks<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn convert<S: Simd>(
-        &mut self,
-        simd: S,
-        band: &mut Band<'_>,
-        rows: Range<usize>,
-        left: usize,
-    ) {
+    pub(super) fn convert<S: Simd>(&mut self, simd: S, band: &mut Band<'_>) {
         let program = &self.context.cpu.program;
         let ((before, decoder), (linear, encoder, after)) = (&program.first, &program.last);
         let [from, to] = self.layouts;
-        for (top, left) in tile_origins(rows, left..self.context.source.width()) {
+        for (top, left) in tile_origins(band.rows.clone(), 0..self.context.source.width()) {
             let width = (self.context.source.width() - left).min(2 * PAIRS);
             self.read_chroma(simd, top, left, width.div_ceil(2));
             let rows = [top, top + 1].map(|y| self.planes[0].bytes(y, left, width));
@@ -94,19 +86,28 @@ impl<'a> Blocks<'a> {
         };
         let (chroma, neighbour) = (&mut self.chroma, &mut self.neighbour);
         read(top / 2, chroma);
-        // A change of siting mixes in the row above or below.
-        let [above, own, _] = self.context.taps[1].up[0].map(|tap| tap as f32);
-        if own < 1.0 {
-            read(if above > 0.0 { (top / 2).saturating_sub(1) } else { top / 2 + 1 }, neighbour);
-            for (run, other) in chroma.iter_mut().zip(neighbour) {
-                for at in vector_starts::<S>(count) {
-                    let other = load(simd, &other.0, at) * (1.0 - own);
-                    let mixed = load(simd, &run.0, at).mul_add(own, other);
-                    let mixed =
-                        if self.context.taps[1].rounds { mixed.round_ties_even() } else { mixed };
-                    store::<S>(mixed, &mut run.0, at);
-                }
+        let [across, down] = self.context.taps.map(|taps| taps.block_neighbour());
+        let other_row = (top / 2).saturating_add_signed(down.map_or(0, |(side, _)| side));
+        if let Some((_, weight)) = down {
+            read(other_row, neighbour);
+            mix(simd, chroma, neighbour, weight, count);
+        }
+        if let Some((side, weight)) = across {
+            // One sample comes from beyond the tile, or repeats the frame's edge.
+            let end = if side < 0 { 0 } else { count - 1 };
+            let last_column = self.context.source.width().div_ceil(2) - 1;
+            let column = (left / 2 + end).saturating_add_signed(side).min(last_column);
+            for (index, (run, shifted)) in chroma.iter().zip(&mut *neighbour).enumerate() {
+                let per_plane = pixels.planes[1].len();
+                let [own, other] = [top / 2, other_row].map(|y| {
+                    let bytes = self.planes[1 + index / per_plane].bytes(y, column, 1);
+                    pixels.sample.read(bytes, index % per_plane) - offset
+                });
+                let (from, to) = if side < 0 { (0, 1) } else { (1, 0) };
+                shifted.0[to..][..count - 1].copy_from_slice(&run.0[from..][..count - 1]);
+                shifted.0[end] = own + (other - own) * down.map_or(0.0, |(_, weight)| weight);
             }
+            mix(simd, chroma, neighbour, weight, count);
         }
         if pixels.planes[1][0] == 2 {
             chroma.swap(0, 1);
@@ -132,6 +133,16 @@ impl<'a> Blocks<'a> {
             if let Some(bytes) = band.bytes(plane, top, left / 2, count) {
                 merge(simd, pixels.sample, &runs[..channels.len()], max_code, bytes);
             }
+        }
+    }
+}
+
+#[inline(always)]
+fn mix<S: Simd>(simd: S, own: &mut [Run; 2], other: &[Run; 2], weight: f32, count: usize) {
+    for (own, other) in own.iter_mut().zip(other) {
+        for at in vector_starts::<S>(count) {
+            let other = load(simd, &other.0, at) * weight;
+            store::<S>(load(simd, &own.0, at).mul_add(1.0 - weight, other), &mut own.0, at);
         }
     }
 }
