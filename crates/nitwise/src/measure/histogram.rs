@@ -15,13 +15,12 @@ impl Histogram {
     pub(crate) const FIRST_BIN: u32 = (127 - 16) << 4;
     pub(crate) const EMPTY: Histogram = Histogram { bins: [[0.0; 2]; Histogram::BINS] };
 
-    /// Counts a value that is not negative.
-    #[inline]
-    pub(crate) fn add(&mut self, value: f32) {
+    /// Counts a value that is not negative, so many `times`.
+    pub(crate) fn add(&mut self, value: f32, times: f32) {
         let bin =
             (value.to_bits() >> Histogram::SHIFT).saturating_sub(Histogram::FIRST_BIN) as usize;
         let [count, sum] = &mut self.bins[bin.min(Histogram::BINS - 1)];
-        (*count, *sum) = (*count + 1.0, *sum + value);
+        (*count, *sum) = (*count + times, *sum + value * times);
     }
 
     /// The count and the mean of each bin in use, rising.

@@ -5,7 +5,6 @@ mod histogram;
 mod stats;
 mod tracker;
 
-#[cfg(feature = "gpu")]
 pub(crate) use self::histogram::Histogram;
 pub use self::stats::Measurement;
 pub(crate) use self::stats::{BLACK, DIM, FrameStats, GRID, SceneStats};
