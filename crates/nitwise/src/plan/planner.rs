@@ -189,18 +189,10 @@ impl Planner {
         !self.is_lut_only() && (tone || gamut || self.needs_luminance())
     }
 
-    /// Whether the plan tone-maps smoothly enough to interpolate: no hard clip, LUT or gamut warning.
+    /// Whether the plan is smooth enough to interpolate. A LUT or a gamut warning can have detail
+    /// that falls between the points at which an interpolation is checked.
     pub(super) fn is_smooth(&self) -> bool {
-        let Options { tone_map, gamut_map, exposure, lut, .. } = &self.options;
-        let is_smooth = matches!(
-            tone_map,
-            ToneMap::Auto | ToneMap::Bt2390 | ToneMap::Hable | ToneMap::SoftClip { .. }
-        );
-        self.is_too_bright()
-            && is_smooth
-            && *gamut_map == GamutMap::Auto
-            && *exposure == Exposure::default()
-            && lut.is_none()
+        self.options.gamut_map != GamutMap::Warn && self.options.lut.is_none()
     }
 
     /// Whether the plan needs the scene's luminance statistics, and not only those of max RGB.
