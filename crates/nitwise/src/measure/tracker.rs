@@ -67,15 +67,26 @@ pub(crate) struct SceneTracker {
     /// The last measured frame's thumbnail and change.
     last: Option<(Thumbnail, f64)>,
     current: Option<SceneStats>,
+    starts_shot: bool,
 }
 
 impl SceneTracker {
     pub(crate) fn new() -> SceneTracker {
-        SceneTracker { ahead: VecDeque::with_capacity(LOOK_AHEAD + 1), last: None, current: None }
+        SceneTracker {
+            ahead: VecDeque::with_capacity(LOOK_AHEAD + 1),
+            last: None,
+            current: None,
+            starts_shot: true,
+        }
     }
 
     pub(crate) fn frames_ahead(&self) -> usize {
         self.ahead.len()
+    }
+
+    /// Whether the statistics that were last given are of a shot's first frame.
+    pub(crate) fn starts_shot(&self) -> bool {
+        self.starts_shot
     }
 
     /// Makes the next frame that is measured the start of a shot.
@@ -148,7 +159,7 @@ impl SceneTracker {
             };
             *(smoothing.of)(&mut scene) = if floor > 0.0 { value.exp2() } else { value };
         }
-        self.current = Some(scene);
+        (self.current, self.starts_shot) = (Some(scene), frame.is_cut);
         self.current
     }
 }

@@ -99,7 +99,43 @@ impl AdaptivePlan {
         self.set_scene(scene)
     }
 
+    /// Within a shot, the plan holds still until it has drifted by a fraction of a code, so that
+    /// what a back end has worked out for it serves several frames.
     fn set_scene(&mut self, scene: Option<SceneStats>) -> Result<()> {
-        if self.plan.is_adaptive { self.plan.set_scene(scene) } else { Ok(()) }
+        let (held, plan) = (self.plan.scene, &mut self.plan);
+        if !plan.is_adaptive || scene == held {
+            return Ok(());
+        }
+        let are_codes =
+            !plan.effective_source().pixels.is_float() && !plan.target.pixels.is_float();
+        let before = (are_codes && !self.tracker.starts_shot()).then(|| probe_codes(plan));
+        plan.set_scene(scene)?;
+        let is_near = |before: Probes| {
+            let after = probe_codes(plan);
+            std::iter::zip(before.as_flattened(), after.as_flattened())
+                .all(|(a, b)| (a - b).abs() < MAX_DRIFT)
+        };
+        if before.is_some_and(is_near) { plan.set_scene(held) } else { Ok(()) }
     }
+}
+
+/// How far a plan may drift before it is revised, in the target's codes.
+const MAX_DRIFT: f64 = 0.4;
+
+type Probes = [[f64; 3]; 24];
+
+/// What `plan` makes of twelve greys, and of six saturated hues at two levels.
+fn probe_codes(plan: &Plan) -> Probes {
+    let source = plan.effective_source();
+    let to_stored = source.matrix().encoder(source.signal.transfer);
+    std::array::from_fn(|index| {
+        let rgb = match index.checked_sub(12) {
+            None => [(index + 1) as f64 / 12.0; 3],
+            Some(colour) => {
+                let (level, hue) = ([0.5, 0.75][colour / 6], colour % 6 + 1);
+                [1, 2, 4].map(|channel| if hue & channel == 0 { 0.7 * level } else { level })
+            }
+        };
+        plan.apply(to_stored.apply(rgb)).map(|value| value * plan.target.codes(0).0)
+    })
 }
