@@ -269,7 +269,8 @@ pub enum Backend {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Simd {
-    /// The best that this processor has.
+    /// The best that this processor has, up to the one that the environment variable `NITWISE_SIMD`
+    /// names, if it is set.
     #[default]
     Auto,
     /// The architecture's baseline: SSE2 on x86-64, NEON on AArch64.
