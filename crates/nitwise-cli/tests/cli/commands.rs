@@ -37,6 +37,31 @@ fn bench_reports_the_agreed_fields() {
 }
 
 #[test]
+fn nitwise_simd_caps_only_the_automatic_choice() {
+    let folder = Folder::with_hdr10();
+    let bench = |cap: &str, flags: &str| {
+        folder.shell(&format!(
+            "NITWISE_SIMD={cap} \"$0\" bench hdr.mp4 --frames 2 --threads 1 --json {flags}"
+        ))
+    };
+    let chosen = |cap: &str, flags: &str| {
+        serde_json::from_slice::<serde_json::Value>(&bench(cap, flags).stdout).unwrap()["simd"]
+            .clone()
+    };
+    let best = nitwise::Simd::available().last().unwrap().to_string();
+    for simd in nitwise::Simd::available() {
+        assert_eq!(chosen(&simd.to_string(), ""), simd.to_string());
+    }
+    assert_eq!(chosen("baseline", &format!("--simd {best}")), best);
+    assert_eq!([chosen("avx512", ""), chosen("", "")], [best.as_str(); 2]);
+    let refusal = bench("mmx", "");
+    assert!(
+        !refusal.status.success()
+            && String::from_utf8_lossy(&refusal.stderr).contains("NITWISE_SIMD")
+    );
+}
+
+#[test]
 fn an_exported_cube_gives_ffmpeg_our_picture() {
     let folder = Folder::new();
     let options = "--from display-p3 --to hlg";

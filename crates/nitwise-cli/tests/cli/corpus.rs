@@ -39,6 +39,44 @@ fn every_video_converts_or_is_refused_as_dolby_vision_without_a_base_layer() {
     }
 }
 
+/// Raw output is upright, so the rotated clips have their chroma at the top or the bottom.
+#[test]
+#[ignore = "needs NITWISE_CORPUS"]
+fn every_video_is_close_to_the_reference_with_each_instruction_set() {
+    let (folder, names) = linked("video");
+    for name in names.iter().filter(|name| !name.contains("dv5") && !name.contains("ipt")) {
+        let is_sdr = name.starts_with("sdr-");
+        let targets = [("sdr", "yuv420p"), (if is_sdr { "hdr10" } else { "hlg" }, "yuv420p10le")];
+        for (to, pixels) in &targets[usize::from(is_sdr)..] {
+            let is_deep = pixels.ends_with("10le");
+            let codes = |backend: &str| -> Vec<u16> {
+                let target = format!("--to {to} --pixel-format {pixels}");
+                folder.nitwise(&format!("convert {name} out.raw -y --frames 1 {target} {backend}"));
+                let code =
+                    |bytes: &[u8]| bytes.iter().rfold(0, |code, &byte| code << 8 | u16::from(byte));
+                folder.read("out.raw").chunks(1 + usize::from(is_deep)).map(code).collect()
+            };
+            let expected = codes("--backend reference");
+            // SDR to PQ maps nothing. The others are held to 8-bit codes.
+            let code = if is_deep && !is_sdr { 4 } else { 1 };
+            for simd in nitwise::Simd::available() {
+                let result = codes(&format!("--simd {simd}"));
+                assert_eq!(result.len(), expected.len());
+                let errors = std::iter::zip(&result, &expected).map(|(a, b)| a.abs_diff(*b));
+                let (over, worst) =
+                    (errors.clone().filter(|error| *error > code).count(), errors.max());
+                let report = format!(
+                    "{name} to {to}, {simd}: {over} of {} over, worst {worst:?}",
+                    result.len()
+                );
+                println!("{report}");
+                let limit = if is_sdr { 1 } else { 4 * code };
+                assert!(over * 1000 <= result.len() && worst <= Some(limit), "{report}");
+            }
+        }
+    }
+}
+
 #[test]
 #[ignore = "needs NITWISE_CORPUS"]
 fn a_phone_clip_keeps_its_timestamps_and_rotation() {

@@ -10,7 +10,7 @@ fn a_frame_allocates_nothing_even_when_the_headroom_changes() {
         Format::new(Signal::EDR, PixelFormat::RGBA_F16),
     ] {
         let mut converter = Converter::new(source, target, &Options::new().threads(1)).unwrap();
-        let frame = Frame::new(source.pixels, 64, 36).unwrap();
+        let frame = Frame::new(source.pixels, 256, 144).unwrap();
         let mut result = converter.convert_to_new(&frame).unwrap();
         let counts = allocation_counter::measure(|| {
             for step in 0..20 {

@@ -88,7 +88,7 @@ fn conversions_without_mapping_are_within_one_10_bit_code() {
     }
 }
 
-fn is_close(apart: Vec<f64>) -> bool {
+pub(crate) fn is_close(apart: Vec<f64>) -> bool {
     apart.iter().filter(|apart| **apart > 1.0).count() * 1000 <= apart.len() * 3 / 4
         && worst(apart) <= 4.0
 }
@@ -226,7 +226,7 @@ proptest! {
     }
 }
 
-/// Far more colours than the table of lines holds, and some samples with more than ten bits.
+/// Far more colours than the table of cells holds, and some samples with more than ten bits.
 #[test]
 fn a_patchwork_of_any_codes_is_converted_alike_by_any_threads() {
     let (from, to) = (format("hdr10", "yuv420p10le"), format("sdr", "yuv420p"));

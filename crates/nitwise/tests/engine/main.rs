@@ -10,6 +10,7 @@ mod frames;
 mod gain_maps;
 #[cfg(feature = "gpu")]
 mod gpu;
+mod interpolation;
 mod look;
 mod luts;
 mod plans;
