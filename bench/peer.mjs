@@ -1,4 +1,4 @@
-// Times a libavfilter graph in Jellyfin's FFmpeg, on one raw frame held in memory, on one thread.
+// Times a libavfilter graph in Jellyfin's FFmpeg, on raw frames held in memory, on one thread.
 import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
@@ -19,29 +19,32 @@ export const median = (values) => [...values].sort((a, b) => a - b)[values.lengt
 const must = (status) => av.FFmpegError.throwIfError(status, 'FFmpeg');
 
 /**
- * @param {{path: string, signal: keyof TAGS, pixels: string, width: number, height: number}} source
+ * @param {{path: string, signal: keyof TAGS, pixels: string, width: number, height: number, frames: number}} source
  * @param {string} filters
- * @param {number} runs
- * @returns {number} the median milliseconds a frame
+ * @returns {number} the mean milliseconds a frame, over the frames that `nitwise bench` times
  */
-export function timeFilters({ path, signal, pixels, width, height }, filters, runs) {
-  const [frame, result, graph] = [new av.Frame(), new av.Frame(), new av.FilterGraph()];
-  [frame, result, graph].forEach((object) => object.alloc());
-  const isRgb = pixels.startsWith('gbr');
-  [frame.colorPrimaries, frame.colorTrc, frame.colorSpace] = TAGS[signal];
-  if (isRgb) frame.colorSpace = av.AVCOL_SPC_RGB;
-  frame.colorRange = isRgb ? av.AVCOL_RANGE_JPEG : av.AVCOL_RANGE_MPEG;
-  [frame.width, frame.height, frame.format] = [width, height, av[`AV_PIX_FMT_${pixels.toUpperCase()}`]];
-  const bytes = readFileSync(path);
-  must(frame.getBuffer());
-  must(frame.fromBuffer(bytes));
+export function timeFilters({ path, signal, pixels, width, height, frames: count }, filters) {
+  const [result, graph] = [new av.Frame(), new av.FilterGraph()];
+  [result, graph].forEach((object) => object.alloc());
+  const [bytes, isRgb] = [readFileSync(path), pixels.startsWith('gbr')];
+  const frames = Array.from({ length: count }, (_, index) => {
+    const frame = new av.Frame();
+    frame.alloc();
+    [frame.colorPrimaries, frame.colorTrc, frame.colorSpace] = TAGS[signal];
+    if (isRgb) frame.colorSpace = av.AVCOL_SPC_RGB;
+    frame.colorRange = isRgb ? av.AVCOL_RANGE_JPEG : av.AVCOL_RANGE_MPEG;
+    [frame.width, frame.height, frame.format] = [width, height, av[`AV_PIX_FMT_${pixels.toUpperCase()}`]];
+    must(frame.getBuffer());
+    must(frame.fromBuffer(bytes.subarray(index * bytes.length / count, (index + 1) * bytes.length / count)));
+    return frame;
+  });
 
   graph.nbThreads = 1;
   const shape = `video_size=${width}x${height}:pix_fmt=${pixels}:time_base=1/25`;
-  must(graph.parse2(`buffer@source=${shape}:colorspace=${frame.colorSpace}:range=${frame.colorRange},${filters},buffersink@sink`));
+  must(graph.parse2(`buffer@source=${shape}:colorspace=${frames[0].colorSpace}:range=${frames[0].colorRange},${filters},buffersink@sink`));
   must(graph.configSync());
   const [source, sink] = [graph.getFilter('buffer@source'), graph.getFilter('buffersink@sink')];
-  const times = Array.from({ length: runs + 1 }, (_, index) => {
+  const times = [...frames, frames[0]].map((frame, index) => {
     frame.pts = BigInt(index);
     result.unref();
     const start = performance.now();
@@ -49,8 +52,8 @@ export function timeFilters({ path, signal, pixels, width, height }, filters, ru
     must(sink.buffersinkGetFrameSync(result));
     return performance.now() - start;
   });
-  [graph, result, frame].forEach((object) => object.free());
-  // The frame borrowed these bytes, so they had to live until now.
+  [graph, result, ...frames].forEach((object) => object.free());
+  // The frames borrowed these bytes, so they had to live until now.
   bytes.fill(0, 0, 1);
-  return median(times.slice(1));
+  return times.slice(1).reduce((sum, time) => sum + time) / count;
 }

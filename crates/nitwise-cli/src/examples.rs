@@ -10,7 +10,7 @@ const EXAMPLES: [(&str, &str); 14] = [
     ("convert phone.mov part.mkv --to hdr10 --start 0.25 --duration 0.5", "A part, as HDR10"),
     ("convert phone.mov film.mkv sdr", "Several files into a folder"),
     ("explain phone.mov --to hdr10", "The steps from HLG to HDR10"),
-    ("bench film.mkv --threads 1 --frames 5", "The time for one frame on one thread"),
+    ("bench film.mkv --threads 1 --frames 5", "The mean time of five frames on one thread"),
     ("probe film.mkv --as x265", "Its metadata as x265's options"),
     ("tag film.mkv tagged.mkv --measure", "Write the true MaxCLL and MaxFALL"),
     ("check film.mkv --report report.html", "Its faults, with plots"),

@@ -1,11 +1,11 @@
-//! `nitwise bench`: times the conversion of one frame.
+//! `nitwise bench`: times the conversion of consecutive frames.
 
 use std::path::PathBuf;
 use std::process::ExitCode;
 
 use anyhow::{Context, Result};
 use nitwise::Converter;
-use nitwise_tools::bench::{Times, time_conversion, time_scene};
+use nitwise_tools::bench::{Times, time_clip, time_scene};
 use serde_json::{Value, json};
 
 use super::compose;
@@ -14,10 +14,10 @@ use crate::conversion::{ConversionArgs, describe, format_json};
 
 #[derive(Debug, clap::Args)]
 #[command(
-    after_help = "Here --frames is how many times the frame is converted. Times are medians."
+    after_help = "Here --frames is how many are timed: up to 60 by default. A short input repeats."
 )]
 pub(crate) struct Args {
-    /// The file whose first frame is converted, or a scene
+    /// The file whose frames are decoded and then timed, or a scene
     #[arg(value_name = "IN")]
     input: PathBuf,
     #[command(flatten)]
@@ -30,15 +30,15 @@ pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
     }
     let mut conversion = args.conversion.dry_run(&args.input, None)?;
     let picture = conversion.read()?.context("there is no picture")?;
-    let times = time_conversion(&mut conversion, &picture, args.conversion.input.frames)?;
+    let (width, height) = picture.size();
+    let times = time_clip(&mut conversion, picture, args.conversion.input.frames)?;
 
     let (converter, Times { work_ms, copy_ms, .. }) = (conversion.converter(), times);
     let (backend, simd, threads) = (converter.backend(), converter.simd(), converter.threads());
     let (source, target) = (converter.plan().effective_source(), converter.plan().target());
     console.detail(describe(converter.plan()));
     let gpu_ms = converter.gpu_time().map(|time| time.as_secs_f64() * 1e3);
-    let (mut json, (width, height)) =
-        (times_json(times, converter, picture.size()), picture.size());
+    let mut json = times_json(times, converter, (width, height));
     (json["adapter"], json["gpu_ms"]) = (json!(converter.adapter()), json!(gpu_ms));
     (json["source"], json["target"]) = (format_json(source), format_json(target));
     let mut text = format!(

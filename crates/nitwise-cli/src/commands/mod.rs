@@ -45,7 +45,7 @@ pub(crate) enum Command {
     Convert(convert::Args),
     /// Print the plan that `convert` would run, and what was assumed
     Explain(explain::Args),
-    /// Time the conversion of one frame, against a plain copy of it
+    /// Time the conversion of consecutive frames, against a plain copy
     Bench(bench::Args),
     /// Print the colour metadata of a video, a still, a LUT or an EDID
     Probe(probe::Args),
