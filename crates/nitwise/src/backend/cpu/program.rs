@@ -157,7 +157,7 @@ impl Program {
                         curve
                     ))
                 }
-                Kernel::SystemGamma { weights, ref gain } => pixels.transform(
+                Kernel::SystemGamma { weights, gain } => pixels.transform(
                     #[inline(always)]
                     move |[r, g, b]| {
                         let gain = gain
@@ -174,7 +174,7 @@ impl Program {
 fn on_channels<S: Simd, const LINES: usize>(
     mut pixels: Vectors<'_, S>,
     upcoming: Prefetch<LINES>,
-    curve: &impl Curve,
+    curve: impl Curve,
 ) {
     pixels.transform_and_prefetch(
         upcoming,

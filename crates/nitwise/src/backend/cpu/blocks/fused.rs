@@ -15,7 +15,7 @@ pub(super) fn decode<S: Simd>(
     simd: S,
     (luma, chroma): (Source<'_>, &[Run; 2]),
     matrix: Mat3,
-    curve: &impl Curve,
+    curve: impl Curve,
     tile: &mut Tile,
     upcoming: [Address; 4],
 ) {
@@ -40,7 +40,7 @@ pub(super) fn decode<S: Simd>(
 pub(super) fn encode<S: Simd>(
     simd: S,
     tile: &Tile,
-    (before, curve, after): (Linear, &impl Curve, Mat3),
+    (before, curve, after): (Linear, impl Curve, Mat3),
     (mut luma, chroma): (Target<'_>, &mut [Run; 2]),
     upcoming: [Address; 4],
 ) {

@@ -82,7 +82,7 @@ impl Survey {
         for row in rows {
             // The rows are staggered, so that a regular pattern is not missed.
             let [top, next] = [row, row + 1]
-                .map(|row| 2 * (row * self.row_step + (row * 633 % 1024 * self.row_step >> 10)));
+                .map(|row| 2 * (row * self.row_step + ((row * 633 % 1024 * self.row_step) >> 10)));
             for columns in span::split(context.source.width()) {
                 reader.read(simd, top, columns.clone(), &mut span);
                 let (blocks, upcoming) =

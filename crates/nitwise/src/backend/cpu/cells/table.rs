@@ -218,7 +218,7 @@ impl<S: Simd> Cells<S> {
         // The sum is in 2048ths of a cell's unit.
         let simd = dy.token();
         let along_luma =
-            self.luma.pairwise_dot_product(dy * pair(simd, 128, 0) | pair(simd, 0, 2048));
+            self.luma.pairwise_dot_product((dy * pair(simd, 128, 0)) | pair(simd, 0, 2048));
         (along_luma + (self.mixed_slopes << 8_u32).pairwise_dot_product(duv)) >> 9_u32
     }
 }
