@@ -33,6 +33,8 @@ const ROUNDING_MARGIN: f32 = 0.3;
 const CENTRE_WEIGHT: f32 = 1.5;
 /// A corner in a face puts it out by up to this share of its second difference.
 const BEND_WEIGHT: f32 = 0.5;
+/// At 8 bits, where a rare sample may be out by more than a code, a typical share is enough.
+const BEND_WEIGHT_8_BITS: f32 = 0.25;
 
 /// Where a layer is in the cube.
 #[derive(Clone, Copy)]
@@ -188,6 +190,7 @@ impl Lattice {
             & S::mask32s::splat(simd, cell == 0);
         let anchor = is_grey.select(splat(0.0), splat(self.reach / 2.0));
 
+        let bend_weight = if self.target.step > 1.0 { BEND_WEIGHT_8_BITS } else { BEND_WEIGHT };
         let zero = S::i32s::splat(simd, 0);
         let mut affines = [Affine::<S> { base: zero, slopes: [zero; 3] }; 3];
         let mut is_usable = load(simd, &batch.ends, at).simd_eq(0.0);
@@ -199,7 +202,7 @@ impl Lattice {
             let Codes { black, white, max_chroma, step } = self.target;
             let [floor, ceiling] =
                 if channel == 0 { [black, white] } else { [-max_chroma, max_chroma] };
-            let error = samples.error(anchor, self.reach)
+            let error = samples.error(anchor, self.reach, bend_weight)
                 + samples.excess(floor * CELL_UNIT, ceiling * CELL_UNIT);
             let fits;
             (*affine, fits) = samples.affine(anchor, channel);
@@ -282,7 +285,7 @@ impl<S: Simd> Samples<S> {
     /// An estimate of the worst error of [`affine`](Self::affine): the terms of a trilinear fit that it
     /// leaves out, and the curvature that even a trilinear fit would miss.
     #[inline(always)]
-    fn error(&self, anchor: S::f32s, reach: f32) -> S::f32s {
+    fn error(&self, anchor: S::f32s, reach: f32, bend_weight: f32) -> S::f32s {
         let [bottom, top] = &self.faces;
         let middle = S::f32s::splat(anchor.token(), reach / 2.0);
         let distance = middle + middle - anchor;
@@ -290,7 +293,7 @@ impl<S: Simd> Samples<S> {
             + (top.slope(1, anchor) - bottom.slope(1, anchor)).abs();
         let twist = bottom.twist.abs().max(top.twist.abs());
         let curvature = (bottom.value(middle) + top.value(middle)).mul_add(-0.5, self.centre).abs();
-        let bend = bottom.bend.max(top.bend) * if reach > 0.0 { BEND_WEIGHT } else { 0.0 };
+        let bend = bottom.bend.max(top.bend) * if reach > 0.0 { bend_weight } else { 0.0 };
         twist
             .mul_add(distance, drift * 0.5)
             .mul_add(distance, (curvature * CENTRE_WEIGHT).max(bend))
