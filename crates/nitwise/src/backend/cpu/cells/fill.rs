@@ -26,15 +26,23 @@ const BATCH: usize = LANES - 1;
 /// A thread takes no fewer batches than this.
 const MIN_BATCHES: usize = 4;
 
-/// A usable cell errs by less than one of the target's codes. Of that, this many 10-bit codes are
-/// left for rounding the cell to whole numbers.
-const ROUNDING_MARGIN: f32 = 0.3;
+/// How a cell is judged, for one depth of target.
+struct Tolerance {
+    /// The largest estimated error of a usable cell, in 10-bit codes.
+    max_error: f32,
+    /// The share of a face's second difference that counts as error. A corner can make it a half.
+    bend_weight: f32,
+}
+
+impl Tolerance {
+    /// Every sample is within one code. The rest of it is left for rounding the cell to integers.
+    const TEN_BITS: Tolerance = Tolerance { max_error: 0.7, bend_weight: 0.5 };
+    /// A rare sample may be further out. The estimate adds up worst cases, so few pixels come near it.
+    const EIGHT_BITS: Tolerance = Tolerance { max_error: 5.7, bend_weight: 0.25 };
+}
+
 /// A smooth function errs most at a cell's centre, but one with a corner can err more elsewhere.
 const CENTRE_WEIGHT: f32 = 1.5;
-/// A corner in a face puts it out by up to this share of its second difference.
-const BEND_WEIGHT: f32 = 0.5;
-/// At 8 bits, where a rare sample may be out by more than a code, a typical share is enough.
-const BEND_WEIGHT_8_BITS: f32 = 0.25;
 
 /// Where a layer is in the cube.
 #[derive(Clone, Copy)]
@@ -190,7 +198,8 @@ impl Lattice {
             & S::mask32s::splat(simd, cell == 0);
         let anchor = is_grey.select(splat(0.0), splat(self.reach / 2.0));
 
-        let bend_weight = if self.target.step > 1.0 { BEND_WEIGHT_8_BITS } else { BEND_WEIGHT };
+        let Tolerance { max_error, bend_weight } =
+            if self.target.step > 1.0 { Tolerance::EIGHT_BITS } else { Tolerance::TEN_BITS };
         let zero = S::i32s::splat(simd, 0);
         let mut affines = [Affine::<S> { base: zero, slopes: [zero; 3] }; 3];
         let mut is_usable = load(simd, &batch.ends, at).simd_eq(0.0);
@@ -199,14 +208,14 @@ impl Lattice {
                 faces: [Face::new(simd, results, cell, at), Face::new(simd, results, cell, at + 1)],
                 centre: load(simd, &results[CORNERS + cell], at),
             };
-            let Codes { black, white, max_chroma, step } = self.target;
+            let Codes { black, white, max_chroma, .. } = self.target;
             let [floor, ceiling] =
                 if channel == 0 { [black, white] } else { [-max_chroma, max_chroma] };
             let error = samples.error(anchor, self.reach, bend_weight)
                 + samples.excess(floor * CELL_UNIT, ceiling * CELL_UNIT);
             let fits;
             (*affine, fits) = samples.affine(anchor, channel);
-            is_usable &= fits & error.simd_le((step - ROUNDING_MARGIN) * CELL_UNIT);
+            is_usable &= fits & error.simd_le(max_error * CELL_UNIT);
         }
 
         let [a, b, c, d] = Cells::<S>::pack(affines, is_usable);
