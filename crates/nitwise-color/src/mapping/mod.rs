@@ -49,7 +49,6 @@ pub struct Mapping(Kind);
 macro_rules! kinds {
     ($($module:ident::$name:ident),* $(,)?) => {
         #[derive(Clone, Copy, Debug, PartialEq)]
-        #[expect(clippy::large_enum_variant, reason = "a `Mapping` is `Copy`, and a plan has few")]
         enum Kind {
             $($name($module::$name)),*
         }

@@ -36,6 +36,7 @@ impl Encoding {
 
 /// An operation on one pixel, independent of its neighbours.
 #[derive(Clone, Debug, PartialEq)]
+#[expect(clippy::large_enum_variant, reason = "a box would be allocated for every frame")]
 pub(crate) enum Op {
     /// A 3x3 matrix: a change of primaries, Y'CbCr coding, or a gain.
     Matrix { matrix: Mat3, takes: Encoding, gives: Encoding },
