@@ -116,8 +116,8 @@ pub(crate) struct EngineArgs {
     /// threads use more memory
     #[arg(long, value_name = "N", default_value_t = 0, value_parser = value_parser!(u16).range(..=1024))]
     threads: u16,
-    /// The instruction set: auto (the best, up to NITWISE_SIMD), baseline, sse4.2, avx2 or avx512. Lower ones
-    /// are slower
+    /// The instruction set: auto (the best, up to NITWISE_SIMD), baseline, sse4.2, avx2 or
+    /// avx512. Lower ones are slower
     #[arg(long, value_name = "NAME", default_value = "auto")]
     simd: Simd,
 }

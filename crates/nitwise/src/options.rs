@@ -83,7 +83,7 @@ impl Options {
 
     /// The threads of the CPU back end, from 0 to 1024. With 1 the caller's thread does the work;
     /// 0, the default, uses rayon's global pool; more start a pool for each converter. The output
-    /// does not depend on it, but for a rare sample that differs by one code.
+    /// does not depend on it.
     pub fn threads(self, threads: usize) -> Options {
         Options { threads, ..self }
     }
@@ -234,7 +234,7 @@ pub enum Expand {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Exposure {
-    /// A fixed gain in stops, from -20 to 20. Any but 0 rules out the fastest CPU path.
+    /// A fixed gain in stops, from -20 to 20. The default tone map adapts, and undoes part of it.
     Stops(f64),
     /// The gain that brings the scene's geometric mean luminance to 18 % of white. It suits renders
     /// with no absolute scale, but brightens night scenes, and cannot be exported.
