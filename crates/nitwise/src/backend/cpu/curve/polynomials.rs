@@ -144,12 +144,12 @@ impl Curve for ScaledLog {
     }
 }
 
-/// The inverse of the PQ EOTF, as a polynomial in the logarithm. It is good to a tenth of a 10-bit code.
+/// The inverse of the PQ EOTF, as a polynomial in the logarithm. It is good to 0.05 of a 10-bit code.
 #[derive(Clone, Debug)]
 pub(in crate::backend::cpu) struct PqOfLog {
     /// From -1 at the darkest light to 1 at the peak.
     log: ScaledLog,
-    signal: [f64; 11],
+    signal: [f64; 13],
 }
 
 impl PqOfLog {
