@@ -19,14 +19,14 @@ from scipy.optimize import least_squares, minimize
 
 # The constants that are fitted. Beyond these ranges the scores rise, but pictures look worse.
 RANGES = {
-    "NORM_RED": (0.22, 0.45),
+    "NORM_RED": (0.2, 0.45),
     "NORM_BLUE": (0.1, 0.4),
     "BRIGHT_LUMINANCE": (0.01, 0.5),
     "EXPOSURE_PER_BULK_STOP": (0, 0.6),
     "EXPOSURE_PER_BRIGHT_STOP": (0.1, 0.6),
     "EXPOSURE_ONSET_STOPS": (0.1, 3),
-    "TOE_PER_STOP": (0, 0.85),
-    "TOE_WIDTH": (0.025, 1),
+    "TOE_PER_STOP": (0, 1),
+    "TOE_WIDTH": (0.02, 1),
     "NIGHT_LUMINANCE": (0, 0.05),
     "KNEE_PER_STOP": (0.3, 4),
     "MIN_KNEE": (0.05, 0.6),
@@ -39,8 +39,8 @@ RANGES = {
 }
 HUE_CONSTANTS = ["HUE_HOLD_LIMIT", "HUE_TERMS", "HUE_SLOPES"]
 # How much higher the model scores than the command, which also subsamples and quantises.
-MODEL_ERROR = np.array([-0.001, 0.006, 0.014, 0, -0.015])
-MIN_CHROMA = 0.975
+MODEL_ERROR = np.array([0.002, 0.007, 0.015, 0, -0.013])
+MIN_CHROMA = 0.97
 LIBPLACEBO = "libplacebo=colorspace=bt709:color_primaries=bt709:color_trc=bt709:range=tv"
 
 

@@ -11,33 +11,33 @@ use crate::mapping::shoulder::Shoulder;
 use crate::real::{TINY, dot, each, scale};
 
 /// The weights of red and blue in the norm. A colour with less weight comes out brighter.
-const NORM_RED: f64 = 0.22;
+const NORM_RED: f64 = 0.2;
 const NORM_BLUE: f64 = 0.4;
 
 /// With this many stops of headroom, highlights fit above white and mid-tones are left alone.
 const AMPLE_HEADROOM_STOPS: f64 = 1.5;
 /// Exposure drops by this many stops for each stop by which the bulk level exceeds the ceiling.
-const EXPOSURE_PER_BULK_STOP: f64 = 0.34;
+const EXPOSURE_PER_BULK_STOP: f64 = 0.362;
 /// A bulk level beyond this many stops is left to the shoulder.
 const MAX_BULK_STOPS: f64 = 2.75;
 /// A dark scene has little light to spare. At this mean luminance, the drop for its bulk is halved.
-const NIGHT_LUMINANCE: f64 = 0.0387;
+const NIGHT_LUMINANCE: f64 = 0.0476;
 /// A scene is bright if its mean luminance is above this share of the ceiling.
 const BRIGHT_LUMINANCE: f64 = 0.095;
 /// Exposure drops by this many more stops for each stop by which a scene is brighter than that.
-const EXPOSURE_PER_BRIGHT_STOP: f64 = 0.526;
+const EXPOSURE_PER_BRIGHT_STOP: f64 = 0.514;
 /// When the bulk level is this many stops too bright, exposure drops by at most half as many.
-const EXPOSURE_ONSET_STOPS: f64 = 1.038;
+const EXPOSURE_ONSET_STOPS: f64 = 1.037;
 
 /// A dimmer picture looks flatter and paler (the Stevens and Hunt effects). The toe and the gain
 /// in saturation make up for a drop in exposure of up to this many stops.
 const MAX_COMPENSATED_STOPS: f64 = 1.5;
 /// The deepest shadows drop by this many stops more than mid-tones, for each stop of exposure.
-const TOE_PER_STOP: f64 = 0.824;
+const TOE_PER_STOP: f64 = 1.0;
 /// The level at which half of the toe's drop is left.
-const TOE_WIDTH: f64 = 0.025;
+const TOE_WIDTH: f64 = 0.0208;
 /// Pale colours gain this share of saturation for each stop of exposure.
-const SATURATION_PER_STOP: f64 = 0.134;
+const SATURATION_PER_STOP: f64 = 0.125;
 
 /// For an SDR target, the knee drops by this many stops for each stop by which the exposed bulk
 /// level exceeds the ceiling.
@@ -45,7 +45,7 @@ const KNEE_PER_STOP: f64 = 1.197;
 /// The lowest knee, as a share of the ceiling.
 const MIN_KNEE: f64 = 0.317;
 /// The share of the shoulder's output range that is linear, so that its top keeps some slope.
-const LINEAR_SHARE: f64 = 0.49;
+const LINEAR_SHARE: f64 = 0.489;
 
 /// The level that the viewer's contrast leaves in place.
 const MID_GREY: f64 = 0.18;

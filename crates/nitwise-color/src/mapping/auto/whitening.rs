@@ -10,7 +10,7 @@ use crate::{Adaptation, Mat3, Primaries, Real, ictcp};
 /// channel rolls off. Being relative to luminance, it leaves pale colours alone.
 const WHITENING_RANGE: f64 = 0.15;
 /// How far a colour moves toward white, as a share of what would about keep its luminance.
-const WHITENING: f64 = 0.51;
+const WHITENING: f64 = 0.478;
 /// That share grows by this, times the part of the colour's light that the ceiling cuts off.
 const WHITENING_GROWTH: f64 = 0.3;
 /// Yellow is nearly as light as white, so keeping its luminance would take all of its colour.
