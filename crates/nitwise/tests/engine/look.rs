@@ -147,6 +147,13 @@ fn each_adjustment_changes_its_own_thing() {
 }
 
 #[test]
+fn more_saturation_does_not_turn_a_vivid_orange_yellow() {
+    let orange = [in_bt2020(Primaries::BT709, [120.0, 40.0, 1.0])];
+    let options = Options::new().tone_map("auto,saturation=2".parse().unwrap());
+    assert_near(tint(seen(&orange, "sdr", &options)[0]).1, tint(orange[0]).1, 1.0);
+}
+
+#[test]
 fn a_nit_less_of_target_changes_almost_nothing() {
     let colours = [[1000.0; 3], [1000.0, 80.0, 20.0], [30.0, 700.0, 90.0], [50.0, 60.0, 400.0]];
     for (a, b) in seen(&colours, "hdr10,peak=1000", &Options::new()).into_iter().zip(seen(

@@ -29,9 +29,8 @@ pub(super) struct Compression {
 }
 
 impl Compression {
-    /// For a scene whose saturation is multiplied by `saturation` after it is measured.
-    pub(super) fn new(gamut_excess: f64, saturation: f64, overexposure: f64) -> Compression {
-        let farthest = (1.0 + beyond_slack(gamut_excess, GAMUT_SLACK)) * saturation.max(1.0);
+    pub(super) fn new(gamut_excess: f64, overexposure: f64) -> Compression {
+        let farthest = 1.0 + beyond_slack(gamut_excess, GAMUT_SLACK);
         let band = (0.5 * (farthest - 1.0)).min(COMPRESSION_BAND);
         let shoulder = Shoulder::new(1.0 - band, farthest, 1.0, 0.0);
         Compression { farthest, shoulder, hue_weight: overexposure.max(band / COMPRESSION_BAND) }

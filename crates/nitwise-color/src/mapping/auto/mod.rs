@@ -13,10 +13,10 @@ use std::fmt;
 use self::curve::Curve;
 use self::gamut::Compression;
 pub use self::taste::Taste;
+use self::taste::saturate;
 use self::whitening::Whitening;
 use super::{Kind, Mapping, SceneLight};
-use crate::real::{dot, each};
-use crate::{Pixels, Primaries, Real};
+use crate::{Pixels, Primaries};
 
 /// Which steps it has depends on the options and never on the scene, so one shader serves a film.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -55,7 +55,7 @@ impl Auto {
         Auto {
             saturation: (taste.saturation != 1.0)
                 .then(|| (taste.saturation, primaries.luminance())),
-            gamut: Some(Compression::new(scene.gamut_excess, taste.saturation, overexposure)),
+            gamut: Some(Compression::new(scene.gamut_excess, overexposure)),
             curve: Curve::new(scene, ceiling, taste),
             whitening: Whitening::new(primaries, ceiling, overexposure),
         }
@@ -67,10 +67,7 @@ impl Auto {
         if let Some((factor, weights)) = self.saturation {
             pixels.transform(
                 #[inline(always)]
-                move |rgb| {
-                    let grey = dot(rgb, weights);
-                    each!(rgb, |channel| (channel - grey).mul_add(factor, grey))
-                },
+                move |rgb| saturate(rgb, factor, weights),
             );
         }
         if let Some(gamut) = self.gamut {
