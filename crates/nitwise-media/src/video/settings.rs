@@ -145,20 +145,25 @@ pub(super) fn encoder_options(
     options.crf.map(|crf| all.set("crf", &crf.to_string())).transpose()?;
     options.codec_options.iter().try_for_each(|(key, value)| all.set(option_name(key), value))?;
     if name == "libx265" {
-        // x265 has its own log and thread pool. If a parameter is repeated, the last value wins.
-        let pools = (options.threads > 0).then(|| format!("pools={threads}"));
+        // x265 has its own log and thread pool.
+        if options.threads > 0 {
+            prepend_parameters(&mut all, "x265-params", &format!("pools={threads}"))?;
+        }
         // Static metadata may change only at an IDR picture, and an open GOP has none.
-        let parameters =
-            [Some("log-level=error:open-gop=0".to_owned()), pools, all.get("x265-params")];
-        all.set("x265-params", &parameters.into_iter().flatten().collect::<Vec<_>>().join(":"))?;
+        prepend_parameters(&mut all, "x265-params", "log-level=error:open-gop=0")?;
         all.retain(|key| key != "threads");
     }
     if name.starts_with("libx264") && presentation.field_order == FieldOrder::BottomFirst {
         // FFmpeg opens x264 for top field first, and the stream's headers would go on saying so.
-        let parameters = [Some("bff=1".to_owned()), all.get("x264-params")];
-        all.set("x264-params", &parameters.into_iter().flatten().collect::<Vec<_>>().join(":"))?;
+        prepend_parameters(&mut all, "x264-params", "bff=1")?;
     }
     Ok(all)
+}
+
+/// Puts ours before the user's in the list at `key`. If a parameter is repeated, the last value wins.
+fn prepend_parameters(all: &mut Dictionary, key: &str, ours: &str) -> Result<()> {
+    let list = all.get(key).map_or_else(|| ours.to_owned(), |theirs| format!("{ours}:{theirs}"));
+    all.set(key, &list)
 }
 
 /// `None` if the user controls the rate, or the encoder aims at a quality by default.
