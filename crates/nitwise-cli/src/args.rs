@@ -25,6 +25,8 @@ pub(crate) struct SourceArgs {
     /// give wrong colours
     ///
     /// Presets: sdr, bt601-525, bt601-625, srgb, display-p3, hdr10, hlg, scrgb, edr.
+    /// Camera logs: apple-log, apple-log2, s-log3, v-log, canon-log2, canon-log3, logc3, logc4, d-log,
+    /// f-log, f-log2, n-log, log3g10, acescct.
     /// Keys: primaries, transfer, matrix, range, chroma, white, peak, black, headroom, ambient.
     #[arg(long, value_name = "SIGNAL")]
     from: Option<SignalSpec>,
@@ -57,7 +59,7 @@ impl TargetArgs {
 #[command(next_help_heading = "Look")]
 pub(crate) struct LookArgs {
     /// The tone mapper: auto, clip, bt2390, bt2390-luminance, bt2390-rgb, bt2446a, bt2446c,
-    /// reinhard, hable, soft-clip[,knee=N] or icam06
+    /// reinhard, hable, soft-clip[,knee=N], icam06 or hdr10plus
     ///
     /// auto measures each scene, and takes brightness (0.25 to 4), contrast (0.5 to 2) and
     /// saturation (0 to 2), as in auto,brightness=1.3. The named curves are fixed, and depend on the

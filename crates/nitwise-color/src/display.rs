@@ -2,14 +2,15 @@
 
 use std::f64::consts::PI;
 
-use crate::{Nits, Signal, Transfer, hlg, pq};
+use crate::mapping::Rendering;
+use crate::{Nits, Signal, Transfer, TransferKind, hlg, pq};
 
 /// The share of ambient light that a typical panel reflects.
 const REFLECTANCE: f64 = 0.01;
 
 /// A signal's light levels, with every default filled in.
 ///
-/// A curve's output `x`, after the OOTF for HLG, is seen as `x * gain + offset`. For SDR that is
+/// A curve's output `x`, after the OOTF for HLG or a log's rendering, is seen as `x * gain + offset`. For SDR that is
 /// the gain-offset-gamma model, (peak - black) x + black + reflected.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -35,15 +36,21 @@ impl DisplayModel {
         let stated_peak = signal.peak.or(signal.headroom.map(|headroom| white * headroom));
         let black = signal.black.unwrap_or_default();
         let reflected = REFLECTANCE * signal.ambient.unwrap_or(0.0) / PI;
-        let (gain, pedestal, peak) = match signal.transfer {
-            Transfer::Pq => (pq::PEAK, 0.0, stated_peak.map(|peak| Nits(peak.0.min(pq::PEAK.0)))),
-            Transfer::Linear => (white, 0.0, stated_peak),
-            Transfer::Scrgb => (Nits::SCRGB_UNIT, 0.0, stated_peak),
-            Transfer::Hlg => {
+        let (gain, pedestal, peak) = match signal.transfer.kind() {
+            TransferKind::Pq => {
+                (pq::PEAK, 0.0, stated_peak.map(|peak| Nits(peak.0.min(pq::PEAK.0))))
+            }
+            TransferKind::Linear => (white, 0.0, stated_peak),
+            TransferKind::Scrgb => (Nits::SCRGB_UNIT, 0.0, stated_peak),
+            TransferKind::Hlg => {
                 let peak = stated_peak.unwrap_or(hlg::NOMINAL_PEAK);
                 (peak, 0.0, Some(peak))
             }
-            _ => {
+            TransferKind::Log => {
+                let nominal = white * (hlg::NOMINAL_PEAK / Nits::REFERENCE_WHITE);
+                (white, 0.0, stated_peak.or(Some(nominal)))
+            }
+            TransferKind::Sdr => {
                 let peak = stated_peak.unwrap_or(white);
                 (Nits(peak.0 - black.0), black.0, Some(peak))
             }
@@ -66,10 +73,19 @@ impl DisplayModel {
         (self.transfer == Transfer::Hlg).then(terms)
     }
 
+    /// For a log, the level that its rendering rolls off toward, as a multiple of white.
+    #[doc(hidden)]
+    pub fn rendering_ceiling(&self) -> Option<f64> {
+        let ceiling = self.ceiling.filter(|_| self.transfer.kind() == TransferKind::Log)?;
+        Some((ceiling.0 - self.offset.0) / self.white.0)
+    }
+
     /// The luminance of a grey signal.
     pub fn light(&self, signal: f64) -> Nits {
         let (gamma, lift) = self.hlg_terms().unwrap_or((1.0, 0.0));
         let output = self.transfer.decode(signal * (1.0 - lift) + lift).powf(gamma);
+        let output =
+            self.rendering_ceiling().map_or(output, |top| Rendering::new(top).grey(output));
         Nits(output * self.gain.0 + self.offset.0)
     }
 
@@ -78,6 +94,9 @@ impl DisplayModel {
         let (gamma, lift) = self.hlg_terms().unwrap_or((1.0, 0.0));
         let shown = self.ceiling.map_or(light.0, |ceiling| light.0.min(ceiling.0));
         let output = ((shown - self.offset.0) / self.gain.0).max(0.0);
+        if let Some(ceiling) = self.rendering_ceiling() {
+            return self.transfer.encode(Rendering::new(ceiling).scene_grey(output)).min(1.0);
+        }
         ((self.transfer.encode(output.powf(1.0 / gamma)) - lift) / (1.0 - lift)).max(0.0)
     }
 }

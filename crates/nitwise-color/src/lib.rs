@@ -12,10 +12,15 @@
 //! ```
 
 mod adaptation;
+mod camera_log;
+mod cameras;
 mod chromaticity;
 mod display;
+#[doc(hidden)]
+pub mod dolby_vision;
 mod error;
 mod gain_map;
+mod hdr10_plus;
 pub mod hlg;
 #[doc(hidden)]
 pub mod icam06;
@@ -35,10 +40,14 @@ mod transfer;
 mod ycbcr;
 
 pub use adaptation::Adaptation;
+pub use camera_log::CameraLog;
 pub use chromaticity::Chromaticity;
 pub use display::{DisplayModel, Headroom};
+#[doc(inline)]
+pub use dolby_vision::{DolbyVisionRpu, SceneLevels};
 pub use error::SignalError;
 pub use gain_map::{GainMapChannel, GainMapMetadata};
+pub use hdr10_plus::{Hdr10Plus, Hdr10PlusCurve};
 pub use mat3::Mat3;
 pub use metadata::{Cicp, ContentLight, HdrMetadata, MasteringDisplay};
 pub use nits::Nits;
@@ -48,4 +57,6 @@ pub use real::{Lift, Pixels, Real};
 pub use signal::Signal;
 pub use spec::SignalSpec;
 pub use transfer::Transfer;
+#[doc(hidden)]
+pub use transfer::TransferKind;
 pub use ycbcr::{ChromaSiting, Matrix, Range};

@@ -36,8 +36,26 @@ const FILM: Primaries =
 const EBU_3213: Primaries = primaries([0.630, 0.340, 0.295, 0.605, 0.155, 0.077], D65);
 const ACES_WHITE: Chromaticity = Chromaticity::new(0.32168, 0.33767);
 const ACES_AP0: Primaries = primaries([0.7347, 0.2653, 0.0, 1.0, 0.0001, -0.077], ACES_WHITE);
-const ACES_AP1: Primaries = primaries([0.713, 0.293, 0.165, 0.830, 0.128, 0.044], ACES_WHITE);
+pub(crate) const ACES_AP1: Primaries =
+    primaries([0.713, 0.293, 0.165, 0.830, 0.128, 0.044], ACES_WHITE);
 const ADOBE_RGB: Primaries = primaries([0.64, 0.33, 0.21, 0.71, 0.15, 0.06], D65);
+
+// Cameras' gamuts. Their primaries need not be real colours.
+pub(crate) const APPLE_WIDE_GAMUT: Primaries =
+    primaries([0.725, 0.301, 0.221, 0.814, 0.068, -0.076], D65);
+const S_GAMUT3: Primaries = primaries([0.73, 0.28, 0.14, 0.855, 0.1, -0.05], D65);
+pub(crate) const S_GAMUT3_CINE: Primaries =
+    primaries([0.766, 0.275, 0.225, 0.8, 0.089, -0.087], D65);
+pub(crate) const V_GAMUT: Primaries = primaries([0.73, 0.28, 0.165, 0.84, 0.1, -0.03], D65);
+pub(crate) const CINEMA_GAMUT: Primaries = primaries([0.74, 0.27, 0.17, 1.14, 0.08, -0.1], D65);
+pub(crate) const ARRI_WIDE_GAMUT3: Primaries =
+    primaries([0.684, 0.313, 0.221, 0.848, 0.0861, -0.102], D65);
+pub(crate) const ARRI_WIDE_GAMUT4: Primaries =
+    primaries([0.7347, 0.2653, 0.1424, 0.8576, 0.0991, -0.0308], D65);
+pub(crate) const D_GAMUT: Primaries = primaries([0.71, 0.31, 0.21, 0.88, 0.09, -0.08], D65);
+const F_GAMUT_C: Primaries = primaries([0.7347, 0.2653, 0.0263, 0.9737, 0.1173, -0.0224], D65);
+pub(crate) const RED_WIDE_GAMUT: Primaries =
+    primaries([0.780_308, 0.304_253, 0.121_595, 1.493_994, 0.095_612, -0.084_589], D65);
 
 const NAMES: Names<Primaries> = Names {
     kind: "primaries",
@@ -48,7 +66,7 @@ const NAMES: Names<Primaries> = Names {
         (Some(6), Some(Primaries::SMPTE_C), &["smpte170m", "bt601-525", "smpte-c", "ntsc"]),
         (Some(7), Some(Primaries::SMPTE_C), &["smpte240m"]),
         (Some(8), Some(FILM), &["film"]),
-        (Some(9), Some(Primaries::BT2020), &["bt2020", "2020", "rec2020", "bt2100"]),
+        (Some(9), Some(Primaries::BT2020), &["bt2020", "2020", "rec2020", "bt2100", "f-gamut"]),
         (Some(10), Some(Primaries::XYZ), &["smpte428", "smpte428_1", "xyz"]),
         (Some(11), Some(Primaries::DCI_P3), &["smpte431", "dci-p3"]),
         (Some(12), Some(Primaries::DISPLAY_P3), &["smpte432", "display-p3", "p3", "p3-d65"]),
@@ -56,6 +74,16 @@ const NAMES: Names<Primaries> = Names {
         (None, Some(ACES_AP0), &["aces-ap0", "ap0"]),
         (None, Some(ACES_AP1), &["aces-ap1", "ap1", "acescg"]),
         (None, Some(ADOBE_RGB), &["adobe-rgb"]),
+        (None, Some(APPLE_WIDE_GAMUT), &["apple-wide-gamut"]),
+        (None, Some(S_GAMUT3), &["s-gamut3", "s-gamut"]),
+        (None, Some(S_GAMUT3_CINE), &["s-gamut3-cine"]),
+        (None, Some(V_GAMUT), &["v-gamut"]),
+        (None, Some(CINEMA_GAMUT), &["cinema-gamut"]),
+        (None, Some(ARRI_WIDE_GAMUT3), &["arri-wide-gamut3", "awg3"]),
+        (None, Some(ARRI_WIDE_GAMUT4), &["arri-wide-gamut4", "awg4"]),
+        (None, Some(D_GAMUT), &["d-gamut"]),
+        (None, Some(F_GAMUT_C), &["f-gamut-c"]),
+        (None, Some(RED_WIDE_GAMUT), &["red-wide-gamut", "red-wide-gamut-rgb"]),
     ],
 };
 
@@ -105,6 +133,12 @@ impl Primaries {
         points[1..].sort_by(|a, b| b.y.total_cmp(&a.y));
         let [red, green, blue] = points;
         Primaries { red, green, blue, ..self }
+    }
+
+    /// Whether these are AP0 or AP1, in which linear light is by definition that of a scene.
+    #[doc(hidden)]
+    pub fn is_aces(&self) -> bool {
+        [ACES_AP0, ACES_AP1].contains(self)
     }
 
     /// Whether the primaries span a triangle with the white inside it.

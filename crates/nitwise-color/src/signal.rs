@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::names::UNSPECIFIED;
 use crate::{
-    ChromaSiting, Cicp, HdrMetadata, Matrix, Nits, Primaries, Range, SignalError, Transfer,
+    ChromaSiting, Cicp, HdrMetadata, Matrix, Nits, Primaries, Range, SignalError, Transfer, cameras,
 };
 
 /// A complete colour description: primaries, transfer function, matrix, range and light levels.
@@ -139,6 +139,8 @@ impl Signal {
             && !matches!(self.transfer, Transfer::Pq | Transfer::Hlg)
         {
             "matrix=ictcp needs transfer=pq or transfer=hlg"
+        } else if self.matrix == Matrix::IptC2 && self.transfer != Transfer::Pq {
+            "matrix=ipt-c2 needs transfer=pq"
         } else {
             return Ok(());
         };
@@ -172,8 +174,14 @@ impl fmt::Display for Signal {
         let distance = |(_, preset): &&(&str, Signal)| {
             (preset.transfer != self.transfer, self.differences_from(preset).len())
         };
-        let (name, preset) = PRESETS.iter().min_by_key(distance).unwrap_or(&PRESETS[0]);
+        let (name, preset) = match self.transfer {
+            Transfer::Log(curve) => {
+                let name = cameras::nearest(curve, self.primaries);
+                (name, name.parse().unwrap_or(Signal::SDR))
+            }
+            _ => *PRESETS.iter().min_by_key(distance).unwrap_or(&PRESETS[0]),
+        };
         f.write_str(name)?;
-        self.differences_from(preset).iter().try_for_each(|key| write!(f, ",{key}"))
+        self.differences_from(&preset).iter().try_for_each(|key| write!(f, ",{key}"))
     }
 }

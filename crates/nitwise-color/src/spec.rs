@@ -2,11 +2,15 @@
 
 use std::str::FromStr;
 
+use crate::cameras::{self, CAMERAS};
 use crate::names::same_word;
 use crate::signal::PRESETS;
 use crate::{ChromaSiting, Matrix, Nits, Primaries, Range, Signal, SignalError, Transfer};
 
 /// A preset, `key=value` overrides, or both: `hdr10`, `hdr10,peak=600`, `range=full`.
+///
+/// A camera's name, such as `s-log3`, gives only the transfer and the primaries, since cameras record
+/// each log with several matrices and in both ranges.
 ///
 /// Each field means what it does in [`Signal`]. `None` keeps the base signal's value.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -94,7 +98,8 @@ fn preset(word: &str) -> Result<Signal, SignalError> {
     found.map(|&(_, signal)| signal).ok_or_else(|| SignalError::Unknown {
         kind: "signal",
         given: word.trim().to_owned(),
-        choices: PRESETS.map(|(name, _)| name).join(", "),
+        choices: [PRESETS.map(|row| row.0).join(", "), CAMERAS.map(|row| row.0).join(", ")]
+            .join(", "),
     })
 }
 
@@ -108,11 +113,18 @@ impl FromStr for SignalSpec {
     type Err = SignalError;
 
     fn from_str(text: &str) -> Result<SignalSpec, SignalError> {
-        let mut spec = SignalSpec::default();
+        let (mut spec, mut is_named) = (SignalSpec::default(), false);
         for part in text.split(',').filter(|part| !part.trim().is_empty()) {
             if let Some((key, value)) = part.split_once('=') {
                 spec.set(&key.trim().to_ascii_lowercase(), value)?;
-            } else if spec.preset.replace(preset(part)?).is_some() {
+                continue;
+            } else if let Some((curve, primaries)) = cameras::named(part) {
+                spec.transfer.get_or_insert(Transfer::Log(curve));
+                spec.primaries.get_or_insert(primaries);
+            } else {
+                spec.preset = Some(preset(part)?);
+            }
+            if std::mem::replace(&mut is_named, true) {
                 return Err(SignalError::Invalid(format!("{text:?} names two presets: give one")));
             }
         }
@@ -125,7 +137,11 @@ impl FromStr for Signal {
     type Err = SignalError;
 
     fn from_str(text: &str) -> Result<Signal, SignalError> {
-        let signal = text.parse::<SignalSpec>()?.over(Signal::SDR);
+        let spec: SignalSpec = text.parse()?;
+        // A camera that records BT.2020 uses its matrix too.
+        let is_log = matches!(spec.transfer, Some(Transfer::Log(_)));
+        let is_bt2020_log = is_log && spec.primaries == Some(Primaries::BT2020);
+        let signal = spec.over(if is_bt2020_log { Signal::HDR10 } else { Signal::SDR });
         signal.validate().map(|()| signal)
     }
 }

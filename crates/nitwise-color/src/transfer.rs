@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use crate::names::Names;
-use crate::{Real, SignalError, hlg, pq};
+use crate::{CameraLog, Real, SignalError, camera_log, hlg, pq};
 
 /// A transfer function, between a signal and linear light.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -27,6 +27,26 @@ pub enum Transfer {
     Pq,
     /// Hybrid log-gamma. The curve gives scene light, to which a display adds [`hlg::ootf`].
     Hlg,
+    /// A camera's log curve. It gives scene light, with 1.0 for a perfect white card.
+    Log(CameraLog),
+}
+
+/// The kinds of transfer function. Other crates must match [`Transfer`] with a wildcard, which would
+/// silently take in a new curve. They match this instead.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TransferKind {
+    /// Display light that ends at white.
+    Sdr,
+    /// Linear light, with 1.0 at diffuse white.
+    Linear,
+    /// Linear light, with 1.0 at 80 nits.
+    Scrgb,
+    /// SMPTE ST 2084.
+    Pq,
+    /// Hybrid log-gamma.
+    Hlg,
+    /// A camera's log curve.
+    Log,
 }
 
 /// The power of the BT.1886 EOTF.
@@ -53,6 +73,19 @@ const NAMES: Names<Transfer> = Names {
         (Some(18), Some(Transfer::Hlg), &["hlg", "arib-std-b67"]),
         (Some(1), Some(Transfer::Bt709Camera), &["bt709-camera", "bt709-oetf"]),
         (Some(8), Some(Transfer::Scrgb), &["scrgb"]),
+        (None, Some(Transfer::Log(CameraLog::AppleLog)), &["apple-log"]),
+        (None, Some(Transfer::Log(CameraLog::SLog3)), &["s-log3"]),
+        (None, Some(Transfer::Log(CameraLog::VLog)), &["v-log", "v-log-l"]),
+        (None, Some(Transfer::Log(CameraLog::CanonLog2)), &["canon-log2", "c-log2"]),
+        (None, Some(Transfer::Log(CameraLog::CanonLog3)), &["canon-log3", "c-log3"]),
+        (None, Some(Transfer::Log(CameraLog::LogC3)), &["logc3", "logc"]),
+        (None, Some(Transfer::Log(CameraLog::LogC4)), &["logc4"]),
+        (None, Some(Transfer::Log(CameraLog::DLog)), &["d-log"]),
+        (None, Some(Transfer::Log(CameraLog::FLog)), &["f-log"]),
+        (None, Some(Transfer::Log(CameraLog::FLog2)), &["f-log2"]),
+        (None, Some(Transfer::Log(CameraLog::NLog)), &["n-log"]),
+        (None, Some(Transfer::Log(CameraLog::Log3G10)), &["log3g10"]),
+        (None, Some(Transfer::Log(CameraLog::AcesCct)), &["acescct"]),
     ],
 };
 
@@ -67,9 +100,22 @@ impl Transfer {
         NAMES.code(if self == Transfer::Power(2.4) { Transfer::Bt1886 } else { self })
     }
 
+    #[doc(hidden)]
+    pub fn kind(self) -> TransferKind {
+        use Transfer::*;
+        match self {
+            Bt1886 | Srgb | Bt709Camera | Power(_) => TransferKind::Sdr,
+            Linear => TransferKind::Linear,
+            Scrgb => TransferKind::Scrgb,
+            Pq => TransferKind::Pq,
+            Hlg => TransferKind::Hlg,
+            Log(_) => TransferKind::Log,
+        }
+    }
+
     /// Whether the curve can carry light above diffuse white.
     pub fn is_hdr(self) -> bool {
-        self.is_linear() || matches!(self, Transfer::Pq | Transfer::Hlg)
+        self.kind() != TransferKind::Sdr
     }
 
     /// Whether the signal is proportional to light.
@@ -79,14 +125,15 @@ impl Transfer {
 
     /// The signal above which [`decode`](Transfer::decode) gives no more light.
     pub fn highest_signal(self) -> f64 {
-        match self {
-            Transfer::Linear | Transfer::Scrgb => f64::INFINITY,
-            Transfer::Hlg => hlg::HIGHEST_SIGNAL,
-            _ => 1.0,
+        match self.kind() {
+            TransferKind::Linear | TransferKind::Scrgb => f64::INFINITY,
+            TransferKind::Hlg => hlg::HIGHEST_SIGNAL,
+            TransferKind::Log => camera_log::SIGNAL_RANGE.1,
+            TransferKind::Sdr | TransferKind::Pq => 1.0,
         }
     }
 
-    /// From a signal to light, 1.0 to 1.0. As on a display, an SDR or PQ signal ends at 0 and 1.
+    /// From a signal to light: 1.0 to 1.0, but for a log. As on a display, an SDR or PQ signal ends at 0 and 1.
     #[inline(always)]
     pub fn decode<R: Real>(self, signal: R) -> R {
         let v = signal.clamp(0.0, 1.0);
@@ -103,10 +150,11 @@ impl Transfer {
             Transfer::Linear | Transfer::Scrgb => signal,
             Transfer::Pq => pq::eotf(signal),
             Transfer::Hlg => hlg::inverse_oetf(signal),
+            Transfer::Log(curve) => curve.decode(signal),
         }
     }
 
-    /// From light to a signal. Only the linear curves keep negative light.
+    /// From light to a signal. Only the linear and log curves keep negative light.
     #[inline(always)]
     pub fn encode<R: Real>(self, light: R) -> R {
         let l = light.max(0.0);
@@ -122,6 +170,7 @@ impl Transfer {
             Transfer::Linear | Transfer::Scrgb => light,
             Transfer::Pq => pq::inverse_eotf(light),
             Transfer::Hlg => hlg::oetf(light),
+            Transfer::Log(curve) => curve.encode(light),
         }
     }
 }

@@ -1,7 +1,7 @@
 //! How R'G'B' is stored: the luma and chroma matrix, the code range, and where chroma sits.
 
 use crate::names::{Names, UNSPECIFIED, named_by};
-use crate::{Mat3, SignalError, Transfer, ictcp};
+use crate::{Mat3, Primaries, SignalError, Transfer, ictcp};
 
 /// The matrix from encoded RGB to the stored components.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,6 +23,11 @@ pub enum Matrix {
     YCgCo,
     /// ICtCp, which encodes LMS cone responses in place of RGB.
     Ictcp,
+    /// Non-constant luminance, with the weights that the signal's primaries give.
+    ChromaDerived,
+    /// IPT-C2 (SMPTE ST 2128), which encodes LMS as ICtCp does. It is the matrix of Dolby Vision
+    /// profile 5, whose frames also need their RPU.
+    IptC2,
 }
 
 const MATRICES: Names<Matrix> = Names {
@@ -38,10 +43,10 @@ const MATRICES: Names<Matrix> = Names {
         (Some(9), Some(Matrix::Bt2020Ncl), &["bt2020nc", "bt2020ncl", "bt2020", "2020", "rec2020"]),
         (Some(10), None, &["bt2020c (constant luminance)", "bt2020c", "bt2020cl"]),
         (Some(11), None, &["smpte2085"]),
-        (Some(12), None, &["chroma-derived-nc"]),
+        (Some(12), Some(Matrix::ChromaDerived), &["chroma-derived-nc"]),
         (Some(13), None, &["chroma-derived-c"]),
         (Some(14), Some(Matrix::Ictcp), &["ictcp"]),
-        (Some(15), None, &["ipt-c2"]),
+        (Some(15), Some(Matrix::IptC2), &["ipt-c2"]),
         (Some(16), None, &["ycgco-re"]),
         (Some(17), None, &["ycgco-ro"]),
     ],
@@ -59,9 +64,24 @@ impl Matrix {
         MATRICES.code(self).unwrap_or(UNSPECIFIED)
     }
 
-    /// From R'G'B' (L'M'S' for ICtCp, whose matrix depends on the curve) to luma, 0 to 1, and
-    /// chroma, -0.5 to 0.5.
+    /// As [`encoder_for`](Matrix::encoder_for), with BT.709 primaries.
     pub fn encoder(self, transfer: Transfer) -> Mat3 {
+        self.encoder_for(&Primaries::BT709, transfer)
+    }
+
+    /// From linear BT.2020 RGB to the cone responses that this matrix encodes, if it does.
+    #[doc(hidden)]
+    pub fn to_lms(self) -> Option<Mat3> {
+        match self {
+            Matrix::Ictcp => Some(ictcp::RGB_TO_LMS),
+            Matrix::IptC2 => Some(IPT_C2_LMS * (1.0 / 4096.0)),
+            _ => None,
+        }
+    }
+
+    /// From R'G'B' (L'M'S' for ICtCp and IPT-C2) to luma, 0 to 1, and chroma, -0.5 to 0.5. Only
+    /// `ChromaDerived` depends on the primaries, and only ICtCp on the curve.
+    pub fn encoder_for(self, primaries: &Primaries, transfer: Transfer) -> Mat3 {
         match self {
             Matrix::Rgb => Mat3::IDENTITY,
             Matrix::Bt601 => from_weights(0.299, 0.114),
@@ -72,9 +92,20 @@ impl Matrix {
             Matrix::YCgCo => Mat3([[0.25, 0.5, 0.25], [-0.25, 0.5, -0.25], [0.5, 0.0, -0.5]]),
             Matrix::Ictcp if transfer == Transfer::Hlg => ictcp::FROM_HLG_LMS,
             Matrix::Ictcp => ictcp::FROM_PQ_LMS,
+            Matrix::ChromaDerived => {
+                let [red, _, blue] = primaries.luminance();
+                from_weights(red, blue)
+            }
+            Matrix::IptC2 => IPT_C2 * (1.0 / 4096.0),
         }
     }
 }
+
+/// H.273 equations 17 to 19, and 85 to 87, in units of 1/4096.
+const IPT_C2_LMS: Mat3 =
+    Mat3([[1747.0, 2169.0, 180.0], [673.0, 3029.0, 394.0], [50.0, 207.0, 3839.0]]);
+const IPT_C2: Mat3 =
+    Mat3([[1638.0, 1638.0, 820.0], [18248.0, -19870.0, 1622.0], [3300.0, 1463.0, -4763.0]]);
 
 fn from_weights(kr: f64, kb: f64) -> Mat3 {
     let kg = 1.0 - kr - kb;

@@ -3,11 +3,13 @@
 use std::collections::VecDeque;
 use std::sync::mpsc::SyncSender;
 
-use nitwise::{Converter, Format, GainMap, Options, PixelLimit, Transfer};
+use nitwise::{Converter, Format, GainMap, Options, PixelLimit, SideData, Transfer};
 
+use crate::dynamic_metadata;
 use crate::framing::Framing;
 use crate::picture::frame_bytes;
 use crate::pipeline::{Batch, read_ahead, write_behind};
+use crate::warning::Warnings;
 use crate::{
     Crop, Destination, Error, Input, Item, Loss, Picture, Pool, Resize, Result, Summary, Warning,
     WarningKind,
@@ -58,6 +60,7 @@ impl Conversion {
                 "its alpha is dropped, because the output has none",
             ));
         }
+        dynamic_metadata::report_missing_curve(options, &side_data, &input.shared_warnings());
         destination.protect_inputs(input.files());
         let pictures = PictureConverter {
             converter,
@@ -67,6 +70,7 @@ impl Conversion {
             framing: Framing::new(None, None, input.info().presentation, target.pixels)?,
             first_cut_seconds: None,
             pool: Pool::new(),
+            warnings: input.shared_warnings(),
         };
         Ok(Conversion { input, destination, pictures })
     }
@@ -116,6 +120,9 @@ impl Conversion {
         for loss in input.tracks_mut().crop(pictures.framing.cut_axes()) {
             input.warn(loss);
         }
+        let first =
+            pictures.dynamic_metadata(&input.first_side_data(), input.info().presentation.size);
+        input.tracks_mut().has_dolby_vision = first.dolby_vision.is_some();
         let mut output = destination.create(&presentation, &target, input.tracks())?;
         output.refuse_losses(&input.typed_warnings())?;
         let name = input.name().to_owned();
@@ -171,6 +178,7 @@ struct PictureConverter {
     /// When a crop of black bars first cut something that was not black.
     first_cut_seconds: Option<f64>,
     pool: Pool,
+    warnings: Warnings,
 }
 
 impl PictureConverter {
@@ -249,8 +257,19 @@ impl PictureConverter {
             (*self.converter.plan().target(), self.set_geometry_for(source.size())?);
         let mut target = self.pool.picture(format, size, source.timing)?;
         target.interlaced = source.interlaced;
-        target.side_data.captions = source.side_data.captions.clone();
         self.converter.convert(&source.frame_with_side_data(), &mut target.frame_mut()?)?;
+        target.side_data = self.dynamic_metadata(&source.side_data, source.size());
+        target.side_data.captions = source.side_data.captions.clone();
         Ok(target)
+    }
+
+    fn dynamic_metadata(&self, source: &SideData, size: (usize, usize)) -> SideData {
+        dynamic_metadata::carried(
+            source,
+            size,
+            self.converter.plan(),
+            &self.framing,
+            &self.warnings,
+        )
     }
 }

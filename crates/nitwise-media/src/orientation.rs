@@ -43,6 +43,19 @@ impl Orientation {
         (1..=8).contains(&value).then_some(Orientation::new(value > 4, mirror_x, mirror_y))
     }
 
+    /// Reorders values for the left, right, top and bottom edges as the picture is rotated.
+    pub(crate) fn edges<T>(self, [left, right, top, bottom]: [T; 4]) -> [T; 4] {
+        let mut edges =
+            if self.transpose { [top, bottom, left, right] } else { [left, right, top, bottom] };
+        if self.mirror_x {
+            edges.swap(0, 1);
+        }
+        if self.mirror_y {
+            edges.swap(2, 3);
+        }
+        edges
+    }
+
     /// Appends a rotation by 90 degrees anticlockwise.
     pub(crate) fn then_rotated_anticlockwise(self) -> Orientation {
         Orientation::new(!self.transpose, self.mirror_y, !self.mirror_x)

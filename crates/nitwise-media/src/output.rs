@@ -3,6 +3,7 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 
+use crate::dynamic_metadata;
 use crate::ffmpeg::Scaler;
 use crate::picture::{Planes, into_image};
 use crate::sink::Sink;
@@ -128,6 +129,9 @@ impl Output {
         if self.drops_captions && picture.side_data.captions.is_some() {
             let message = "the closed captions are left out: this kind of file cannot hold them";
             self.warnings.add_loss(Loss::Captions, message);
+        }
+        if self.drops_captions {
+            dynamic_metadata::report_unwritten(&picture.side_data, &self.warnings);
         }
         self.frames += 1;
         self.sink.write(picture)

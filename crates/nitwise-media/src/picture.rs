@@ -83,9 +83,13 @@ impl Picture {
         frame
     }
 
-    /// The pixels alone, which convert and measure as they are stored.
+    /// The pixels, without a gain map. Dynamic metadata is attached, since the pixels of Dolby Vision
+    /// profile 5 mean nothing without it.
     pub fn frame(&self) -> Frame<&[u8]> {
-        let mut frame = self.planes.view();
+        let (mut frame, mut dynamic) = (self.planes.view(), SideData::default());
+        dynamic.dolby_vision.clone_from(&self.side_data.dolby_vision);
+        dynamic.hdr10_plus.clone_from(&self.side_data.hdr10_plus);
+        frame.set_side_data(dynamic);
         frame.set_interlaced(self.interlaced);
         frame
     }

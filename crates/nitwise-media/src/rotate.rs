@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use nitwise::{Converter, Format, Frame, GainMap, Options, PixelFormat, Subsampling};
 
+use crate::dynamic_metadata::move_bars;
 use crate::{Error, FieldOrder, Orientation, Picture, Pool, Presentation, Result, Timing};
 
 /// Applies one orientation to pictures, reusing its buffers.
@@ -41,6 +42,9 @@ impl Rotator {
         let mut side_data = std::mem::take(&mut picture.side_data);
         if let Some(map) = &mut side_data.gain_map {
             *map = Arc::new(rotate_gain_map(map, orientation, picture.timing)?);
+        }
+        if let Some(rpu) = &mut side_data.dolby_vision {
+            *rpu = move_bars(rpu, |bars| orientation.edges(bars));
         }
         let is_regular = width % 2 == 0 && height % 2 == 0 && !picture.interlaced;
         let siting = orientation.siting(picture.format.signal.chroma).filter(|_| is_regular);

@@ -85,6 +85,10 @@ pub enum Loss {
     StereoLayout,
     /// Picture that appears within the black bars that were cropped.
     CroppedPicture,
+    /// HDR10+, or Dolby Vision's RPUs.
+    DynamicMetadata,
+    /// The part of a Dolby Vision picture that its enhancement layer holds.
+    EnhancementLayer,
 }
 
 impl Warning {

@@ -3,7 +3,7 @@
 //!
 //! A [`Description`] converts to and from every [`Carrier`] (a byte layout, such as an SEI message)
 //! and every [`platform`] structure. [`bitstream`] edits compressed video one access unit at a
-//! time, [`mod@file`] probes and retags whole files, and [`edid`] reads a display's capabilities.
+//! time, [`dynamic`] reads HDR10+ and Dolby Vision, [`mod@file`] probes and retags whole files, and [`edid`] reads a display's capabilities.
 //!
 //! ```
 //! use nitwise_metadata::Carrier;
@@ -18,6 +18,7 @@ mod carrier;
 #[doc(hidden)]
 pub mod cursor;
 mod description;
+pub mod dynamic;
 mod ebml;
 pub mod edid;
 mod edit;

@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use nitwise::compose::Compositor;
-use nitwise::{Format, Options, PixelFormat, Signal};
+use nitwise::{Format, Frame, Options, PixelFormat, Signal};
 use nitwise_media::{
-    Composition, Input, InputOptions, Picture, Pool, Presentation, Ratio, Timing, Warning,
+    Composition, Input, InputOptions, Picture, Presentation, Ratio, Timing, Warning,
 };
 
 use crate::error::{Error, ErrorKind, Result};
@@ -49,7 +49,6 @@ pub struct FileSource {
     /// A copy of the first picture, until there is a second.
     single_picture: Option<Picture>,
     is_started: bool,
-    pool: Pool,
     /// In microseconds: the offset of this pass's timestamps, and the end of the last picture.
     offset: i64,
     end: i64,
@@ -64,7 +63,7 @@ impl FileSource {
         is_looped: bool,
     ) -> Result<FileSource> {
         let reader = Reader::open(path, &input, &engine)?;
-        let (path, options, pool) = (path.to_owned(), (input, engine), Pool::new());
+        let (path, options) = (path.to_owned(), (input, engine));
         Ok(FileSource {
             path,
             options,
@@ -72,7 +71,6 @@ impl FileSource {
             is_looped,
             single_picture: None,
             is_started: false,
-            pool,
             offset: 0,
             end: 0,
         })
@@ -107,13 +105,12 @@ impl FileSource {
         let mut picture = match (self.reader.read()?, &self.single_picture) {
             (Some(picture), _) => {
                 let is_first = !std::mem::replace(&mut self.is_started, true);
-                self.single_picture =
-                    is_first.then(|| copy(&mut self.pool, &picture)).transpose()?;
+                self.single_picture = is_first.then(|| copy(&picture)).transpose()?;
                 picture
             }
             (None, Some(single_picture)) => {
                 self.offset = self.end;
-                copy(&mut self.pool, single_picture)?
+                copy(single_picture)?
             }
             (None, None) if self.is_looped && self.is_started => {
                 self.reader = Reader::open(&self.path, &self.options.0, &self.options.1)?;
@@ -136,9 +133,11 @@ impl FileSource {
 }
 
 /// A copy of `picture`, with a timestamp of zero.
-fn copy(pool: &mut Pool, picture: &Picture) -> Result<Picture> {
+fn copy(picture: &Picture) -> Result<Picture> {
     let timing = Timing { start: 0, ..picture.timing };
-    let mut copy = pool.picture(picture.format(), picture.size(), timing)?;
-    copy.frame_mut()?.copy_from(&picture.frame());
-    Ok(copy)
+    let (frame, (width, height)) = (picture.frame(), picture.size());
+    let mut copy = Frame::new(frame.pixel_format(), width, height)?;
+    copy.copy_from(&frame);
+    copy.set_side_data(frame.side_data().clone());
+    Ok(Picture::new(copy, picture.format(), timing)?)
 }

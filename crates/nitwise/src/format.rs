@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use nitwise_color::Mat3;
+
 use crate::pixel_format::{ALPHA, Channel};
 use crate::sample::sanitised;
 use crate::{
@@ -197,6 +199,11 @@ impl Format {
         }
     }
 
+    /// That matrix's coefficients.
+    pub(crate) fn encoder(&self) -> Mat3 {
+        self.matrix().encoder_for(&self.signal.primaries, self.signal.transfer)
+    }
+
     /// Whether these are G, B and R in the planes of Y, Cb and Cr, as H.273's matrix 0 puts them.
     pub(crate) fn is_gbr_in_yuv(&self) -> bool {
         self.matrix() == Matrix::Rgb && !self.pixels.is_rgb()
@@ -250,7 +257,9 @@ fn is_standard_definition((width, height): (usize, usize)) -> bool {
 fn guess_transfer(pixels: PixelFormat, matrix: Option<Matrix>, has_hdr_metadata: bool) -> Transfer {
     if pixels.is_float() {
         Transfer::Linear
-    } else if matrix == Some(Matrix::Ictcp) || (has_hdr_metadata && pixels.bits() >= 10) {
+    } else if matches!(matrix, Some(Matrix::Ictcp | Matrix::IptC2))
+        || (has_hdr_metadata && pixels.bits() >= 10)
+    {
         Transfer::Pq
     } else if pixels.is_rgb() {
         Transfer::Srgb
@@ -262,6 +271,7 @@ fn guess_transfer(pixels: PixelFormat, matrix: Option<Matrix>, has_hdr_metadata:
 fn guess_primaries(transfer: Transfer, matrix: Option<Matrix>, size: (usize, usize)) -> Primaries {
     let is_bt2100 = matches!(transfer, Transfer::Pq | Transfer::Hlg);
     match (matrix, size.1) {
+        _ if let Transfer::Log(curve) = transfer => curve.primaries(),
         (Some(Matrix::Bt2020Ncl | Matrix::Ictcp), _) => Primaries::BT2020,
         _ if is_bt2100 => Primaries::BT2020,
         (None | Some(Matrix::Bt601), 576) if is_standard_definition(size) => Primaries::EBU,

@@ -51,8 +51,8 @@ pub use measure::Measurement;
 /// The colour science beneath the engine.
 pub use nitwise_color as color;
 pub use nitwise_color::{
-    ChromaSiting, Chromaticity, Cicp, ContentLight, HdrMetadata, Headroom, MasteringDisplay,
-    Matrix, Nits, Primaries, Range, Signal, SignalError, SignalSpec, Transfer,
+    CameraLog, ChromaSiting, Chromaticity, Cicp, ContentLight, HdrMetadata, Headroom,
+    MasteringDisplay, Matrix, Nits, Primaries, Range, Signal, SignalError, SignalSpec, Transfer,
 };
 pub use options::{
     Backend, ChromaFilter, Dither, Expand, Exposure, GamutMap, LutPlacement, Options, Simd, ToneMap,

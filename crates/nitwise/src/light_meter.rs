@@ -47,6 +47,7 @@ impl LightMeter {
     /// Measures one more frame.
     pub fn measure(&mut self, frame: &Frame<impl AsRef<[u8]>>) -> Result<FrameLight> {
         self.plan.source().require("source", frame.pixel_format())?;
+        self.plan.set_dynamic_metadata(frame.side_data())?;
         let (mut max, mut sum) = (0.0_f32, 0.0_f64);
         self.cpu.scan(&self.plan.measuring_pass(), &frame.view(), |runs| {
             let (run_max, run_sum) = max_and_sum(runs);

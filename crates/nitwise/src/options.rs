@@ -116,7 +116,7 @@ impl Options {
     }
 }
 
-/// A tone-mapping curve. All but `Auto`, `AdjustedAuto` and `Icam06` are fixed: they take the
+/// A tone-mapping curve. All but `Auto`, `AdjustedAuto`, `Icam06` and `Hdr10Plus` are fixed: they take the
 /// source's peak from its signal, else from plausible metadata, else as 1000 nits.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -173,6 +173,9 @@ pub enum ToneMap {
         /// A gain on saturation, from 0 for grey to 2. Vivid colours stop at the gamut's edge.
         saturation: f64,
     },
+    /// The curve in each frame's HDR10+ metadata, adapted to the target by ATSC A/341. That darkens
+    /// mid-tones on any display but the one the curve is made for. A frame with no curve gets `Auto`.
+    Hdr10Plus,
 }
 
 impl ToneMap {
@@ -386,6 +389,7 @@ names! {
     "hable" => Hable,
     "soft-clip" => SoftClip { knee: 0.5 },
     "icam06" => Icam06 { contrast: 0.75, surround: 1.0 },
+    "hdr10plus" => Hdr10Plus,
 }
 names! {
     GamutMap, "gamut map",

@@ -77,6 +77,7 @@ pub(super) fn luminance_at(picture: &Picture, (x, y): (f64, f64)) -> Result<Nits
     let (source, (width, height)) = (picture.format(), picture.size());
     let along = |share: f64, size: usize| ((share * size as f64) as usize).min(size - 1);
     let mut pixel = Frame::new(source.pixels, 1, 1)?;
+    pixel.set_side_data(picture.frame().side_data().clone());
     pixel.set_pixel(0, 0, picture.frame().pixel(along(x, width), along(y, height)));
     let (linear, options) = (
         Format::new(Signal::SCRGB, PixelFormat::RGB_F32),

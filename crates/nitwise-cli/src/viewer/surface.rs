@@ -124,6 +124,7 @@ impl WindowSurface {
         };
         converter.set_source(source)?;
         converter.set_target(target)?;
+        converter.plan_for(picture.side_data())?;
 
         // A surface's texture starts black.
         let [left, top, width, height] = WindowSurface::viewport(

@@ -17,6 +17,8 @@ mod bt2446;
 mod classic;
 mod expand;
 mod gamut;
+mod hdr10_plus;
+mod rendering;
 mod roll_off;
 mod scene;
 mod shoulder;
@@ -25,6 +27,8 @@ use std::fmt;
 
 pub use auto::Taste;
 pub use bt2390::Norm;
+pub(crate) use rendering::Rendering;
+pub use rendering::SCENE_GAMMA;
 pub use scene::SceneLight;
 
 use crate::{Pixels, Real};
@@ -90,5 +94,7 @@ kinds![
     gamut::Compress,
     gamut::Desaturate,
     gamut::Warn,
+    hdr10_plus::Bezier,
+    rendering::Rendering,
     roll_off::RollOff,
 ];

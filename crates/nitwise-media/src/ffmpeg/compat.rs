@@ -111,3 +111,33 @@ pub(super) fn set_field_order(frame: &mut sys::AVFrame, order: FieldOrder) {
         (frame.interlaced_frame, frame.top_field_first) = (interlaced, top_first);
     }
 }
+
+/// From 6.1 on, the Matroska demuxer parses a packet's HDR10+ message. This serialises it again.
+#[cfg(ffmpeg_6_1)]
+pub(super) fn parsed_hdr10_plus<'a>(
+    side_data: impl Fn(sys::AVPacketSideDataType) -> &'a [u8],
+) -> Option<Vec<u8>> {
+    unsafe extern "C" {
+        fn av_dynamic_hdr_plus_to_t35(
+            parsed: *const u8,
+            data: *mut *mut u8,
+            size: *mut usize,
+        ) -> c_int;
+    }
+    const PREFIX: &[u8] = b"\xb5\x00\x3c\x00\x01\x04";
+    let parsed = side_data(sys::AVPacketSideDataType::AV_PKT_DATA_DYNAMIC_HDR10_PLUS);
+    // `AV_HDR_PLUS_MAX_PAYLOAD_SIZE`.
+    let mut body = [0; 907];
+    let (mut data, mut size) = (body.as_mut_ptr(), body.len());
+    // SAFETY: FFmpeg made this side data as an `AVDynamicHDRPlus`, and `data` has `size` bytes.
+    let is_written = !parsed.is_empty()
+        && unsafe { av_dynamic_hdr_plus_to_t35(parsed.as_ptr(), &mut data, &mut size) } >= 0;
+    is_written.then(|| [PREFIX, &body[..size]].concat())
+}
+
+#[cfg(not(ffmpeg_6_1))]
+pub(super) fn parsed_hdr10_plus<'a>(
+    _: impl Fn(sys::AVPacketSideDataType) -> &'a [u8],
+) -> Option<Vec<u8>> {
+    None
+}

@@ -3,10 +3,13 @@
 use super::ffi::{dimension, slice, timestamp};
 use super::owner::owner;
 use super::status::allocated;
-use super::sys;
+use super::{compat, sys};
 use crate::{Ratio, Result};
 
 owner!(RawPacket, sys::AVPacket, sys::av_packet_free);
+
+/// Matroska's `BlockAddID` for an ITU-T T.35 message.
+const T35_ADDITION: u64 = 4;
 
 /// One compressed picture, or a packet of another track.
 #[derive(Debug)]
@@ -55,7 +58,22 @@ impl Packet {
 
     /// The extradata that applies from this packet on; empty if unchanged.
     pub(crate) fn new_extradata(&self) -> &[u8] {
-        let (kind, mut size) = (sys::AVPacketSideDataType::AV_PKT_DATA_NEW_EXTRADATA, 0);
+        self.side_data(sys::AVPacketSideDataType::AV_PKT_DATA_NEW_EXTRADATA)
+    }
+
+    /// The HDR10+ message that WebM stores beside a VP9 frame.
+    pub(crate) fn hdr10_plus(&self) -> Option<Vec<u8>> {
+        // The addition follows its 64-bit ID.
+        let addition =
+            self.side_data(sys::AVPacketSideDataType::AV_PKT_DATA_MATROSKA_BLOCKADDITIONAL);
+        match addition.strip_prefix(&T35_ADDITION.to_be_bytes()) {
+            Some(message @ [0xB5, 0x00, 0x3C, ..]) => Some(message.to_vec()),
+            _ => compat::parsed_hdr10_plus(|kind| self.side_data(kind)),
+        }
+    }
+
+    fn side_data(&self, kind: sys::AVPacketSideDataType) -> &[u8] {
+        let mut size = 0;
         // SAFETY: the call returns null, or `size` bytes that the packet owns.
         unsafe { slice(sys::av_packet_get_side_data(self.raw.0, kind, &mut size), size) }
     }

@@ -311,6 +311,10 @@ impl Track {
         Some((profile, compatibility))
     }
 
+    pub(crate) fn set_dolby_vision(&mut self, record: &[u8]) {
+        self.side_data.push((SideData::AV_PKT_DATA_DOVI_CONF, record.to_vec()));
+    }
+
     /// Side data by the name that `ffprobe` prints, such as `Frame Cropping`. Unlike the enum's
     /// variants, a name compiles against an FFmpeg that lacks it.
     pub(crate) fn side_data_named(&self, name: &str) -> Option<&[u8]> {

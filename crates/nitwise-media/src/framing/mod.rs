@@ -68,6 +68,25 @@ impl Framing {
         kept.map_or([false; 2], |kept| [kept.0 < whole.0, kept.1 < whole.1])
     }
 
+    /// Whether there is a crop that may remove more than black bars.
+    pub(crate) fn may_cut_picture(&self) -> bool {
+        self.crop.is_some_and(|crop| !crop.is_of_black_bars) && self.cut_axes() != [false; 2]
+    }
+
+    /// What remains in the output of the left, right, top and bottom `bars` of a picture of `size`.
+    pub(crate) fn bars_after(&self, bars: [u32; 4], size: (usize, usize)) -> [u32; 4] {
+        let whole = Crop::new(0, 0, size.0, size.1);
+        let crop = self.crop.map_or(whole, |crop| crop.scaled(self.source.size, size));
+        let output: [usize; 2] = self.geometry(size).output_size(size).unwrap_or(size).into();
+        std::array::from_fn(|side| {
+            let (axis, is_far) = (side / 2, side % 2 == 1);
+            let far_cut = whole.size[axis].saturating_sub(crop.origin[axis] + crop.size[axis]);
+            let cut = if is_far { far_cut } else { crop.origin[axis] };
+            let left = (bars[side] as usize).saturating_sub(cut);
+            ((left * output[axis] + crop.size[axis] / 2) / crop.size[axis]) as u32
+        })
+    }
+
     /// Whether a crop that was meant to remove only black bars cuts something from `picture`.
     pub(crate) fn cuts_picture(&self, picture: &Picture) -> bool {
         self.crop.filter(|crop| crop.is_of_black_bars).is_some_and(|crop| {

@@ -246,6 +246,11 @@ impl Input {
         self.uses_gain_maps = true;
     }
 
+    /// The input's list of warnings, for another thread to add to.
+    pub(crate) fn shared_warnings(&self) -> Warnings {
+        self.warnings.clone()
+    }
+
     pub(crate) fn warn(&self, warning: Warning) {
         self.warnings.add(warning);
     }

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, Cursor, Read, Seek, SeekFrom};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::tracks::Patchable;
 use crate::{Error, ErrorKind, Result};
@@ -17,7 +17,7 @@ pub(crate) struct ByteStream {
 }
 
 enum Stream {
-    File { file: File, length: u64 },
+    File { file: File, length: u64, path: PathBuf },
     Pipe(Box<dyn Read + Send>),
 }
 
@@ -33,7 +33,7 @@ impl ByteStream {
         }
         let head = read_head(&mut file)?;
         file.rewind()?;
-        let stream = Stream::File { file, length: found.len() };
+        let stream = Stream::File { file, length: found.len(), path: path.to_owned() };
         Ok(ByteStream { head, stream, patches: Vec::new() })
     }
 
@@ -57,6 +57,11 @@ impl ByteStream {
     /// The first bytes: enough to detect the format.
     pub(crate) fn head(&self) -> &[u8] {
         &self.head
+    }
+
+    /// The file's path; `None` for a pipe.
+    pub(crate) fn path(&self) -> Option<&Path> {
+        if let Stream::File { path, .. } = &self.stream { Some(path) } else { None }
     }
 
     /// The file's length; `None` for a pipe.

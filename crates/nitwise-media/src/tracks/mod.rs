@@ -7,7 +7,8 @@ mod movie_box;
 use std::path::PathBuf;
 use std::time::SystemTime;
 
-pub(crate) use self::keys::{is_about_encoding, strip};
+use self::keys::blank_capture_signal;
+pub(crate) use self::keys::{GAMMA_KEYS, PANASONIC_XML_KEY, is_about_encoding, strip};
 pub(crate) use self::losses::{loss_of, report_lost_track, report_lost_tracks};
 use self::movie_box::VideoBoxes;
 pub(crate) use self::movie_box::{
@@ -39,6 +40,8 @@ pub struct Tracks {
     pub(crate) video_boxes: VideoBoxes,
     pub(crate) modified: Option<SystemTime>,
     pub(crate) is_start_skipped: bool,
+    /// Whether the pictures will come with Dolby Vision RPUs, which the header must announce.
+    pub(crate) has_dolby_vision: bool,
 }
 
 impl Tracks {
@@ -59,6 +62,12 @@ impl Tracks {
             video.metadata.set("timecode", &timecode)?;
         }
         metadata.retain(|key| !is_about_encoding(key) && !key.eq_ignore_ascii_case("timecode"));
+        if let Some(mut xml) = metadata.get(PANASONIC_XML_KEY).map(String::into_bytes) {
+            blank_capture_signal(&mut xml);
+            metadata.set(PANASONIC_XML_KEY, &String::from_utf8_lossy(&xml))?;
+        }
+        let mut boxes = movie_box.clone();
+        boxes.keys.iter_mut().for_each(|(_, data)| blank_capture_signal(data));
         // Other keys describe the old encoding: its writer, bit rate and size.
         video.metadata.retain(|key| {
             matches!(&*key.to_lowercase(), "language" | "title" | "timecode" | "creation_time")
@@ -71,7 +80,7 @@ impl Tracks {
         });
         Ok(Tracks {
             video_boxes: movie_box.videos.get(&video.id).cloned().unwrap_or_default(),
-            boxes: movie_box.clone(),
+            boxes,
             video: Some(video),
             others,
             chapters,

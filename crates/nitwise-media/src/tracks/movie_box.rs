@@ -51,7 +51,7 @@ pub(crate) struct MovieBox {
     /// What the metadata boxes that are never copied hold. They may point into the old file.
     pub(super) uncopied: BTreeSet<&'static str>,
     /// By `track_ID`.
-    pub(super) videos: BTreeMap<i32, VideoBoxes>,
+    pub(crate) videos: BTreeMap<i32, VideoBoxes>,
     /// By `track_ID`.
     pub(crate) data_tracks: BTreeMap<i32, DataBoxes>,
 }
@@ -72,6 +72,8 @@ pub(crate) struct VideoBoxes {
     pub(crate) meta: Vec<u8>,
     pub(crate) ambient: Option<AmbientViewing>,
     pub(crate) has_apple_projection: bool,
+    /// The body of the `logs` box, in which an iPhone names its log curve.
+    pub(crate) log_name: Vec<u8>,
 }
 
 impl MovieBox {
@@ -138,7 +140,13 @@ impl MovieBox {
         let description = information.child(b"stbl")?.child(b"stsd")?;
         let entries = description.contents(8)?.children;
         match (handler.body.rest.get(8..12), &entries[..]) {
-            (Some(b"vide"), &[entry, ..]) => self.read_video(id, trak, entry),
+            (Some(b"vide"), &[entry, ..]) => {
+                // FFmpeg 5.1 does not know this name for AV1 with Dolby Vision.
+                if &entry.name == b"dav1" {
+                    file.patch(entry.offset + 4, b"av01");
+                }
+                self.read_video(id, trak, entry)
+            }
             // Apple's `mebx` describes the original's frames, and refers to their track.
             (Some(b"meta" | b"camm"), [entry]) if &entry.name != b"mebx" => {
                 let header = information.find(b"nmhd")?.or(information.find(b"gmhd")?);
@@ -160,6 +168,7 @@ impl MovieBox {
         for child in entry.contents(VISUAL_ENTRY_FIELD_BYTES)?.children {
             match &child.name {
                 b"amve" => video.ambient = Carrier::SeiAmbient.read(child.body.rest)?.ambient,
+                b"logs" => video.log_name = child.body.rest.to_vec(),
                 b"vexu" => video.has_apple_projection = child.find(b"proj")?.is_some(),
                 _ => {}
             }

@@ -2,16 +2,17 @@
 //! the encoder supports that.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
-use nitwise::{Format, HdrMetadata, Subsampling, Transfer};
+use nitwise::{Format, HdrMetadata, SideData, Subsampling, Transfer};
 use nitwise_metadata::bitstream::{Codec, Syntax};
 use nitwise_metadata::{AmbientViewing, Change, Description, Edit};
 
 use super::captions::with_captions;
 use super::container::Container;
+use super::dolby_record::DolbyRecord;
 use super::frame_times::FrameTimes;
 use super::{in_band, settings};
+use crate::dynamic_metadata::report_unwritten;
 use crate::ffmpeg::{self, EncoderSetup, Packet, Track};
 use crate::picture::into_image;
 use crate::warning::Warnings;
@@ -23,7 +24,7 @@ pub(crate) struct Encoder {
     /// Set for codecs that can carry static metadata.
     syntax: Option<Syntax>,
     description: Description,
-    is_hlg: bool,
+    transfer: Transfer,
     times: FrameTimes,
     /// What goes with each picture buffered in the encoder, by frame number.
     pending: BTreeMap<i64, Pending>,
@@ -36,7 +37,7 @@ pub(crate) struct Encoder {
 
 struct Pending {
     hdr: HdrMetadata,
-    captions: Option<Arc<[u8]>>,
+    side_data: SideData,
 }
 
 impl Encoder {
@@ -77,7 +78,7 @@ impl Encoder {
             presentation,
             syntax,
             description,
-            is_hlg: format.signal.transfer == Transfer::Hlg,
+            transfer: format.signal.transfer,
             times: FrameTimes::default(),
             pending: BTreeMap::new(),
             written: description.hdr,
@@ -87,7 +88,12 @@ impl Encoder {
     }
 
     pub(super) fn is_hlg(&self) -> bool {
-        self.is_hlg
+        self.transfer == Transfer::Hlg
+    }
+
+    /// The record to write if the pictures come with RPUs, and the codec can carry them.
+    pub(super) fn dolby_record(&self) -> Option<DolbyRecord> {
+        DolbyRecord::new(self.syntax?.codec(), self.transfer, &self.presentation)
     }
 
     pub(super) fn description(&self) -> &Description {
@@ -119,7 +125,7 @@ impl Encoder {
         let (timing, hdr) = (picture.timing, Description::from(&picture.format.signal).hdr);
         let number = self.times.push(timing.in_unit(self.presentation.time_unit));
         let has_changed = std::mem::replace(&mut self.description.hdr, hdr) != hdr;
-        self.pending.insert(number, Pending { hdr, captions: picture.side_data.captions });
+        self.pending.insert(number, Pending { hdr, side_data: picture.side_data });
         let is_key = std::mem::take(&mut self.wants_keyframe) || has_changed;
         self.encoder.send(into_image(picture.planes, self.presentation.size)?, number, is_key)
     }
@@ -131,12 +137,14 @@ impl Encoder {
     pub(crate) fn receive(&mut self) -> Result<Option<Packet>> {
         let Some(mut packet) = self.encoder.receive()? else { return Ok(None) };
         let pending = packet.pts().and_then(|number| self.pending.remove(&number));
-        let Pending { hdr, captions } =
-            pending.unwrap_or(Pending { hdr: self.description.hdr, captions: None });
+        let Pending { hdr, side_data } = pending
+            .unwrap_or(Pending { hdr: self.description.hdr, side_data: SideData::default() });
         self.times.restore(&mut packet);
-        if let Some(captions) = captions.filter(|captions| !captions.is_empty()) {
-            packet = self.add_captions(packet, &captions)?;
+        if let Some(captions) = side_data.captions.as_ref().filter(|captions| !captions.is_empty())
+        {
+            packet = self.add_captions(packet, captions)?;
         }
+        packet = self.add_dynamic_metadata(packet, &side_data)?;
         // SVT-AV1 ignores keyframe requests, so changed metadata is inserted regardless.
         let mut edit = self.edit(hdr);
         edit.is_immediate = std::mem::replace(&mut self.written, hdr) != hdr;
@@ -155,6 +163,25 @@ impl Encoder {
             None => {
                 let message = "the closed captions are left out: they need H.264 or HEVC";
                 self.warnings.add_loss(Loss::Captions, message);
+                Ok(packet)
+            }
+        }
+    }
+
+    fn add_dynamic_metadata(&self, packet: Packet, side_data: &SideData) -> Result<Packet> {
+        let rpu = side_data.dolby_vision.as_ref().map(|rpu| &*rpu.bytes);
+        let hdr10_plus = side_data.hdr10_plus.as_ref().map(|frame| &*frame.bytes);
+        match self.syntax {
+            _ if rpu.or(hdr10_plus).is_none() => Ok(packet),
+            Some(syntax) if matches!(syntax.codec(), Codec::Hevc | Codec::Av1) => {
+                // What the user's encoder options have added stands.
+                let own = syntax.read(packet.bytes())?;
+                let rpu = rpu.filter(|_| own.rpu.is_none());
+                let hdr10_plus = hdr10_plus.filter(|_| own.hdr10_plus.is_none());
+                packet.with_bytes(&syntax.with_dynamic_metadata(packet.bytes(), rpu, hdr10_plus)?)
+            }
+            _ => {
+                report_unwritten(side_data, &self.warnings);
                 Ok(packet)
             }
         }

@@ -3,7 +3,7 @@
 
 use std::collections::VecDeque;
 
-use nitwise::{Cicp, PixelLimit, Range};
+use nitwise::{Cicp, PixelLimit};
 use nitwise_metadata::bitstream::{Codec, Extra, Report, Syntax};
 use nitwise_metadata::{Description, Field};
 
@@ -41,7 +41,6 @@ pub(super) struct InBandMetadata {
     /// Tags that take effect at these timestamps.
     upcoming: VecDeque<(Option<i64>, Description)>,
     can_state_matrix: bool,
-    has_dolby_vision: bool,
     has_other_layer: bool,
     has_alpha_info: bool,
     follows_keyframe: bool,
@@ -60,13 +59,12 @@ impl InBandMetadata {
             current: Description::default(),
             upcoming: VecDeque::new(),
             can_state_matrix: CODECS_WITH_MATRIX.contains(&&*track.codec()),
-            has_dolby_vision: false,
             has_other_layer: false,
             has_alpha_info: false,
             follows_keyframe: false,
         };
         if let Some(syntax) = in_band.syntax {
-            in_band.record_report(syntax.read_config(track.extradata()).ok(), None)?;
+            in_band.record_report(syntax.read_config(track.extradata()).ok().as_ref(), None)?;
         }
         Ok(in_band)
     }
@@ -77,30 +75,30 @@ impl InBandMetadata {
         packet.is_key() || report().is_some_and(|report| report.is_random_access)
     }
 
-    /// Parse errors are ignored here: the decoder decides whether the packet is damaged.
-    pub(super) fn read(&mut self, packet: &Packet) -> Result<()> {
-        let Some(mut syntax) = self.syntax else { return Ok(()) };
+    /// Returns what the packet holds. Parse errors are ignored here: the decoder decides whether the
+    /// packet is damaged.
+    pub(super) fn read(&mut self, packet: &Packet) -> Result<Option<Report>> {
+        let Some(mut syntax) = self.syntax else { return Ok(None) };
         if let extradata @ [_, ..] = packet.new_extradata() {
             syntax = *self.syntax.insert(Syntax::of_config(syntax.codec(), extradata));
-            self.record_report(syntax.read_config(extradata).ok(), packet.pts())?;
+            self.record_report(syntax.read_config(extradata).ok().as_ref(), packet.pts())?;
         }
-        // Only AV1 may change its metadata between keyframes.
+        let report = syntax.read(packet.bytes()).ok();
+        // Only AV1 may change its static metadata between keyframes.
         if packet.is_key() || syntax.codec() == Codec::Av1 {
-            self.record_report(syntax.read(packet.bytes()).ok(), packet.pts())?;
-        } else if self.follows_keyframe {
+            self.record_report(report.as_ref(), packet.pts())?;
+        } else if let Some(report) = report.as_ref().filter(|_| self.follows_keyframe) {
             // A parser may split the keyframe's second layer off into a packet of its own.
-            let extras = syntax.read(packet.bytes()).map(|report| report.extras);
-            self.has_other_layer |= extras.is_ok_and(|extras| extras.contains(&Extra::OtherLayer));
+            self.has_other_layer |= report.extras.contains(&Extra::OtherLayer);
         }
         self.follows_keyframe = packet.is_key();
-        Ok(())
+        Ok(report)
     }
 
-    fn record_report(&mut self, report: Option<Report>, pts: Option<i64>) -> Result<()> {
-        let Some(Report { description: found, picture, extras, .. }) = report else {
+    fn record_report(&mut self, report: Option<&Report>, pts: Option<i64>) -> Result<()> {
+        let Some(&Report { description: found, picture, ref extras, .. }) = report else {
             return Ok(());
         };
-        self.has_dolby_vision |= extras.contains(&Extra::DolbyVision);
         self.has_other_layer |= extras.contains(&Extra::OtherLayer);
         self.has_alpha_info |= extras.contains(&Extra::Sei(ALPHA_CHANNEL_INFO));
         if let Some(picture) = picture {
@@ -152,12 +150,5 @@ impl InBandMetadata {
     /// After a seek, the most recently read tags apply.
     pub(super) fn reset(&mut self) {
         self.current = self.upcoming.drain(..).next_back().map_or(self.current, |(_, last)| last);
-    }
-
-    /// Whether this is Dolby Vision in IPT (profile 5): an RPU, full range, and an unspecified or
-    /// IPT matrix. An elementary stream has no other signalling for that.
-    pub(super) fn is_dolby_ipt(&self) -> bool {
-        let Cicp { matrix, range, .. } = self.current.cicp;
-        self.has_dolby_vision && matches!(matrix, 2 | 15) && range == Some(Range::Full)
     }
 }

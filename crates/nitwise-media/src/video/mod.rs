@@ -3,6 +3,7 @@
 mod audio;
 mod captions;
 mod container;
+mod dolby_record;
 mod encoder;
 mod faststart;
 mod frame_times;

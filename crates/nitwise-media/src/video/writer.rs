@@ -60,6 +60,13 @@ impl Writer {
             }
         }
 
+        if let Some(record) = encoder.dolby_record().filter(|_| tracks.has_dolby_vision) {
+            match container.is_iso_media() {
+                true => boxes.video_entry.extend(record.to_box()),
+                false => video.set_dolby_vision(&record.to_ffmpeg()),
+            }
+        }
+
         let mut muxer = Muxer::new(container.muxer, file)?;
         muxer.add_track(&video)?;
         let routes = Routes::new(&mut muxer, container, tracks, options, warnings)?;

@@ -1,8 +1,8 @@
 //! Parses and edits AV1's OBUs (AV1 5.3) and their HDR metadata (5.8).
 
-use super::av1_sequence;
 use super::pass::{Pass, UnitAction};
 use super::report::Extra;
+use super::{av1_sequence, emdf};
 use crate::cursor::Cursor;
 use crate::error::{Error, Result};
 use crate::{Carrier, Description, Edit};
@@ -90,12 +90,38 @@ pub(super) fn insert_metadata(pass: &mut Pass) {
     }
 }
 
+/// Copies a temporal unit, with dynamic metadata before its last frame, which is the one shown.
+pub(super) fn insert_dynamic(
+    temporal_unit: &[u8],
+    rpu: Option<&[u8]>,
+    hdr10_plus: Option<&[u8]>,
+    pass: &mut Pass,
+) -> Result<()> {
+    let (mut cursor, mut shown) = (Cursor::new(temporal_unit, 0, "an OBU"), temporal_unit.len());
+    while !cursor.is_empty() {
+        let (start, header) = (cursor.offset as usize, ObuHeader::read(&mut cursor)?);
+        cursor.take(header.size.unwrap_or(cursor.rest.len() as u64))?;
+        if matches!(header.kind, FRAME | FRAME_HEADER) {
+            shown = start;
+        }
+    }
+    pass.emit(&temporal_unit[..shown]);
+    for message in [hdr10_plus, rpu.map(emdf::wrap).as_deref()].into_iter().flatten() {
+        emit(&[METADATA << 3], &[&[ITU_T_T35 as u8][..], message, &[0x80]].concat(), pass);
+    }
+    pass.emit(&temporal_unit[shown..]);
+    Ok(())
+}
+
 fn edit_metadata(mut payload: Cursor, pass: &mut Pass) -> Result<UnitAction> {
     let kind = leb128(&mut payload)?;
     let Some((_, carrier, is_kept)) = STATIC_METADATA.iter().find(|known| kind == known.0.into())
     else {
-        let dynamic = Extra::of_t35(payload.rest).filter(|_| kind == ITU_T_T35);
-        pass.report.extras.insert(dynamic.unwrap_or(Extra::Av1Metadata(kind as u32)));
+        let extra = Extra::Av1Metadata(kind as u32);
+        match kind {
+            ITU_T_T35 => pass.report.record_t35(payload.rest, extra),
+            _ => drop(pass.report.extras.insert(extra)),
+        }
         return Ok(UnitAction::Keep);
     };
     pass.report.description = pass.report.description.or(carrier.read_from(payload)?);

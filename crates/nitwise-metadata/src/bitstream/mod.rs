@@ -21,9 +21,10 @@
 
 pub(crate) mod av1;
 mod av1_sequence;
-mod bits;
+pub(crate) mod bits;
 mod codec;
 mod config;
+mod emdf;
 pub(crate) mod nal;
 mod pass;
 mod prores;
@@ -39,7 +40,7 @@ use self::pass::Pass;
 pub use self::report::{ChromaFormat, Extra, Picture, Report};
 use crate::Edit;
 use crate::cursor::Cursor;
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 impl Syntax {
     /// The framing implied by codec private data (FFmpeg's extradata): an `avcC`, `hvcC` or `av1C`
@@ -62,6 +63,24 @@ impl Syntax {
         let length = out.len();
         let report = Pass::run(edit, Some(out), |pass| self.walk(access_unit, pass));
         report.inspect_err(|_| out.truncate(length))
+    }
+
+    /// Returns an HEVC or AV1 access unit with an RPU and an HDR10+ message added, each in the form
+    /// that a [`Report`] has.
+    #[doc(hidden)]
+    pub fn with_dynamic_metadata(
+        self,
+        access_unit: &[u8],
+        rpu: Option<&[u8]>,
+        hdr10_plus: Option<&[u8]>,
+    ) -> Result<Vec<u8>> {
+        let mut out = Vec::with_capacity(access_unit.len() + 1024);
+        Pass::run(&Edit::default(), Some(&mut out), |pass| match self.codec {
+            Codec::Hevc => nal::insert_dynamic(self, access_unit, rpu, hdr10_plus, pass),
+            Codec::Av1 => av1::insert_dynamic(access_unit, rpu, hdr10_plus, pass),
+            codec => Err(Error::Unsupported(format!("{codec} is given no dynamic metadata"))),
+        })?;
+        Ok(out)
     }
 
     /// Parses codec private data.

@@ -66,6 +66,9 @@ impl NalKind {
 /// The prefix NAL unit, which must directly precede its slice in SVC and MVC.
 const H264_PREFIX: u8 = 14;
 
+/// What precedes an RPU: NAL unit type 62 in HEVC, and type 28 with one more byte in H.264.
+const RPU_HEADER: [u8; 2] = [0x7C, 0x01];
+
 fn header_length(codec: Codec) -> usize {
     if codec == Codec::Hevc { 2 } else { 1 }
 }
@@ -140,6 +143,24 @@ pub(super) fn walk(syntax: Syntax, access_unit: &[u8], pass: &mut Pass) -> Resul
     Ok(())
 }
 
+/// Copies an HEVC access unit, with HDR10+ before its first slice and the RPU at its end.
+pub(super) fn insert_dynamic(
+    syntax: Syntax,
+    access_unit: &[u8],
+    rpu: Option<&[u8]>,
+    mut hdr10_plus: Option<&[u8]>,
+    pass: &mut Pass,
+) -> Result<()> {
+    for FramedUnit { unit, bytes } in split(syntax, access_unit)? {
+        let is_slice = matches!(NalKind::of(syntax.codec, unit.rest), Some(NalKind::Slice { .. }));
+        if let Some(message) = hdr10_plus.take_if(|_| is_slice) {
+            emit(syntax, &sei::t35_unit(message, unit.rest), pass)?;
+        }
+        pass.emit(bytes);
+    }
+    rpu.map_or(Ok(()), |rpu| emit(syntax, &escape(&RPU_HEADER, rpu), pass))
+}
+
 /// Emits the SEI units that the edit sets, and returns their count.
 pub(super) fn insert_messages(syntax: Syntax, pass: &mut Pass) -> Result<usize> {
     let units = sei::new_units(syntax.codec, pass.edit);
@@ -161,6 +182,9 @@ pub(super) fn edit_unit(codec: Codec, unit: Cursor, pass: &mut Pass) -> Result<U
         }
         NalKind::Extra(extra) => {
             pass.report.extras.insert(extra);
+            if let Some(rpu) = unit.rest.strip_prefix(&RPU_HEADER) {
+                pass.report.rpu = Some(unescape(rpu));
+            }
             UnitAction::Keep
         }
         _ => UnitAction::Keep,

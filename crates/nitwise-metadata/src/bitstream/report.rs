@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::fmt;
 
+use super::emdf;
 use crate::description::RGB_MATRIX;
 use crate::error::{Error, Result};
 use crate::{Description, Edit};
@@ -17,8 +18,12 @@ pub struct Report {
     pub picture: Option<Picture>,
     /// Whether decoding can start here.
     pub is_random_access: bool,
-    /// Other data that is present, which Nitwise copies without parsing.
+    /// Other data that is present, which an edit copies unchanged.
     pub extras: BTreeSet<Extra>,
+    /// The Dolby Vision RPU, as [`RpuReader`](crate::dynamic::RpuReader) takes it.
+    pub rpu: Option<Vec<u8>>,
+    /// The HDR10+ message, as [`read_hdr10_plus`](crate::dynamic::read_hdr10_plus) takes it.
+    pub hdr10_plus: Option<Vec<u8>>,
 }
 
 /// The size, bit depth and chroma format of coded pictures.
@@ -72,6 +77,22 @@ pub enum Extra {
 }
 
 impl Report {
+    /// Records an ITU-T T.35 message, by its country and provider codes. `other` stands for one that
+    /// holds no dynamic metadata.
+    pub(super) fn record_t35(&mut self, message: &[u8], other: Extra) {
+        self.extras.insert(match message {
+            [0xB5, 0x00, 0x3C, 0x00, 0x01, 0x04, ..] => {
+                self.hdr10_plus = Some(message.to_vec());
+                Extra::Hdr10Plus
+            }
+            [0xB5, 0x00, 0x3B, ..] => {
+                self.rpu = emdf::unwrap(message).or(self.rpu.take());
+                Extra::DolbyVision
+            }
+            _ => other,
+        });
+    }
+
     /// Records a sequence header's tags. Returns the edited tags, or `None` if `edit` changes
     /// nothing.
     pub(super) fn sequence(
@@ -92,17 +113,6 @@ impl Report {
         }
         let chroma = if format == ChromaFormat::Yuv420 { chroma } else { found.chroma };
         Ok(Some(Description { cicp, chroma, ..found }).filter(|new| *new != found))
-    }
-}
-
-impl Extra {
-    /// Identifies dynamic metadata in an ITU-T T.35 message by its country and provider codes.
-    pub(super) fn of_t35(message: &[u8]) -> Option<Extra> {
-        match message {
-            [0xB5, 0x00, 0x3C, 0x00, 0x01, 0x04, ..] => Some(Extra::Hdr10Plus),
-            [0xB5, 0x00, 0x3B, ..] => Some(Extra::DolbyVision),
-            _ => None,
-        }
     }
 }
 

@@ -81,8 +81,17 @@ pub(super) fn edit(
 fn record_message(codec: Codec, kind: u32, body: &[u8], pass: &mut Pass) {
     // An open GOP has no IDR picture, and signals a recovery point instead.
     pass.report.is_random_access |= codec == Codec::H264 && kind == RECOVERY_POINT;
-    let dynamic = Extra::of_t35(body).filter(|_| kind == REGISTERED_USER_DATA);
-    pass.report.extras.insert(dynamic.unwrap_or(Extra::Sei(kind)));
+    match kind {
+        REGISTERED_USER_DATA => pass.report.record_t35(body, Extra::Sei(kind)),
+        _ => drop(pass.report.extras.insert(Extra::Sei(kind))),
+    }
+}
+
+/// An HEVC prefix SEI unit that holds a T.35 message, with the temporal ID of the `slice` it is for.
+pub(super) fn t35_unit(message: &[u8], slice: &[u8]) -> Vec<u8> {
+    let size = [vec![0xFF; message.len() / 255], vec![(message.len() % 255) as u8]].concat();
+    let payload = [&[REGISTERED_USER_DATA as u8][..], &size, message, &[RBSP_STOP]].concat();
+    rbsp::escape(&[0x4E, slice[1] & 7], &payload)
 }
 
 /// Reads a payload type or size: a sum of bytes, of which all but the last are 255.

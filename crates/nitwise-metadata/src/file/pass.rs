@@ -2,6 +2,7 @@
 
 use super::{Extent, FileReport, Format};
 use crate::bitstream::{Report, Syntax};
+use crate::dynamic::Summariser;
 use crate::error::Result;
 use crate::{Change, Description, Edit};
 
@@ -17,6 +18,7 @@ pub(super) struct FilePass {
     extent: Extent,
     /// The bitstream's description at the last access unit read.
     current: Description,
+    summariser: Summariser,
     edited: Vec<u8>,
 }
 
@@ -43,6 +45,8 @@ impl FilePass {
             bitstream: None,
             changes: Vec::new(),
             dolby_vision: None,
+            dolby_vision_rpus: None,
+            hdr10_plus: None,
             extras: Default::default(),
             access_units: 0,
             is_whole: true,
@@ -55,6 +59,7 @@ impl FilePass {
             target: None,
             extent,
             current: Description::default(),
+            summariser: Summariser::default(),
             edited: Vec::new(),
         }
     }
@@ -146,7 +151,9 @@ impl FilePass {
     }
 
     fn observe(&mut self, report: Report) {
-        let Report { description: stated, picture, is_random_access, extras } = report;
+        self.summariser.add_rpu(&report, &mut self.report.dolby_vision_rpus);
+        self.summariser.add_hdr10_plus(&report, &mut self.report.hdr10_plus);
+        let Report { description: stated, picture, is_random_access, extras, .. } = report;
         let (report, before) = (&mut self.report, self.current);
         self.current = match picture {
             None => stated.or(before),

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use super::Format;
 use crate::bitstream::{Codec, Extra, Picture};
+use crate::dynamic::{DolbyVisionSummary, Hdr10PlusSummary};
 use crate::{Description, Field};
 
 /// How much of a file to read.
@@ -39,7 +40,11 @@ pub struct FileReport {
     pub changes: Vec<(u64, Description)>,
     /// The container's Dolby Vision record.
     pub dolby_vision: Option<DolbyVision>,
-    /// Other data in the bitstream, which Nitwise copies without parsing.
+    /// What the Dolby Vision RPUs that were read say, if there are any.
+    pub dolby_vision_rpus: Option<DolbyVisionSummary>,
+    /// What the HDR10+ metadata that was read says, if there is any.
+    pub hdr10_plus: Option<Hdr10PlusSummary>,
+    /// Other data in the bitstream, which retagging copies unchanged.
     pub extras: BTreeSet<Extra>,
     /// How many access units were read.
     pub access_units: u64,

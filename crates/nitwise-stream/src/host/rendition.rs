@@ -27,8 +27,8 @@ impl From<Offer> for Target {
 impl Target {
     fn format_for(self, source: &Format) -> Result<Format> {
         let mut signal = match self.transfer {
-            Transfer::Pq => Signal::HDR10,
             Transfer::Hlg => Signal::HLG,
+            transfer if transfer.is_hdr() => Signal::HDR10,
             _ => Signal::SDR,
         };
         // The client's own tone mapping needs the white that the source was made for.

@@ -52,6 +52,7 @@ impl Code {
             drop(writer);
             match op {
                 Op::Decode(Transfer::Pq) => pixel.transform(|rgb| rgb.map(pq::fitted_eotf)),
+                Op::Reshape(curves) => Op::Reshape(curves.padded().into()).apply(&mut pixel),
                 _ => op.apply(&mut pixel),
             }
         }

@@ -27,6 +27,7 @@ impl LayerPlan {
         if adaptive.plan().formats() != (source, target) {
             adaptive.set_formats(source, target)?;
         }
+        adaptive.set_dynamic_metadata(drawing.frame.side_data())?;
         let plan = adaptive.advance(|plan| Ok(renderer.cpu.measure(plan, &drawing.frame)))?;
         plan.require_per_pixel("be used in a scene")?;
         let mut ops = plan.ops().to_vec();

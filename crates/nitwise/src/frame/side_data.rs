@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use nitwise_color::GainMapMetadata;
+use nitwise_color::{DolbyVisionRpu, GainMapMetadata, Hdr10Plus};
 
 use super::Frame;
 use crate::{Format, PixelFormat, Result, Signal};
@@ -16,6 +16,12 @@ pub struct SideData {
     pub gain_map: Option<Arc<GainMap>>,
     /// The frame's closed captions, as CTA-708 `cc_data` triplets. The engine does not read them.
     pub captions: Option<Arc<[u8]>>,
+    /// The frame's Dolby Vision RPU. A source with the matrix [`IptC2`](crate::Matrix::IptC2) is
+    /// reconstructed by it, and any other is converted as it is.
+    pub dolby_vision: Option<Arc<DolbyVisionRpu>>,
+    /// The frame's HDR10+ metadata, whose curve [`ToneMap::Hdr10Plus`](crate::ToneMap::Hdr10Plus)
+    /// follows.
+    pub hdr10_plus: Option<Arc<Hdr10Plus>>,
 }
 
 /// A second image that says how much brighter each pixel of an SDR picture is in HDR, as Ultra HDR

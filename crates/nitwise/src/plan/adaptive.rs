@@ -34,7 +34,12 @@ impl AdaptivePlan {
         self.plan.set_scene(self.plan.scene)
     }
 
+    pub(crate) fn set_dynamic_metadata(&mut self, side_data: &SideData) -> Result<()> {
+        self.plan.set_dynamic_metadata(side_data)
+    }
+
     pub(crate) fn set_side_data(&mut self, side_data: &SideData) -> Result<()> {
+        self.set_dynamic_metadata(side_data)?;
         let has_gain_map = side_data.gain_map.is_some();
         if std::mem::replace(&mut self.plan.has_gain_map, has_gain_map) == has_gain_map {
             return Ok(());
@@ -127,7 +132,7 @@ type Probes = [[f64; 3]; 24];
 /// What `plan` makes of twelve greys, and of six saturated hues at two levels.
 fn probe_codes(plan: &Plan) -> Probes {
     let source = plan.effective_source();
-    let to_stored = source.matrix().encoder(source.signal.transfer);
+    let to_stored = source.encoder();
     std::array::from_fn(|index| {
         let rgb = match index.checked_sub(12) {
             None => [(index + 1) as f64 / 12.0; 3],

@@ -2,9 +2,10 @@
 //!
 //! The canvas holds linear BT.709 light, with 1.0 at diffuse white.
 
-use nitwise_color::{DisplayModel, hlg};
+use nitwise_color::{DisplayModel, TransferKind, hlg};
 
-use super::planner::{DEFAULT_PEAK, primaries_matrix};
+use super::endpoint::primaries_matrix;
+use super::planner::DEFAULT_PEAK;
 use super::{Op, Plan};
 use crate::{
     Format, GamutMap, HdrMetadata, MasteringDisplay, Nits, Options, PixelFormat, Primaries, Result,
@@ -54,21 +55,25 @@ impl Canvas {
         let stated_peak = DisplayModel::new(signal, self.white)
             .ceiling
             .filter(|_| signal.peak.is_some() || signal.headroom.is_some());
-        match (signal.transfer, self.nominal_peak) {
-            (Transfer::Pq, Some(nominal)) if keeps_hdr => {
+        match (signal.transfer.kind(), self.nominal_peak) {
+            (TransferKind::Pq, Some(nominal)) if keeps_hdr => {
                 signal.peak = stated_peak.or(signal.metadata.peak());
                 signal.headroom = None;
                 target.signal.peak = signal.peak.is_some().then_some(nominal);
             }
-            (Transfer::Hlg, Some(nominal)) if stated_peak.is_none() => {
+            (TransferKind::Hlg | TransferKind::Log, Some(nominal)) if stated_peak.is_none() => {
                 signal.peak = Some(hlg_peak(nominal))
             }
-            (Transfer::Pq | Transfer::Hlg | Transfer::Scrgb, _) => {}
-            _ => gain = signal.white.filter(|_| self.is_hdr).map_or(1.0, |own| own / self.white),
+            (TransferKind::Pq | TransferKind::Hlg | TransferKind::Log | TransferKind::Scrgb, _) => {
+            }
+            (TransferKind::Sdr | TransferKind::Linear, _) => {
+                gain = signal.white.filter(|_| self.is_hdr).map_or(1.0, |own| own / self.white)
+            }
         }
         let options = if keeps_hdr {
             // HDR is mapped in its own primaries, where no channel is inflated.
-            target.signal.primaries = signal.primaries;
+            let is_log = signal.transfer.kind() == TransferKind::Log;
+            target.signal.primaries = if is_log { Primaries::BT2020 } else { signal.primaries };
             Options::new().tone_map(ToneMap::Bt2390)
         } else {
             Options::new().tone_map(self.options.tone_map).gamut_map(self.options.gamut_map)

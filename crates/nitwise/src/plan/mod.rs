@@ -6,6 +6,8 @@
 
 mod adaptive;
 mod canvas;
+mod dynamic;
+mod endpoint;
 mod metadata;
 mod op;
 mod optimise;
@@ -72,7 +74,7 @@ impl Plan {
             target,
             has_gain_map: false,
             geometry: Geometry::new(),
-            planner: Planner::new(source, target, options.clone()),
+            planner: Planner::new(source, target, options.clone(), Default::default()),
             first_half: Vec::with_capacity(MAX_OPS),
             stages: Stages::new(),
             source_stages: 0,
@@ -222,7 +224,8 @@ impl Plan {
         target.validate()?;
         self.source = source;
         let effective_source = self.plan_source_stages(&target);
-        self.planner = Planner::new(effective_source, target, self.planner.options.clone());
+        let (options, dynamic) = (self.planner.options.clone(), self.planner.dynamic.clone());
+        self.planner = Planner::new(effective_source, target, options, dynamic);
         self.target = target;
         self.target.signal.metadata = self.planner.output_metadata();
         self.is_adaptive = self.planner.is_adaptive();
@@ -241,7 +244,7 @@ impl Plan {
         {
             let hdr = GainMap::hdr_format(&format);
             let curve = format.signal.transfer;
-            planner::to_rgb(&format, &mut stages.ops);
+            endpoint::to_rgb(&format, &mut stages.ops);
             push(&mut stages.ops, Op::Decode(curve));
             stages.push_spatial(hdr, SpatialStep::GainMap);
             format = hdr;

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use nitwise_color::dolby_vision::Reshaping;
 use nitwise_color::mapping::Mapping;
 use nitwise_color::{Mat3, Pixels, Real, hlg};
 
@@ -12,7 +13,7 @@ use crate::{Format, Lut, Matrix, Transfer};
 /// How a pixel's three values are encoded between two Ops.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Encoding {
-    /// The stored components: Y'CbCr, ICtCp or G'B'R'.
+    /// The stored components: Y'CbCr, ICtCp, IPT or G'B'R'.
     Stored(Matrix, Transfer),
     /// R'G'B', or L'M'S'.
     Curve(Transfer),
@@ -54,6 +55,8 @@ pub(crate) enum Op {
     Lut { lut: Arc<Lut>, takes: Encoding, gives: Encoding },
     /// To or from an SDR transfer function, extended above white and mirrored below zero.
     Extended { curve: Transfer, encodes: bool },
+    /// Dolby Vision's curves, on the stored components.
+    Reshape(Arc<Reshaping>),
 }
 
 impl Op {
@@ -76,6 +79,7 @@ impl Op {
             Op::Extended { curve, encodes: true } => (Encoding::Light, Encoding::Curve(curve)),
             Op::Extended { curve, .. } => (Encoding::Curve(curve), Encoding::Light),
             Op::Ootf { .. } | Op::Map(_) => (Encoding::Light, Encoding::Light),
+            Op::Reshape(_) => [Encoding::Stored(Matrix::IptC2, Transfer::Pq); 2].into(),
         }
     }
 
@@ -111,6 +115,13 @@ impl Op {
                     move |rgb| lut.look_up(rgb),
                 );
             }
+            Op::Reshape(ref reshaping) => {
+                let reshaping: &Reshaping = reshaping;
+                pixels.transform(
+                    #[inline(always)]
+                    move |stored| reshaping.apply(stored),
+                );
+            }
             Op::Extended { curve, encodes } => pixels.transform(
                 #[inline(always)]
                 move |mut rgb| {
@@ -137,6 +148,7 @@ impl fmt::Display for Encoding {
         match self {
             Encoding::Stored(Matrix::Rgb, _) => f.write_str("G'B'R'"),
             Encoding::Stored(Matrix::Ictcp, _) => f.write_str("ICtCp"),
+            Encoding::Stored(Matrix::IptC2, _) => f.write_str("IPT"),
             Encoding::Stored(matrix, _) => write!(f, "{matrix} Y'CbCr"),
             Encoding::Curve(transfer) => write!(f, "{transfer} R'G'B'"),
             Encoding::Light => f.write_str("light"),
@@ -167,6 +179,7 @@ impl fmt::Display for Op {
             Op::Extended { curve, encodes: true } => write!(f, "encode extended {curve}"),
             Op::Extended { curve, .. } => write!(f, "decode extended {curve}"),
             Op::Map(mapping) => mapping.fmt(f),
+            Op::Reshape(reshaping) => reshaping.fmt(f),
             Op::Lut { lut, takes, gives } => write!(f, "LUT ({lut}) from {takes} to {gives}"),
         }
     }

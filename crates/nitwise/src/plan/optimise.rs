@@ -49,7 +49,7 @@ fn is_identity(op: &Op) -> bool {
         Op::Levels { gain, offset, .. } => (gain - 1.0).abs() + offset.abs() < NEGLIGIBLE,
         Op::Decode(transfer) | Op::Encode(transfer) => transfer.is_linear(),
         Op::Ootf { gamma, .. } => (gamma - 1.0).abs() < NEGLIGIBLE,
-        Op::Map(_) | Op::Extended { .. } | Op::Lut { .. } => false,
+        Op::Map(_) | Op::Extended { .. } | Op::Lut { .. } | Op::Reshape(_) => false,
     }
 }
 

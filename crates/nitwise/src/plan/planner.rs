@@ -4,108 +4,56 @@
 //! target's primaries, with 1.0 at diffuse white. Frames are measured there. The second half depends
 //! on the measurement: it tone-maps, gamut-maps and encodes.
 
-use nitwise_color::mapping::{Mapping, Norm, SceneLight, Taste};
-use nitwise_color::{Adaptation, DisplayModel, Mat3, ictcp, pq};
+use nitwise_color::mapping::{Mapping, Norm, SCENE_GAMMA, SceneLight, Taste};
+use nitwise_color::{Mat3, pq};
 
+use super::dynamic::Dynamic;
+use super::endpoint::{Endpoint, primaries_matrix};
 use super::op::{Encoding, Op};
 use super::optimise::push;
 use super::stage::Stages;
 use crate::measure::SceneStats;
 use crate::spatial::{Icam06, SpatialStep};
 use crate::{
-    Expand, Exposure, Format, GamutMap, LutPlacement, Matrix, Nits, Options, Primaries, Range,
-    ToneMap, Transfer,
+    Expand, Exposure, Format, GamutMap, LutPlacement, Nits, Options, Primaries, Range, ToneMap,
+    Transfer,
 };
 
 /// The peak that is assumed for an HDR source, or an HDR target, that states none.
 pub(crate) const DEFAULT_PEAK: Nits = Nits(1000.0);
-/// From R, G, B to G, B, R.
-const TO_GBR: Mat3 = Mat3([[0.0, 1.0, 0.0], [0.0, 0.0, 1.0], [1.0, 0.0, 0.0]]);
-
-/// The source or the target of a conversion, with its light levels resolved.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Endpoint {
-    pub(super) format: Format,
-    pub(super) display: DisplayModel,
-}
-
-impl Endpoint {
-    fn new(format: Format, other: &Format) -> Endpoint {
-        let white = other.signal.white.unwrap_or(Nits::REFERENCE_WHITE);
-        Endpoint { format, display: DisplayModel::new(&format.signal, white) }
-    }
-
-    fn relative(&self, light: Nits) -> f64 {
-        light / self.display.white
-    }
-
-    fn ceiling(&self) -> Option<f64> {
-        self.display.ceiling.map(|ceiling| self.relative(ceiling))
-    }
-
-    /// The most light that the format can represent, relative to white.
-    fn bound(&self) -> f64 {
-        let is_open = self.format.signal.transfer.is_linear() && self.format.pixels.is_float();
-        let top = if is_open { f64::INFINITY } else { self.relative(self.display.gain) };
-        self.ceiling().unwrap_or(top)
-    }
-
-    fn holds_negatives(&self) -> bool {
-        self.format.signal.transfer.is_linear() && self.format.pixels.is_float()
-    }
-
-    fn curve(&self) -> Encoding {
-        Encoding::of_curve(self.format.signal.transfer)
-    }
-
-    /// The matrix from R'G'B' to the stored components.
-    fn storage_matrix(&self) -> Mat3 {
-        let matrix = self.format.matrix().encoder(self.format.signal.transfer);
-        if self.format.is_gbr_in_yuv() { TO_GBR } else { matrix }
-    }
-
-    /// The matrix from linear RGB to the transfer function's input: LMS for ICtCp, else RGB.
-    fn lms_matrix(&self) -> Mat3 {
-        match self.format.matrix() {
-            Matrix::Ictcp => {
-                ictcp::RGB_TO_LMS
-                    * primaries_matrix(self.format.signal.primaries, Primaries::BT2020)
-            }
-            _ => Mat3::IDENTITY,
-        }
-    }
-}
-
-/// Appends the Op from the components that `format` stores to its R'G'B'.
-pub(super) fn to_rgb(format: &Format, ops: &mut Vec<Op>) {
-    let (end, takes) = (Endpoint::new(*format, format), Encoding::of_format(format));
-    push(ops, Op::Matrix { matrix: end.storage_matrix().inverse(), takes, gives: end.curve() });
-}
-
-pub(super) fn primaries_matrix(from: Primaries, to: Primaries) -> Mat3 {
-    from.conversion_to(&to, Adaptation::Bradford)
-}
 
 #[derive(Clone, Debug)]
 pub(super) struct Planner {
     pub(super) source: Endpoint,
     pub(super) target: Endpoint,
     pub(super) options: Options,
+    pub(super) dynamic: Dynamic,
+    /// The one in `options`, or what stands in for it.
+    tone_map: ToneMap,
 }
 
 impl Planner {
-    pub(super) fn new(source: Format, target: Format, options: Options) -> Planner {
-        Planner {
-            source: Endpoint::new(source, &target),
-            target: Endpoint::new(target, &source),
-            options,
-        }
+    pub(super) fn new(
+        source: Format,
+        target: Format,
+        options: Options,
+        dynamic: Dynamic,
+    ) -> Planner {
+        let dynamic = dynamic.applicable(&source, options.tone_map);
+        let tone_map = match options.tone_map {
+            ToneMap::Hdr10Plus if dynamic.tone_curve().is_none() => ToneMap::Auto,
+            chosen => chosen,
+        };
+        let (source, target) =
+            (Endpoint::new(source, &target), Endpoint::new(target, &source).unrendered());
+        let source = if target.is_scene_referred() { source.unrendered() } else { source };
+        Planner { source, target, options, dynamic, tone_map }
     }
 
     /// Appends the Ops from the source to working light. They do not depend on the scene.
     pub(super) fn first_half(&self, ops: &mut Vec<Op>) {
         let Planner { source, target, .. } = self;
-        to_rgb(&source.format, ops);
+        let from_lms = self.unpack_source(ops);
         self.lut(ops, LutPlacement::Before, source, source);
         if self.is_lut_only() {
             return self.lut(ops, LutPlacement::Instead, source, target);
@@ -117,9 +65,14 @@ impl Planner {
             push(ops, Op::Levels { gain: 1.0 - lift, offset: lift, on: source.curve() });
         }
         push(ops, Op::Decode(signal.transfer));
-        push(ops, Op::on_light(source.lms_matrix().inverse()));
+        push(ops, Op::on_light(from_lms));
         if let Some((gamma, _)) = hlg {
             push(ops, Op::Ootf { weights: signal.primaries.luminance(), gamma });
+        }
+        if let Some(ceiling) = source.display.rendering_ceiling() {
+            let to_bt2020 = primaries_matrix(signal.primaries, Primaries::BT2020);
+            push(ops, Op::on_light(to_bt2020 * self.exposure_gain()));
+            push(ops, Op::Map(Mapping::render_scene(ceiling)));
         }
         push(ops, Op::on_light(Mat3::IDENTITY * source.relative(source.display.gain)));
         push(
@@ -130,7 +83,10 @@ impl Planner {
                 on: Encoding::Light,
             },
         );
-        push(ops, Op::on_light(primaries_matrix(signal.primaries, self.primaries()) * self.gain()));
+        push(
+            ops,
+            Op::on_light(primaries_matrix(self.source_primaries(), self.primaries()) * self.gain()),
+        );
 
         if self.expansion() == Expand::Bt2446a {
             self.in_primaries(ops, Primaries::BT2020, Mapping::bt2446a_expand());
@@ -138,6 +94,30 @@ impl Planner {
         if self.options.exposure != Exposure::Auto {
             self.named_tone_curve(ops, self.declared_peak());
         }
+    }
+
+    /// Appends the Ops from the stored components to the transfer function's signal. Returns the
+    /// matrix from that signal's light to RGB.
+    fn unpack_source(&self, ops: &mut Vec<Op>) -> Mat3 {
+        let (source, signal) = (&self.source, &self.source.format.signal);
+        let from_lms = if let Some(reconstruction) = self.dynamic.reconstruction() {
+            let (matrix, takes) = (reconstruction.to_curve, Encoding::of_format(&source.format));
+            push(ops, Op::Reshape(reconstruction.reshaping.clone()));
+            push(ops, Op::Matrix { matrix, takes, gives: source.curve() });
+            primaries_matrix(Primaries::BT2020, signal.primaries) * reconstruction.to_bt2020()
+        } else {
+            source.unpack(ops);
+            source.lms_matrix().inverse()
+        };
+        if !matches!(self.options.lut, Some((_, LutPlacement::Before | LutPlacement::Instead))) {
+            return from_lms;
+        }
+        // A LUT takes R'G'B', and never L'M'S'.
+        for op in [Op::Decode(signal.transfer), Op::on_light(from_lms), Op::Encode(signal.transfer)]
+        {
+            push(ops, op);
+        }
+        Mat3::IDENTITY
     }
 
     /// Appends the steps from working light to the target, for `scene`.
@@ -159,8 +139,7 @@ impl Planner {
         }
         let ops = &mut stages.ops;
         self.lut(ops, LutPlacement::After, target, target);
-        let gives = Encoding::of_format(&target.format);
-        push(ops, Op::Matrix { matrix: target.storage_matrix(), takes: target.curve(), gives });
+        target.pack(ops);
     }
 
     /// The measured light, adjusted to what the adaptive tone and gamut maps should fit.
@@ -177,20 +156,20 @@ impl Planner {
 
     /// Whether the curve is `auto`, and the source can need it.
     fn has_auto_curve(&self) -> bool {
-        self.options.tone_map.taste().is_some() && self.is_too_bright()
+        self.tone_map.taste().is_some() && self.is_too_bright()
     }
 
     /// The taste for [`Mapping::auto`], if the plan has it. To HLG, plain `auto` is BT.2408's curve.
     fn auto_taste(&self) -> Option<Taste> {
         let is_hlg = self.target.format.signal.transfer == Transfer::Hlg;
-        let taste = self.options.tone_map.taste().filter(|_| self.is_too_bright());
+        let taste = self.tone_map.taste().filter(|_| self.is_too_bright());
         taste.filter(|taste| !is_hlg || *taste != Taste::default())
     }
 
     fn tone_map_includes_gamut(&self) -> bool {
         self.auto_taste().is_some()
             && self.options.gamut_map == GamutMap::Auto
-            && !self.target.holds_negatives()
+            && !self.target.holds_negatives
     }
 
     /// Whether the second half depends on the scene.
@@ -229,7 +208,7 @@ impl Planner {
         };
         let mut light = SceneLight::ordinary(self.declared_peak());
         // Little content is graded beyond P3, even in a BT.2020 container.
-        light.gamut_excess = gamut_excess(signal.primaries)
+        light.gamut_excess = gamut_excess(self.source_primaries())
             .min(gamut_excess(mastering.unwrap_or(Primaries::DISPLAY_P3)));
         SceneStats { light, exposure: 1.0 }
     }
@@ -237,6 +216,15 @@ impl Planner {
     /// The primaries of working light.
     pub(super) fn primaries(&self) -> Primaries {
         self.target.format.signal.primaries
+    }
+
+    /// The primaries of the source's display light. A log is rendered in BT.2020.
+    fn source_primaries(&self) -> Primaries {
+        if self.renders_log() { Primaries::BT2020 } else { self.source.format.signal.primaries }
+    }
+
+    fn renders_log(&self) -> bool {
+        self.source.display.rendering_ceiling().is_some()
     }
 
     /// The target's peak relative to white, if it has one.
@@ -256,7 +244,12 @@ impl Planner {
         if to && !from { self.options.expand } else { Expand::None }
     }
 
+    /// The gain on display light. A log is exposed before it is rendered, which keeps its highlights.
     pub(super) fn gain(&self) -> f64 {
+        if self.renders_log() { 1.0 } else { self.exposure_gain() }
+    }
+
+    fn exposure_gain(&self) -> f64 {
         if let Exposure::Stops(stops) = self.options.exposure { stops.exp2() } else { 1.0 }
     }
 
@@ -283,9 +276,9 @@ impl Planner {
 
     /// Whether the source can have colours that the target cannot.
     fn is_too_wide(&self) -> bool {
-        let matrix = primaries_matrix(self.source.format.signal.primaries, self.primaries());
+        let matrix = primaries_matrix(self.source_primaries(), self.primaries());
         let goes_negative = matrix.0.as_flattened().iter().any(|&element| element < -1e-3);
-        (goes_negative || self.source.holds_negatives()) && !self.target.holds_negatives()
+        (goes_negative || self.source.holds_negatives) && !self.target.holds_negatives
     }
 
     fn has_fixed_peak(&self) -> bool {
@@ -331,16 +324,16 @@ impl Planner {
     /// The primaries that a named curve works in. A linear source's are only a container.
     fn curve_primaries(&self) -> Primaries {
         let source = &self.source.format.signal;
-        match self.options.tone_map {
+        match self.tone_map {
             ToneMap::Bt2446a | ToneMap::Bt2446c | ToneMap::Reinhard => Primaries::BT2020,
             ToneMap::Clip | ToneMap::SoftClip { .. } => self.primaries(),
             _ if source.transfer.is_linear() => self.primaries(),
-            _ => source.primaries,
+            _ => self.source_primaries(),
         }
     }
 
     fn bt2390_norm(&self) -> Option<Norm> {
-        match self.options.tone_map {
+        match self.tone_map {
             ToneMap::Bt2390 => Some(Norm::MaxRgb),
             ToneMap::Bt2390Luminance => Some(Norm::Luminance(self.curve_primaries().luminance())),
             ToneMap::Bt2390Rgb => Some(Norm::PerChannel),
@@ -351,7 +344,7 @@ impl Planner {
     fn named_tone_curve(&self, ops: &mut Vec<Op>, peak: f64) {
         let Some(ceiling) = self.ceiling().filter(|_| self.is_too_bright()) else { return };
         let (peak, white) = (peak.max(ceiling), self.target.display.white);
-        let mapping = match (self.options.tone_map, self.bt2390_norm()) {
+        let mapping = match (self.tone_map, self.bt2390_norm()) {
             (_, Some(norm)) => {
                 let [from, to] = self.floors();
                 Mapping::bt2390(from..=peak, to.max(from)..=ceiling, white, norm)
@@ -362,6 +355,10 @@ impl Planner {
             (ToneMap::Reinhard, _) => Mapping::reinhard(ceiling),
             (ToneMap::Hable, _) => Mapping::hable(peak, ceiling),
             (ToneMap::SoftClip { knee }, _) => Mapping::soft_clip(peak, ceiling, knee),
+            _ if let Some((curve, peak)) = self.dynamic.tone_curve() => {
+                let peak = self.source.relative(peak) * self.gain();
+                Mapping::hdr10_plus(curve, peak, ceiling, self.source.display.white)
+            }
             _ => return,
         };
         self.in_primaries(ops, self.curve_primaries(), mapping);
@@ -382,7 +379,7 @@ impl Planner {
     fn tone_map_scene(&self, stages: &mut Stages, scene: &SceneLight) {
         let Some(ceiling) = self.ceiling().filter(|_| self.is_too_bright()) else { return };
         let (ops, white) = (&mut stages.ops, self.target.display.white);
-        match self.options.tone_map {
+        match self.tone_map {
             _ if let Some(taste) = self.auto_taste() => {
                 let map =
                     if self.tone_map_includes_gamut() { Mapping::auto } else { Mapping::auto_tone };
@@ -409,7 +406,7 @@ impl Planner {
         let signal = &self.target.format.signal;
         let (too_wide, too_bright) = (self.is_too_wide(), self.is_too_bright());
         // Method C needs the narrow range's room above white, which ends at 109 %.
-        let uses_super_white = self.options.tone_map == ToneMap::Bt2446c
+        let uses_super_white = self.tone_map == ToneMap::Bt2446c
             && signal.range == Range::Limited
             && !signal.transfer.is_hdr();
         let room = if uses_super_white { 1.09_f64.powf(2.4) } else { 1.0 };
@@ -417,10 +414,10 @@ impl Planner {
         let mapping = match self.options.gamut_map {
             GamutMap::Auto if too_wide => Mapping::compress_gamut(scene, ceiling),
             GamutMap::Auto if !too_bright => return,
-            GamutMap::Auto if self.target.holds_negatives() => Mapping::limit(ceiling),
+            GamutMap::Auto if self.target.holds_negatives => Mapping::limit(ceiling),
             GamutMap::Auto if self.has_auto_curve() => return,
             GamutMap::Auto => Mapping::compress_gamut(scene, ceiling),
-            _ if !(too_wide || too_bright || self.target.holds_negatives()) => return,
+            _ if !(too_wide || too_bright || self.target.holds_negatives) => return,
             GamutMap::Clip => Mapping::clip(Some(0.0), ceiling),
             GamutMap::Desaturate => Mapping::desaturate(signal.primaries.luminance(), ceiling),
             GamutMap::Warn => Mapping::warn_gamut(ceiling),
@@ -446,6 +443,13 @@ impl Planner {
         let hlg = target.display.hlg_terms();
         if let Some((gamma, _)) = hlg {
             push(ops, Op::Ootf { weights: signal.primaries.luminance(), gamma: 1.0 / gamma });
+        }
+        // Linear light is taken for a scene's. Any other has been rendered, which is undone.
+        let source = &self.source;
+        if target.is_log() && !source.is_log() && source.format.signal.transfer != Transfer::Linear
+        {
+            let weights = signal.primaries.luminance();
+            push(ops, Op::Ootf { weights, gamma: 1.0 / SCENE_GAMMA });
         }
         push(ops, Op::on_light(target.lms_matrix()));
         push(ops, Op::Encode(signal.transfer));

@@ -63,10 +63,12 @@ impl Weaver {
             }
         }
         drop((frame, fields));
-        let captions = match (first.captions, second.and_then(|second| second.captions)) {
-            (Some(first), Some(second)) => Some([first, second].concat().into()),
-            (first, second) => first.or(second),
-        };
-        Ok(Shown { planes, captions, field_order: order, duration: 2 * first.duration, ..first })
+        let mut side_data = first.side_data;
+        side_data.captions =
+            match (side_data.captions, second.and_then(|second| second.side_data.captions)) {
+                (Some(first), Some(second)) => Some([first, second].concat().into()),
+                (first, second) => first.or(second),
+            };
+        Ok(Shown { planes, side_data, field_order: order, duration: 2 * first.duration, ..first })
     }
 }

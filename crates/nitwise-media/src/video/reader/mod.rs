@@ -1,16 +1,19 @@
 //! Demuxes and decodes a video file, as a [`Source`].
 
+mod camera_log;
 mod clock;
 mod crop;
 mod damage;
+mod dynamic;
 mod fields;
 mod packets;
 mod pictures;
 mod programme;
 
-use nitwise::{SideData, Tags};
+use nitwise::{Primaries, Tags, Transfer};
 use nitwise_metadata::AmbientViewing;
 
+use self::camera_log::Statement;
 use self::clock::Clock;
 use self::damage::Damage;
 use self::packets::{MainVideo, Packets};
@@ -33,6 +36,8 @@ pub(crate) struct Reader {
     presented: Option<(Presentation, Clock)>,
     /// The first viewing environment that the bitstream states.
     ambient: Option<AmbientViewing>,
+    /// The log curve and the gamut that the camera names.
+    log: Option<(Transfer, Primaries)>,
     state: State,
     damage: Damage,
 }
@@ -54,7 +59,12 @@ impl Reader {
     ) -> Result<Reader> {
         let mut damage = Damage::new(options.salvage, warnings);
         let (packets, video) = Packets::open(bytes, options.limit, &mut damage, warnings)?;
+        let log = video.log.as_ref().map_or(Ok(None), Statement::signal);
+        if let (Err(unknown), None, None) = (&log, options.from.transfer, options.from.preset) {
+            warnings.add(unknown.clone());
+        }
         Ok(Reader {
+            log: log.unwrap_or_default(),
             pictures: Pictures::new(&video, packets.lacks_timestamps(), options, warnings)?,
             packets,
             video,
@@ -98,14 +108,20 @@ impl Reader {
         let timing = self.presented.insert(presented).1.next(shown.time, shown.duration);
         self.damage.note_frame(timing);
         self.ambient = self.ambient.or(shown.description.ambient);
-        let mut side_data = SideData::default();
-        side_data.captions = shown.captions;
+        let mut tags = Tags::from(&shown.description);
+        // No camera tags a log as PQ or HLG: such a clip has been graded, and its old keys copied.
+        if !matches!(
+            Transfer::from_code(tags.cicp.transfer),
+            Ok(Some(Transfer::Pq | Transfer::Hlg))
+        ) {
+            (tags.described.transfer, tags.described.primaries) = self.log.unzip();
+        }
         SourceFrame {
             planes: shown.planes,
-            tags: Tags::from(&shown.description),
+            tags,
             timing,
             interlaced: shown.field_order != FieldOrder::Progressive,
-            side_data,
+            side_data: shown.side_data,
             still: None,
         }
     }

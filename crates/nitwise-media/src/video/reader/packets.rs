@@ -7,6 +7,7 @@ use nitwise::PixelLimit;
 use nitwise_metadata::Description;
 use nitwise_metadata::file::{Crop, container_crop, read_header, untruncated_length};
 
+use super::camera_log::Statement;
 use super::crop;
 use super::damage::Damage;
 use super::programme::Selection;
@@ -31,6 +32,7 @@ pub(super) struct MainVideo {
     pub(super) description: Description,
     pub(super) field_order: FieldOrder,
     pub(super) crop: Option<Crop>,
+    pub(super) log: Option<Statement>,
 }
 
 pub(super) struct Packets {
@@ -64,6 +66,7 @@ impl Packets {
         truncation.map(|error| damage.truncated(error)).transpose()?;
 
         let (crop, movie_box) = inspect_header(&mut bytes)?;
+        let in_file = Statement::in_file(&mut bytes)?;
         let (mut demuxer, mut video, mut selection) = probe(bytes, Probe::Start, limit)?;
         if length.is_some() && selection.awaits_audio() {
             let mut bytes = demuxer.into_stream();
@@ -72,6 +75,9 @@ impl Packets {
         }
         selection.report_other_programmes(&demuxer, warnings);
         video.crop = crop.or_else(|| crop::reported(&video.track));
+        let boxes = movie_box.videos.get(&video.track.id);
+        let in_entry = boxes.and_then(|boxes| Statement::in_logs_box(&boxes.log_name));
+        video.log = in_entry.or(Statement::in_keys(&demuxer.metadata()?)).or(in_file);
         damage.is_broadcast = demuxer.name() == "mpegts";
         let is_rebased = demuxer.may_have_discontinuities() && !demuxer.lacks_timestamps();
         let start = demuxer.start_microseconds(|track| selection.is_continuous(track));
@@ -222,6 +228,7 @@ fn probe(
         description: declared.map_or_else(Description::default, Track::description),
         field_order: declared.map_or(FieldOrder::Progressive, Track::field_order),
         crop: None,
+        log: None,
     };
     Ok((demuxer, video, selection))
 }

@@ -1,12 +1,12 @@
 //! Decodes the main video's packets into frames as they are shown: tagged, cropped and woven.
 
-use std::sync::Arc;
-
+use nitwise::SideData;
 use nitwise_metadata::Description;
 use nitwise_metadata::file::Crop;
 
 use super::crop;
 use super::damage::Damage;
+use super::dynamic::DynamicMetadata;
 use super::fields::Weaver;
 use super::packets::MainVideo;
 use crate::ffmpeg::decoder::{Device, Variant};
@@ -26,13 +26,14 @@ pub(super) struct Shown {
     pub(super) duration: i64,
     pub(super) field_order: FieldOrder,
     pub(super) pixel_aspect: Option<Ratio>,
-    pub(super) captions: Option<Arc<[u8]>>,
+    pub(super) side_data: SideData,
 }
 
 pub(super) struct Pictures {
     decoder: Decoder,
     codec: String,
     in_band: InBandMetadata,
+    dynamic: DynamicMetadata,
     weaver: Weaver,
     crop: Option<Crop>,
     /// The field order that the container declares.
@@ -56,9 +57,6 @@ impl Pictures {
         warnings: &Warnings,
     ) -> Result<Pictures> {
         let track = &video.track;
-        if let Some((profile, 0)) = track.dolby_vision() {
-            return Err(unsupported_dolby_vision(profile));
-        }
         let declares_alpha = track.metadata.get("alpha_mode").is_some_and(|mode| mode == "1");
         let device = match &options.hwaccel {
             HwAccel::None => None,
@@ -79,6 +77,7 @@ impl Pictures {
             decoder: Decoder::of_variant(track, options.limit, options.threads, variant)?,
             codec: track.codec(),
             in_band: InBandMetadata::new(track, video.description, options.limit)?,
+            dynamic: DynamicMetadata::new(track, &options.from, warnings),
             weaver: Weaver::default(),
             crop: video.crop,
             container_order: video.field_order,
@@ -124,7 +123,7 @@ impl Pictures {
             packet.set_times(Some(self.packets_sent), None, 0);
         }
         self.packets_sent += 1;
-        self.in_band.read(&packet)?;
+        self.dynamic.read(&packet, self.in_band.read(&packet)?.as_ref());
         self.decoder.send(Some(&packet)).or_else(|error| report(error, damage))
     }
 
@@ -150,7 +149,7 @@ impl Pictures {
             };
             // FFmpeg marks an HEVC picture as interlaced only if it is a single field.
             let is_field = self.codec == "hevc" && decoded.field_order != FieldOrder::Progressive;
-            let shown = self.show(decoded)?;
+            let shown = self.show(decoded, damage)?;
             if !is_field {
                 self.weaver.reset();
                 return Ok(Some(shown));
@@ -164,6 +163,7 @@ impl Pictures {
     pub(super) fn reset(&mut self) {
         self.decoder.reset();
         self.in_band.reset();
+        self.dynamic.reset();
         self.weaver.reset();
         (self.may_lack_references, self.is_draining) = (true, false);
     }
@@ -185,11 +185,10 @@ impl Pictures {
         Ok(())
     }
 
-    fn show(&mut self, mut decoded: Decoded) -> Result<Shown> {
-        let description = self.in_band.description(decoded.pts, decoded.description);
-        if self.in_band.is_dolby_ipt() {
-            return Err(unsupported_dolby_vision(5));
-        }
+    fn show(&mut self, mut decoded: Decoded, damage: &mut Damage) -> Result<Shown> {
+        let mut description = self.in_band.description(decoded.pts, decoded.description);
+        let mut side_data = self.dynamic.show(decoded.pts, &mut description, damage)?;
+        side_data.captions = decoded.captions.take();
         self.report_shortfalls(&decoded);
         self.crop.map(|crop| crop::apply(crop, &mut decoded.image)).transpose()?;
         Ok(Shown {
@@ -202,7 +201,7 @@ impl Pictures {
                 order => order,
             },
             pixel_aspect: decoded.pixel_aspect,
-            captions: decoded.captions,
+            side_data,
         })
     }
 
@@ -229,11 +228,4 @@ fn report(error: Error, damage: &mut Damage) -> Result<()> {
 
 fn decoded_in_software(cause: impl std::fmt::Display) -> Warning {
     Warning::new(WarningKind::IgnoredOption, format!("the video is decoded in software: {cause}"))
-}
-
-fn unsupported_dolby_vision(profile: u8) -> Error {
-    Error::unsupported(format!(
-        "Dolby Vision profile {profile} is not supported: it has no HDR10, HLG or SDR base layer, \
-         and would come out purple and green; use a profile 8 or HDR10 version of this video"
-    ))
 }

@@ -5,7 +5,7 @@ use super::image::Storage;
 use super::measure::measure;
 use super::{Gpu, Image, Model, draw};
 use crate::plan::{AdaptivePlan, Field};
-use crate::{Error, Format, Options, Plan, Result, ToneMap};
+use crate::{Error, Format, Options, Plan, Result, SideData, ToneMap};
 
 /// A [`Converter`](crate::Converter) for images on the GPU.
 ///
@@ -51,6 +51,12 @@ impl GpuConverter {
     /// Changes the target format. A new peak or headroom compiles no shader.
     pub fn set_target(&mut self, target: Format) -> Result<()> {
         self.adaptive.set_target(target)
+    }
+
+    /// Revises the plan for the next image's Dolby Vision RPU and HDR10+ metadata, since an [`Image`]
+    /// holds no side data. A new RPU or curve compiles no shader. A gain map is not applied.
+    pub fn plan_for(&mut self, side_data: &SideData) -> Result<()> {
+        self.adaptive.set_dynamic_metadata(side_data)
     }
 
     /// Forgets earlier images, as after a seek.
