@@ -151,6 +151,10 @@ pub(super) fn encoder_options(
         }
         // Static metadata may change only at an IDR picture, and an open GOP has none.
         prepend_parameters(&mut all, "x265-params", "log-level=error:open-gop=0")?;
+        if presentation.size.0 <= 48 {
+            // With fewer than four 16-pixel columns, x265 3.5's CU tree writes past its buffer.
+            prepend_parameters(&mut all, "x265-params", "cutree=0")?;
+        }
         all.retain(|key| key != "threads");
     }
     if name.starts_with("libx264") && presentation.field_order == FieldOrder::BottomFirst {
