@@ -8,8 +8,8 @@ use serde_json::{Value, json};
 
 use super::media::MediaProbe;
 use crate::describe::{
-    WHY_THE_BITSTREAM_WINS, cicp_json, description_json, edid_colorimetry, edid_transfers,
-    nits_json, primaries_json,
+    WHY_THE_BITSTREAM_WINS, cicp_json, description_json, dolby_vision_json, edid_colorimetry,
+    edid_transfers, hdr10_plus_json, nits_json, primaries_json,
 };
 
 pub(super) fn media(probe: &MediaProbe) -> Value {
@@ -62,6 +62,12 @@ fn add_metadata(metadata: Option<&FileReport>, json: &mut Value) {
     let record = metadata.and_then(|metadata| metadata.dolby_vision);
     json["dolby_vision"] =
         record.map(|dv| json!({"profile": dv.profile, "compatibility": dv.compatibility})).into();
+    json["dolby_vision_rpus"] = metadata
+        .and_then(|metadata| metadata.dolby_vision_rpus.as_ref())
+        .map(dolby_vision_json)
+        .into();
+    json["hdr10_plus"] =
+        metadata.and_then(|metadata| metadata.hdr10_plus.as_ref()).map(hdr10_plus_json).into();
     let counts = |metadata: &FileReport| {
         json!({
             "count": metadata.random_access_points,

@@ -124,13 +124,17 @@ fn metadata_notes(metadata: &FileReport) -> Vec<Vec<String>> {
         let record = format!("profile {}, compatibility {}", record.profile, record.compatibility);
         rows.push(row("Dolby Vision", record));
     }
+    let extent = if metadata.is_whole { "" } else { " at the start (--whole reads on)" };
+    let rpus = metadata.dolby_vision_rpus.as_ref().map(describe::dolby_vision_text);
+    rows.extend(rpus.map(|text| row("RPUs", text + extent)));
+    let hdr10_plus = metadata.hdr10_plus.as_ref().map(describe::hdr10_plus_text);
+    rows.extend(hdr10_plus.map(|text| row("HDR10+", text + extent)));
     if !metadata.extras.is_empty() {
         let extras = Vec::from_iter(metadata.extras.iter().map(ToString::to_string));
         rows.push(row("also carries", extras.join(", ")));
     }
     let (mastering, light) = (metadata.points_with_mastering, metadata.points_with_content_light);
     if mastering + light > 0 {
-        let extent = if metadata.is_whole { "" } else { " at the start (--whole reads on)" };
         let points = format!("{} random-access points{extent}", metadata.random_access_points);
         let counts = format!("mastering at {mastering} and content_light at {light} of {points}");
         rows.push(row("in band", counts));
