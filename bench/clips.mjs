@@ -3,8 +3,8 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync, readFileSync, readdirSync, statSync } from 'node:fs';
 import { join, parse } from 'node:path';
 
-/** The frames that are timed, of a clip up to 1080p and of a larger one. */
-const [FRAMES, LARGE_FRAMES] = [48, 16];
+/** How many frames of a clip are timed. @param {number} width @param {number} height @returns {number} */
+const framesOf = (width, height) => (width * height > 1920 * 1088 ? 16 : 48);
 const SIGNALS = { smpte2084: 'hdr10', 'arib-std-b67': 'hlg' };
 /** For each rotation that ffprobe reports: the filter that makes it upright, and where left chroma then sits. */
 const ROTATIONS = { '-90': ['transpose=clock', 'top'], 90: ['transpose=cclock', 'bottom'] };
@@ -40,11 +40,21 @@ export function findClips(input) {
   });
 }
 
+/** The Dolby Vision clips in `input` whose base layer is IPT. @param {string} input @param {string} nitwise @returns {{name: string, file: string, width: number, height: number, frames: number}[]} */
+export function findIptClips(input, nitwise) {
+  const videos = join(input, 'video');
+  return files(existsSync(videos) ? videos : input).flatMap((file) => {
+    const probed = spawnSync(nitwise, ['probe', file, '--json'], { encoding: 'utf8' });
+    const { width, height, dolby_vision_rpus: rpus } = probed.status === 0 ? JSON.parse(probed.stdout) : {};
+    return rpus?.profile === 5 ? [{ name: parse(file).name, file, width, height, frames: Math.min(rpus.frames, framesOf(width, height)) }] : [];
+  });
+}
+
 /** @param {Clip} clip @returns {Raw} */
 export function decode({ file, filters, signal, siting, width, height }) {
   const [path, pixels] = ['clip.raw', 'yuv420p10le'];
   execFileSync('ffmpeg', ['-nostdin', '-v', 'error', '-y', '-noautorotate', '-i', `file:${file}`, '-map', '0:v:0', '-vsync', 'passthrough',
-    '-frames:v', `${width * height > 1920 * 1088 ? LARGE_FRAMES : FRAMES}`, '-vf', filters, '-pix_fmt', pixels, '-f', 'rawvideo', path]);
+    '-frames:v', `${framesOf(width, height)}`, '-vf', filters, '-pix_fmt', pixels, '-f', 'rawvideo', path]);
   const frameBytes = 2 * width * height + 4 * Math.ceil(width / 2) * Math.ceil(height / 2);
   return { path, signal, siting, pixels, width, height, frames: statSync(path).size / frameBytes };
 }

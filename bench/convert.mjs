@@ -1,9 +1,9 @@
 // Times Nitwise and its peers in turns. bench/convert runs this in the folder that it prepares.
 // Usage: node convert.mjs NITWISE FOOTAGE [SECTION...], where FOOTAGE is a clip, a folder or empty.
 import { execFileSync, spawnSync } from 'node:child_process';
-import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { decode, findClips } from './clips.mjs';
-import { median, timeFilters } from './peer.mjs';
+import { existsSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { decode, findClips, findIptClips } from './clips.mjs';
+import { decodeWithRpus, median, timeFilters } from './peer.mjs';
 
 const [program, footage, ...wanted] = process.argv.slice(2);
 const [ROUNDS, RUNS] = [5, 11];
@@ -44,7 +44,7 @@ function converted(source, signal, pixels) {
 }
 
 /** @param {Raw} source @param {string} options */
-const bench = (source, options) => JSON.parse(nitwise(`bench ${source.path} --json --frames ${source.frames} ${rawOptions(source)} ${options}`));
+const bench = (source, options) => JSON.parse(nitwise(`bench ${source.path} --json --frames ${source.frames} ${source.decoded ? '' : rawOptions(source)} ${options}`));
 
 /** The footage's HDR clips, or a generated one. @returns {import('./clips.mjs').Clip[]} */
 function chooseClips() {
@@ -76,7 +76,7 @@ function compare(source, options, filters) {
 function clipTable(work, peer, clips, measure) {
   heading(work, 'Size', 'Nitwise ms', `${peer} ms`, 'Times as fast', `Held to ${COMMON_SET}`, 'Gain of a second thread');
   const ratios = clips.map((clip) => {
-    const figures = measure(decode(clip));
+    const figures = measure(clip.source ?? decode(clip));
     row(clip.name, `${clip.width}x${clip.height}`, ...figures);
     return figures.slice(2);
   });
@@ -110,6 +110,19 @@ const sections = {
       (source) => compare(converted(source, 'hdr10', 'yuv420p10le'), '--to hlg', 'zscale=t=arib-std-b67:npl=1000'));
     clipTable('SDR to PQ', 'Approximate zimg', stored,
       (source) => compare(converted(source, 'sdr', 'yuv420p'), '--to hdr10', 'zscale=t=smpte2084:p=bt2020:m=bt2020nc:npl=203,format=yuv420p10le'));
+  },
+
+  dolby() {
+    const ipt = footage ? findIptClips(footage, program) : [];
+    if (!ipt.length) return console.log('\nSkipped Dolby Vision: there is no clip of profile 5 or 10.0.');
+    for (const [index, clip] of ipt.entries()) {
+      // A link has no spaces in its name.
+      const path = `dolby-${index}`;
+      rmSync(path, { force: true });
+      symlinkSync(clip.file, path);
+      clip.source = { ...clip, path, pixels: 'yuv420p10le', decoded: decodeWithRpus(clip.file, clip.frames) };
+    }
+    clipTable('Dolby Vision profile 5 to SDR', 'tonemapx', ipt, (source) => compare(source, '--to sdr', `${TONEMAPX}:format=yuv420p:apply_dovi=1`));
   },
 
   resize() {

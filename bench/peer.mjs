@@ -18,16 +18,31 @@ export const median = (values) => [...values].sort((a, b) => a - b)[values.lengt
 /** @param {number} status */
 const must = (status) => av.FFmpegError.throwIfError(status, 'FFmpeg');
 
+/** The first `count` frames of a Dolby Vision clip, each with its RPU. @param {string} file @param {number} count @returns {object[]} */
+export function decodeWithRpus(file, count) {
+  const [input, frames] = [av.Demuxer.openSync(file), []];
+  const decoder = av.Decoder.createSync(input.video());
+  for (const frame of decoder.framesSync(input.packetsSync(input.video().index))) {
+    if (!frame?.getSideData(av.AV_FRAME_DATA_DOVI_METADATA)) throw new Error(`the peer found no RPU in ${file}`);
+    // Jellyfin's own command sets these tags too.
+    [frame.colorPrimaries, frame.colorTrc, frame.colorSpace] = TAGS.hdr10;
+    if (frames.push(frame) === count) break;
+  }
+  decoder.close();
+  input.closeSync();
+  return frames;
+}
+
 /**
- * @param {{path: string, signal: keyof TAGS, pixels: string, width: number, height: number, frames: number}} source
+ * @param {{path: string, signal: keyof TAGS, pixels: string, width: number, height: number, frames: number, decoded?: object[]}} source
  * @param {string} filters
  * @returns {number} the mean milliseconds a frame, over the frames that `nitwise bench` times
  */
-export function timeFilters({ path, signal, pixels, width, height, frames: count }, filters) {
+export function timeFilters({ path, signal, pixels, width, height, frames: count, decoded }, filters) {
   const [result, graph] = [new av.Frame(), new av.FilterGraph()];
   [result, graph].forEach((object) => object.alloc());
-  const [bytes, isRgb] = [readFileSync(path), pixels.startsWith('gbr')];
-  const frames = Array.from({ length: count }, (_, index) => {
+  const [bytes, isRgb] = [decoded ? Buffer.alloc(1) : readFileSync(path), pixels.startsWith('gbr')];
+  const frames = decoded ?? Array.from({ length: count }, (_, index) => {
     const frame = new av.Frame();
     frame.alloc();
     [frame.colorPrimaries, frame.colorTrc, frame.colorSpace] = TAGS[signal];
@@ -52,7 +67,7 @@ export function timeFilters({ path, signal, pixels, width, height, frames: count
     must(sink.buffersinkGetFrameSync(result));
     return performance.now() - start;
   });
-  [graph, result, ...frames].forEach((object) => object.free());
+  [graph, result, ...(decoded ? [] : frames)].forEach((object) => object.free());
   // The frames borrowed these bytes, so they had to live until now.
   bytes.fill(0, 0, 1);
   return times.slice(1).reduce((sum, time) => sum + time) / count;
