@@ -31,7 +31,7 @@ CARRIED = [
     ("android-hdr10plus-hevc-no-colr-rooftop.mp4", "hdr10"),
 ]
 ENCODERS = [("libx265", "mp4"), ("libx265", "ts"), ("libsvtav1", "mkv"), ("libsvtav1", "mp4")]
-START_SECONDS, FRAMES = 0.25, 16
+START_SECONDS, FRAMES, BARE_RATE = 0.25, 16, 60 / 1.001
 
 
 def frames(command: list[str], pixels: int) -> Iterator[Any]:
@@ -56,7 +56,9 @@ def reconstruction(nitwise: str, ffmpeg: str, clip: Path, scratch: Path) -> bool
     floor = int(stated[1]) / 4095 * 1023 if stated else 0
     for a, b in zip(frames(ours, pixels), frames(theirs, pixels), strict=True):
         errors.append(float(np.abs(np.maximum(a, floor) - np.maximum(b, floor)).mean()))
-    print(f"{clip.name}: {len(errors)} frames, {np.mean(errors):.2f} codes, at worst {max(errors):.2f}")
+    print(
+        f"{clip.name}: {len(errors)} frames, {np.mean(errors):.2f} codes, at worst {max(errors):.2f}"
+    )
     return max(errors) <= MAX_MEAN_ERROR
 
 
@@ -75,13 +77,18 @@ def shown(ffmpeg: str, clip: Path, count: int) -> list[tuple[float, str]]:
 
 def carriage(nitwise: str, ffmpeg: str, clip: Path, signal: str, scratch: Path) -> bool:
     source = shown(ffmpeg, clip, 60)
+    if clip.suffix == ".hevc":
+        # FFmpeg gives a bare stream no times.
+        source = [(index / BARE_RATE, text) for index, (_, text) in enumerate(source)]
     expected = [text for time, text in source if time >= source[0][0] + START_SECONDS - 1e-3]
     expected, is_right = expected[:FRAMES], True
     for codec, extension in ENCODERS:
         output = scratch / f"out.{extension}"
         command = [nitwise, "convert", str(clip), str(output), "-yq", "--to", signal]
         command += ["--codec", codec, "--resize", "320x320", "--audio", "none"]
-        subprocess.run([*command, "--start", str(START_SECONDS), "--frames", str(FRAMES)], check=True)
+        subprocess.run(
+            [*command, "--start", str(START_SECONDS), "--frames", str(FRAMES)], check=True
+        )
         same = all(expected) and expected == [text for _, text in shown(ffmpeg, output, FRAMES)]
         kinds = f"{len(set(expected))} different in {len(expected)} frames"
         print(f"{clip.name} to {codec} in .{extension}: {kinds}, {'same' if same else 'WRONG'}")
@@ -89,11 +96,27 @@ def carriage(nitwise: str, ffmpeg: str, clip: Path, signal: str, scratch: Path) 
     return is_right
 
 
+def with_changing_rpus(ffmpeg: str, clip: Path, scratch: Path) -> Path:
+    """`clip` with other curves in a third of its RPUs, since FFmpeg does not print level 1."""
+    rows = Path(__file__).parent.parent / "crates/nitwise-metadata/tests/metadata/rpus.txt"
+    other = bytes.fromhex(rows.read_text().split("profile-8.4 ")[1].split()[0])
+    other = b"\x7c\x01" + re.sub(b"\0\0(?=[\0-\3])", b"\0\0\3", other)
+    bare = scratch / "changing.hevc"
+    subprocess.run([ffmpeg, "-v", "error", "-i", clip, "-c", "copy", bare], check=True)
+    units = bare.read_bytes().split(b"\0\0\1")
+    for index in [index for index, unit in enumerate(units) if unit[:1] == b"\x7c"][::3]:
+        units[index] = other
+    bare.write_bytes(b"\0\0\1".join(units))
+    return bare
+
+
 def main() -> None:
     nitwise, ffmpeg, videos = sys.argv[1], sys.argv[2], Path(sys.argv[3]) / "video"
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
-        results = [carriage(nitwise, ffmpeg, videos / name, to, scratch) for name, to in CARRIED]
+        clips = [(videos / name, signal) for name, signal in CARRIED]
+        clips[0] = (with_changing_rpus(ffmpeg, clips[0][0], scratch), clips[0][1])
+        results = [carriage(nitwise, ffmpeg, clip, signal, scratch) for clip, signal in clips]
         results += [reconstruction(nitwise, ffmpeg, videos / name, scratch) for name in IPT_CLIPS]
     sys.exit(not all(results))
 

@@ -16,6 +16,10 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         syntax.rewrite(data, &Default::default(), &mut edited).unwrap();
         assert_eq!(edited, data);
     }
+    if let Ok(report) = syntax.read(data) {
+        _ = report.rpu.map(|rpu| nitwise_metadata::dynamic::RpuReader::new().read(&rpu));
+        _ = report.hdr10_plus.map(|message| nitwise_metadata::dynamic::read_hdr10_plus(&message));
+    }
     if let Ok(config) = syntax.rewrite_config(data, &edit) {
         syntax.read_config(&config).unwrap();
     }

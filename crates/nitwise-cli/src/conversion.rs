@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::Instant;
 
 use anyhow::Result;
-use nitwise::{Converter, Options, Plan, Signal};
+use nitwise::{Converter, Options, Plan, Signal, ToneMap};
 use nitwise_media::{Conversion, Crop, Destination, Input, InputOptions, OutputOptions, Summary};
 use serde_json::{Value, json};
 
@@ -105,8 +105,11 @@ pub(crate) fn ineffective_flags(plan: &Plan, options: &Options) -> Vec<&'static 
     let steps = |options: &Options| {
         Plan::new(*plan.effective_source(), *plan.target(), options).map(|plan| plan.steps())
     };
+    // These plans see no frame, and so no HDR10+ curve. The conversion warns if there is none.
+    let follows_stream = options.clone().tone_map(ToneMap::Hdr10Plus) == *options;
+    let tone_map = if follows_stream { ToneMap::Hdr10Plus } else { ToneMap::Auto };
     let defaults = [
-        ("--tone-map", options.clone().tone_map(Default::default())),
+        ("--tone-map", options.clone().tone_map(tone_map)),
         ("--gamut-map", options.clone().gamut_map(Default::default())),
         ("--expand", options.clone().expand(Default::default())),
     ];

@@ -23,7 +23,7 @@ pub struct DolbyVisionRpu {
     pub metadata: HdrMetadata,
     /// The levels of the metadata blocks that are present, in ascending order.
     pub levels: Vec<u8>,
-    /// Set if the base layer is IPT, and so means nothing without it.
+    /// Profile 5's base layer means nothing without it. The others' are used as they are.
     #[doc(hidden)]
     pub reconstruction: Option<Reconstruction>,
     /// The RPU from its prefix to its last byte, with nothing left to an earlier one.

@@ -138,9 +138,8 @@ impl FromStr for Signal {
 
     fn from_str(text: &str) -> Result<Signal, SignalError> {
         let spec: SignalSpec = text.parse()?;
-        // A camera that records BT.2020 uses its matrix too.
-        let is_log = matches!(spec.transfer, Some(Transfer::Log(_)));
-        let is_bt2020_log = is_log && spec.primaries == Some(Primaries::BT2020);
+        // The cameras whose usual gamut is BT.2020 use its matrix too.
+        let is_bt2020_log = matches!(spec.transfer, Some(Transfer::Log(curve)) if curve.primaries() == Primaries::BT2020);
         let signal = spec.over(if is_bt2020_log { Signal::HDR10 } else { Signal::SDR });
         signal.validate().map(|()| signal)
     }

@@ -17,20 +17,10 @@ fn linked(part: &str) -> (Folder, Vec<String>) {
 
 #[test]
 #[ignore = "needs NITWISE_CORPUS"]
-fn every_video_converts_or_is_refused_as_dolby_vision_without_a_base_layer() {
+fn every_video_converts() {
     let (folder, names) = linked("video");
     for name in names {
-        let words = format!("convert {name} out.mp4 -y --frames 3");
-        if name == "sparks-dv5-hevc.mp4" {
-            folder.assert_refused(&words, "Dolby Vision profile 5");
-            folder.ffmpeg(&format!("-i {name} -c copy -frames 3 bare.hevc"));
-            folder.assert_refused("convert bare.hevc out.mp4 -y", "Dolby Vision profile 5");
-            continue;
-        } else if name.starts_with("dv10-ipt") {
-            folder.assert_refused(&words, "Dolby Vision");
-            continue;
-        }
-        folder.nitwise(&words);
+        folder.nitwise(&format!("convert {name} out.mp4 -y --frames 3"));
         assert_eq!(
             folder.video("out.mp4", "pix_fmt color_primaries color_range"),
             "yuv420p bt709 tv",
@@ -44,7 +34,7 @@ fn every_video_converts_or_is_refused_as_dolby_vision_without_a_base_layer() {
 #[ignore = "needs NITWISE_CORPUS"]
 fn every_video_is_close_to_the_reference_with_each_instruction_set() {
     let (folder, names) = linked("video");
-    for name in names.iter().filter(|name| !name.contains("dv5") && !name.contains("ipt")) {
+    for name in &names {
         let is_sdr = name.starts_with("sdr-");
         let targets = [("sdr", "yuv420p"), (if is_sdr { "hdr10" } else { "hlg" }, "yuv420p10le")];
         for (to, pixels) in &targets[usize::from(is_sdr)..] {

@@ -1,11 +1,13 @@
 //! End-to-end tests, which run the real command.
 #![expect(clippy::unwrap_used, reason = "a helper that fails should fail its test")]
 
+mod camera_logs;
 mod check;
 mod commands;
 mod compose;
 mod corpus;
 mod diagnose;
+mod dynamic_metadata;
 #[cfg(all(feature = "scanout", target_os = "linux"))]
 mod everyday;
 mod failures;

@@ -4,6 +4,7 @@ use std::io::{BufRead, BufReader, Read};
 use std::os::unix::fs::PermissionsExt;
 use std::process::{Child, Command, Stdio};
 
+use crate::dynamic_metadata::{codes, mean_difference, with_profile_5};
 use crate::support::*;
 
 struct Running(Child);
@@ -153,4 +154,14 @@ fn a_window_on_an_sdr_screen_is_sent_sdr_and_shows_it() {
     let is_green =
         |_| matches!(folder.ffmpeg(&grab)[3 * (32 * 64 + 32)..][..3], [..40, 100..160, ..40]);
     assert!((0..200).any(is_green));
+}
+
+#[test]
+fn profile_5_is_reconstructed_before_it_is_sent() {
+    let folder = with_profile_5();
+    folder.ffmpeg("-i in.hevc -c copy -frames:v 1 one.hevc");
+    let (_host, client) = host(&folder, "one.hevc --crf 0");
+    folder.nitwise(&format!("{client} out.mkv --display hdr10 --frames 2"));
+    let expected = codes(&folder, "plain.hevc --from hdr10 --to hdr10 --frames 1").repeat(2);
+    assert!(mean_difference(&codes(&folder, "out.mkv --to hdr10"), &expected) < 2.0);
 }

@@ -4,6 +4,7 @@ use std::io::{BufRead, BufReader};
 use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
 
+use crate::dynamic_metadata::with_profile_5;
 use crate::support::*;
 
 struct Running(Child);
@@ -24,10 +25,8 @@ fn eventually(what: &str, mut condition: impl FnMut() -> bool) {
     }
 }
 
-#[test]
-fn the_viewer_shows_what_convert_writes_and_obeys_its_keys() {
-    let folder = Folder::with_hdr10();
-    folder.ffmpeg("-i hdr.mp4 -frames:v 1 -an -c copy one.mp4");
+/// A virtual display of 96x64, and its number.
+fn start_display(folder: &Folder) -> (Running, String) {
     let mut server = Running(
         folder
             .command("Xvfb", "-displayfd 1 -nolisten tcp -r -screen 0 96x64x24")
@@ -37,6 +36,33 @@ fn the_viewer_shows_what_convert_writes_and_obeys_its_keys() {
             .unwrap(),
     );
     let number = BufReader::new(server.0.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+    (server, number)
+}
+
+fn screenshot(folder: &Folder, number: &str) -> Vec<u8> {
+    folder.ffmpeg(&format!(
+        "-f x11grab -draw_mouse 0 -i :{number} -frames:v 1 -pix_fmt rgb24 -f rawvideo -"
+    ))
+}
+
+#[test]
+fn the_viewer_reconstructs_profile_5() {
+    let folder = with_profile_5();
+    folder.ffmpeg("-i in.hevc -c copy -frames:v 1 one.hevc");
+    folder.nitwise("convert one.hevc expected.png --pixel-format rgb24");
+    let ((_server, number), expected) =
+        (start_display(&folder), folder.decode("expected.png", "rgb24"));
+    let mut view = folder.command(NITWISE, "view one.hevc");
+    view.env("DISPLAY", format!(":{number}")).env_remove("WAYLAND_DISPLAY").stderr(Stdio::null());
+    let _viewer = Running(view.spawn().unwrap());
+    eventually("the picture", || worst_difference(&screenshot(&folder, &number), &expected) <= 1);
+}
+
+#[test]
+fn the_viewer_shows_what_convert_writes_and_obeys_its_keys() {
+    let folder = Folder::with_hdr10();
+    folder.ffmpeg("-i hdr.mp4 -frames:v 1 -an -c copy one.mp4");
+    let (_server, number) = start_display(&folder);
     let on_display = |program: &str, words: &str| {
         let mut command = folder.command(program, words);
         command.env("DISPLAY", format!(":{number}")).env_remove("WAYLAND_DISPLAY");
@@ -48,11 +74,7 @@ fn the_viewer_shows_what_convert_writes_and_obeys_its_keys() {
         String::from_utf8(on_display("xdotool", words).output().unwrap().stdout).unwrap()
     };
     let title = || xdotool("search --name one.mp4 getwindowname");
-    let screenshot = || {
-        folder.ffmpeg(&format!(
-            "-f x11grab -draw_mouse 0 -i :{number} -frames:v 1 -pix_fmt rgb24 -f rawvideo -"
-        ))
-    };
+    let screenshot = || screenshot(&folder, &number);
     let shows = |options: &str| {
         folder.nitwise(&format!("convert one.mp4 expected.png -y --pixel-format rgb24 {options}"));
         let expected = folder.decode("expected.png", "rgb24");

@@ -1,7 +1,7 @@
 //! What every mapping promises, whatever its parameters.
 
 use nitwise_color::mapping::{Mapping, Norm, SceneLight, Taste};
-use nitwise_color::{Adaptation, Nits, Primaries, ictcp};
+use nitwise_color::{Adaptation, Hdr10PlusCurve, Nits, Primaries, ictcp};
 use proptest::prelude::*;
 
 fn apply(mappings: &[Mapping], mut pixel: [f64; 3]) -> [f64; 3] {
@@ -35,6 +35,9 @@ fn all([peak, bulk, average, gamut_excess, ceiling]: [f64; 5]) -> Vec<Vec<Mappin
     let eetf = |norm| Mapping::bt2390(0.0..=peak, gamut_excess * 0.01..=ceiling, white, norm);
     let mut taste = Taste::default();
     (taste.brightness, taste.contrast, taste.saturation) = (0.25 + bulk, 0.5 + average, 1.5);
+    let mut curve = Hdr10PlusCurve::default();
+    (curve.display_peak, curve.knee) = (Nits(400.0), [0.1, 0.15]);
+    curve.anchors = vec![0.3, 0.5 + bulk / 4.0, 0.8, 0.9];
     let single = [
         default(&scene, ceiling),
         Mapping::auto(&scene, Primaries::BT2020, ceiling, taste),
@@ -48,6 +51,8 @@ fn all([peak, bulk, average, gamut_excess, ceiling]: [f64; 5]) -> Vec<Vec<Mappin
         Mapping::bt2446a_expand(),
         Mapping::clip(Some(0.0), ceiling),
         Mapping::limit(ceiling),
+        Mapping::render_scene(ceiling),
+        Mapping::hdr10_plus(&curve, peak, ceiling, white),
         Mapping::reinhard(ceiling),
         Mapping::hable(peak, ceiling),
         Mapping::desaturate(weights, ceiling),

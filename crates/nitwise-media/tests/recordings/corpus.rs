@@ -2,20 +2,14 @@
 
 use std::path::PathBuf;
 
-use nitwise_media::{ErrorKind, Input, InputOptions, Loss, WarningKind};
+use nitwise_media::{Input, InputOptions, Loss, WarningKind};
 
 #[test]
 #[ignore = "needs NITWISE_CORPUS"]
 fn no_sound_video_is_called_damaged() {
     let videos = PathBuf::from(std::env::var_os("NITWISE_CORPUS").unwrap()).join("video");
     for path in videos.read_dir().unwrap().map(|entry| entry.unwrap().path()) {
-        let mut input = match Input::open(&path, &InputOptions::default()) {
-            Err(error) if error.to_string().contains("Dolby Vision profile") => {
-                assert_eq!(error.kind(), ErrorKind::Unsupported);
-                continue;
-            }
-            input => input.unwrap(),
-        };
+        let mut input = Input::open(&path, &InputOptions::default()).unwrap();
         while input.read().unwrap().is_some() {}
         let kinds: Vec<_> = input.typed_warnings().iter().map(|warning| warning.kind()).collect();
         let is_stereo = path.ends_with("mvhevc-stereo-180.mov");

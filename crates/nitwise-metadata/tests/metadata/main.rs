@@ -4,6 +4,7 @@
 mod bitstream;
 mod carriers;
 mod corpus;
+mod dynamic;
 mod edid;
 mod files;
 mod platform;

@@ -5,7 +5,8 @@ use nitwise_metadata::Description;
 use proptest::test_runner::{Config, RngSeed};
 
 pub(crate) fn hex(text: &str) -> Vec<u8> {
-    text.split_whitespace().map(|byte| u8::from_str_radix(byte, 16).unwrap()).collect()
+    let pairs = text.split_whitespace().flat_map(|word| word.as_bytes().chunks(2));
+    pairs.map(|pair| u8::from_str_radix(str::from_utf8(pair).unwrap(), 16).unwrap()).collect()
 }
 
 pub(crate) fn metadata(primaries: Primaries, [max, min, cll, fall]: [f64; 4]) -> HdrMetadata {

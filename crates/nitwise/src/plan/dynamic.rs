@@ -41,8 +41,11 @@ impl Plan {
     /// Revises the plan for a frame's Dolby Vision RPU and HDR10+ metadata. It allocates nothing.
     #[doc(hidden)]
     pub fn set_dynamic_metadata(&mut self, side_data: &SideData) -> Result<()> {
-        let reconstruction =
-            side_data.dolby_vision.as_ref().and_then(|rpu| rpu.reconstruction.clone());
+        let reconstruction = side_data
+            .dolby_vision
+            .as_ref()
+            .filter(|rpu| rpu.profile == 5)
+            .and_then(|rpu| rpu.reconstruction.clone());
         let dynamic = Dynamic { reconstruction, hdr10_plus: side_data.hdr10_plus.clone() };
         let dynamic = dynamic.applicable(self.effective_source(), self.options().tone_map);
         if dynamic == self.planner.dynamic {

@@ -21,6 +21,8 @@ use crate::{
 
 /// The peak that is assumed for an HDR source, or an HDR target, that states none.
 pub(crate) const DEFAULT_PEAK: Nits = Nits(1000.0);
+/// Stands in for a target's lack of a ceiling, since shaders need not have infinity.
+const NO_CEILING: f64 = 1e9;
 
 #[derive(Clone, Debug)]
 pub(super) struct Planner {
@@ -410,7 +412,8 @@ impl Planner {
             && signal.range == Range::Limited
             && !signal.transfer.is_hdr();
         let room = if uses_super_white { 1.09_f64.powf(2.4) } else { 1.0 };
-        let ceiling = self.ceiling().map_or(self.target.bound().min(1e9), |ceiling| ceiling * room);
+        let ceiling =
+            self.ceiling().map_or(self.target.bound().min(NO_CEILING), |ceiling| ceiling * room);
         let mapping = match self.options.gamut_map {
             GamutMap::Auto if too_wide => Mapping::compress_gamut(scene, ceiling),
             GamutMap::Auto if !too_bright => return,
@@ -442,6 +445,12 @@ impl Planner {
         push(ops, Op::on_light(Mat3::IDENTITY * (1.0 / target.relative(target.display.gain))));
         let hlg = target.display.hlg_terms();
         if let Some((gamma, _)) = hlg {
+            // Dark noise in LMS can have no luminance, and the inverse OOTF would make it glow.
+            if self.source.format.matrix().to_lms().is_some()
+                && self.source.display.hlg_terms().is_none()
+            {
+                push(ops, Op::Map(Mapping::clip(Some(0.0), NO_CEILING)));
+            }
             push(ops, Op::Ootf { weights: signal.primaries.luminance(), gamma: 1.0 / gamma });
         }
         // Linear light is taken for a scene's. Any other has been rendered, which is undone.

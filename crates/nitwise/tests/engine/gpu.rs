@@ -6,6 +6,7 @@ use nitwise::gpu::wgpu::{self, Backends, TextureFormat, TextureUsages};
 use nitwise::gpu::*;
 use nitwise::*;
 
+use crate::dynamic_metadata::{ipt, with_curve, with_rpu};
 use crate::support::*;
 
 static COMPLAINTS: Mutex<Vec<String>> = Mutex::new(Vec::new());
@@ -326,6 +327,27 @@ fn a_new_headroom_or_scene_compiles_nothing() {
             headroom * 0.005,
         );
         assert_eq!(gpu.pipeline_count(), 2, "one measures and one converts");
+    }
+}
+
+#[test]
+fn a_new_rpu_or_hdr10_plus_curve_is_followed_and_compiles_nothing() {
+    let (to, frame) =
+        (format("edr,headroom=2", "rgbaf16le"), patches(ipt(), &[[150.0, 90.0, 60.0]]));
+    let rpus = [1, 8, 3].map(|pieces| with_rpu(&frame, pieces, 0.01 * pieces as f64));
+    let curves = [2, 15, 0].map(|anchors| with_curve(&frame, &[700.0; 15][..anchors]));
+    for (frames, tone_map) in [(rpus, ToneMap::Clip), (curves, ToneMap::Hdr10Plus)] {
+        let gpu = Gpu::from_adapter(&adapter(Backends::VULKAN)).unwrap();
+        let options = Options::new().tone_map(tone_map).gamut_map(GamutMap::Clip);
+        let mut converter = GpuConverter::new(&gpu, ipt(), to, &options).unwrap();
+        let target = gpu.image(to.pixels, 16, 16).unwrap();
+        for frame in frames {
+            converter.plan_for(frame.side_data()).unwrap();
+            converter.convert(&gpu.upload(&frame).unwrap(), &target).unwrap();
+            let expected = convert(&frame, ipt(), to, &options.clone().backend(Backend::Reference));
+            assert!(worst(differences(&download(&gpu, &target), &expected)) < 0.004);
+            assert_eq!(gpu.pipeline_count(), 1);
+        }
     }
 }
 

@@ -4,8 +4,10 @@
 
 mod allocations;
 mod backends;
+mod camera_logs;
 mod compose;
 mod diagnosis;
+mod dynamic_metadata;
 mod frames;
 mod gain_maps;
 #[cfg(feature = "gpu")]

@@ -91,7 +91,7 @@ impl DynamicMetadata {
         let Cicp { matrix, range, .. } = description.cicp;
         let may_be_ipt = matches!(matrix, 2 | 15) && range != Some(Range::Limited);
         let held = &mut self.current.dolby_vision;
-        let was_ipt = held.as_ref().map(|rpu| rpu.reconstruction.is_some());
+        let was_ipt = held.as_ref().map(|rpu| rpu.profile == 5);
         let needs_rpu = may_be_ipt && was_ipt.unwrap_or(self.declares_ipt || rpu.is_some());
         let fault = match rpu {
             Some(Ok(rpu)) => {
@@ -129,7 +129,7 @@ impl DynamicMetadata {
                 "its Dolby Vision enhancement layer is ignored, and only the base layer used";
             self.warnings.add_loss(Loss::EnhancementLayer, message);
         }
-        if rpu.reconstruction.is_none() {
+        if rpu.profile != 5 {
             return;
         }
         let matrix = Matrix::IptC2.code();

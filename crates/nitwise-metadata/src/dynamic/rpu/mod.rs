@@ -45,9 +45,7 @@ impl RpuReader {
 
         let Unit { header, mapping, display, .. } = unit;
         self.display = display.or(self.display.take());
-        if rpu.profile == 5 {
-            let lacking = || Error::malformed("an RPU has no colour matrices", 0);
-            let colour = &self.display.as_ref().ok_or_else(lacking)?.colour;
+        if let Some(DisplayData { colour, .. }) = &self.display {
             let (full_scale, curves) = (header.full_scale(), mapping.curves.clone());
             let reshaping = Arc::new(Reshaping { full_scale, curves, offsets: colour.offsets });
             rpu.reconstruction = Some(Reconstruction {
@@ -55,6 +53,8 @@ impl RpuReader {
                 to_curve: colour.to_curve,
                 to_lms: colour.to_lms,
             });
+        } else if rpu.profile == 5 {
+            return Err(Error::malformed("an RPU has no colour matrices", 0));
         }
         self.mappings.insert(mapping.id, mapping);
         Ok(rpu)

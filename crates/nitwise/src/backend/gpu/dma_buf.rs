@@ -1,7 +1,7 @@
 //! Importing DMA-BUFs through VK_EXT_external_memory_dma_buf: linear ones as buffers, which hold any
 //! pixels and can be written, and tiled ones as textures.
 
-#![expect(unsafe_code, reason = "wgpu gamut_excesses external memory only through its HAL")]
+#![expect(unsafe_code, reason = "wgpu reaches external memory only through its HAL")]
 
 use std::fs::File;
 use std::io::{Seek, SeekFrom};
