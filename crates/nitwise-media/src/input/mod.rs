@@ -3,6 +3,7 @@
 mod content;
 mod detect;
 mod info;
+mod skim;
 
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};

@@ -7,6 +7,7 @@ mod fields;
 mod packets;
 mod pictures;
 mod programme;
+mod skim;
 
 use nitwise::{SideData, Tags};
 use nitwise_metadata::AmbientViewing;
