@@ -113,13 +113,23 @@ impl FaultModel {
         }
     }
 
-    /// Whether both can happen to one picture. Only range and sRGB faults are known to repeat.
+    /// Whether both can show in one picture. Only range and sRGB faults are known to repeat.
     pub(super) fn combines_with(self, other: FaultModel) -> bool {
         let repeats =
             matches!(self, FaultModel::Range(_) | FaultModel::Decode(_) | FaultModel::Encode(_));
         let is_distinct =
             self.fault() != other.fault() && !(self.reinterprets() && other.reinterprets());
-        is_distinct || (self == other && repeats)
+        let undoes = |one: Fault, other: Fault| {
+            use Fault::*;
+            matches!(
+                (one, other),
+                (ExtraSrgbDecode, ExtraSrgbEncode)
+                    | (LimitedReadAsFull, FullReadAsLimited)
+                    | (Bt709ReadAsBt601, Bt601ReadAsBt709)
+            )
+        };
+        let cancels = undoes(self.fault(), other.fault()) || undoes(other.fault(), self.fault());
+        (is_distinct && !cancels) || (self == other && repeats)
     }
 
     /// Whether a tone curve could have done the same.

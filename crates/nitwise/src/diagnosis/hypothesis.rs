@@ -6,6 +6,7 @@ use nitwise_color::{Adaptation, Mat3, hlg};
 use super::fault_model::FaultModel;
 use super::picture::exact;
 use super::raster::{Colour, Raster};
+use super::tone_curve::{Family, ToneCurve};
 use crate::plan::{Encoding, Op, push};
 use crate::{
     Backend, Converter, Exposure, Format, HdrMetadata, Lut, Matrix, Nits, Options, PixelFormat,
@@ -35,17 +36,23 @@ pub(super) enum Conversion {
     Own(usize),
     /// From HDR to SDR by this curve, at some exposure and for some peak.
     Guessed(ToneMap),
+    /// From HDR to SDR as other programs do.
+    Foreign(Family),
 }
 
 impl Conversion {
     pub(super) const KNOWN: [Conversion; 2] = [Conversion::Exact, Conversion::Own(0)];
-    pub(super) const GUESSED: [Conversion; 5] = [
+    pub(super) const GUESSED: [Conversion; 8] = [
         Conversion::Guessed(ToneMap::Clip),
-        Conversion::Guessed(ToneMap::Hable),
-        Conversion::Guessed(ToneMap::Reinhard),
         Conversion::Guessed(ToneMap::Bt2390),
         Conversion::Guessed(ToneMap::Auto),
+        Conversion::Foreign(Family::Hable { whitens: false }),
+        Conversion::Foreign(Family::Hable { whitens: true }),
+        Conversion::Foreign(Family::Mobius { whitens: false }),
+        Conversion::Foreign(Family::Mobius { whitens: true }),
+        Conversion::FREE,
     ];
+    pub(super) const FREE: Conversion = Conversion::Foreign(Family::Free);
 }
 
 #[derive(Clone, Debug)]
@@ -61,9 +68,13 @@ pub(super) struct Hypothesis {
 /// The Ops that model a hypothesis, for some values of its free parameters.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Chain {
-    pub(super) steps: Vec<Op>,
+    /// The Ops up to a foreign tone curve, and that curve. `steps` follow it.
+    foreign: Option<(Vec<Op>, ToneCurve)>,
+    steps: Vec<Op>,
     /// The natural logarithms of the free parameters.
     pub(super) parameters: Vec<f64>,
+    /// The least and the greatest that each may be.
+    pub(super) limits: Vec<[f64; 2]>,
     /// For each fault, the fitted power or gain.
     pub(super) amounts: Vec<f64>,
     /// Whether the chain tone-maps HDR to SDR, which no two tools do alike.
@@ -73,7 +84,15 @@ pub(super) struct Chain {
 }
 
 impl Chain {
+    pub(super) fn does_the_same_as(&self, other: &Chain) -> bool {
+        self.steps == other.steps && self.foreign == other.foreign
+    }
+
     pub(super) fn apply(&self, mut colour: Colour) -> Colour {
+        if let Some((steps, curve)) = &self.foreign {
+            steps.iter().for_each(|step| step.apply(&mut colour));
+            colour = curve.apply(colour);
+        }
         self.steps.iter().for_each(|step| step.apply(&mut colour));
         colour.map(|value| value.clamp(0.0, 1.0))
     }
@@ -129,7 +148,6 @@ impl Hypothesis {
             target,
             signal: source,
             chain,
-            parameters_read: 0,
             has_rendered: false,
         };
         let (before, after) = self.models.split_at(self.converts_after);
@@ -139,8 +157,10 @@ impl Hypothesis {
         }
         let has_tone_curve =
             builder.chain.is_guessed || (source.transfer.is_hdr() && builder.chain.is_tone_mapped);
-        let is_ambiguous =
-            has_tone_curve && self.models.iter().any(|model| model.is_like_a_tone_curve());
+        let is_ambiguous = self.models.iter().any(|model| {
+            (has_tone_curve && model.is_like_a_tone_curve())
+                || (self.conversion == Conversion::FREE && model.reinterprets())
+        });
         let is_redundant = self.conversion != Conversion::Exact && !builder.has_rendered;
         (!is_ambiguous && !is_redundant).then_some(builder.chain)
     }
@@ -173,8 +193,6 @@ struct ChainBuilder<'a> {
     /// What the next stage takes the picture to be.
     signal: Signal,
     chain: Chain,
-    /// How many free parameters have been read.
-    parameters_read: usize,
     /// Whether the hypothesis's conversion has been used.
     has_rendered: bool,
 }
@@ -182,13 +200,13 @@ struct ChainBuilder<'a> {
 impl ChainBuilder<'_> {
     /// The next free parameter, which is `initial` until it has been fitted.
     fn parameter(&mut self, min: f64, initial: f64, max: f64) -> f64 {
-        if self.parameters_read == self.chain.parameters.len() {
-            self.chain.parameters.push(initial.ln());
+        let (index, Chain { parameters, limits, .. }) = (self.chain.limits.len(), &mut self.chain);
+        if index == parameters.len() {
+            parameters.push(initial.ln());
         }
-        let parameter = &mut self.chain.parameters[self.parameters_read];
-        (*parameter, self.parameters_read) =
-            (parameter.clamp(min.ln(), max.ln()), self.parameters_read + 1);
-        parameter.exp()
+        limits.push([min.ln(), max.ln()]);
+        parameters[index] = parameters[index].clamp(min.ln(), max.ln());
+        parameters[index].exp()
     }
 
     fn append(&mut self, steps: impl IntoIterator<Item = Op>) {
@@ -216,14 +234,23 @@ impl ChainBuilder<'_> {
             }
             Conversion::Guessed(curve) if must_compress && self.may_guess() => {
                 let gain = self.parameter(0.2, 1.0, 5.0);
-                if !matches!(curve, ToneMap::Clip | ToneMap::Reinhard)
-                    && self.signal.transfer == Transfer::Pq
-                {
+                if curve != ToneMap::Clip && self.signal.transfer == Transfer::Pq {
                     (self.signal.peak, self.signal.headroom) =
                         (Some(Nits(self.parameter(200.0, 1000.0, 9999.0))), None);
                 }
                 (self.has_rendered, self.chain.is_guessed) = (true, true);
                 self.convert(self.target, exact().tone_map(curve), gain)
+            }
+            Conversion::Foreign(family) if must_compress && self.may_guess() => {
+                let (mut light, signals) = (Signal::EDR, [self.signal, self.target]);
+                light.primaries = self.signal.primaries;
+                self.convert(light, exact(), 1.0)?;
+                let curve = ToneCurve::new(family, signals, |a, b, c| self.parameter(a, b, c));
+                let encode = vec![Op::Encode(self.target.transfer)];
+                self.chain.foreign =
+                    Some((std::mem::replace(&mut self.chain.steps, encode), curve));
+                (self.signal, self.has_rendered, self.chain.is_guessed) = (self.target, true, true);
+                Some(())
             }
             _ if self.signal == self.target => Some(()),
             _ => self.convert(self.target, exact(), 1.0),

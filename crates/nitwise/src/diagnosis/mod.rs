@@ -19,21 +19,28 @@
 //! # Ok::<(), nitwise::Error>(())
 //! ```
 
+mod doubt;
 mod fault;
 mod fault_model;
 mod fit;
 mod hypothesis;
+mod linear;
+mod locate;
 mod picture;
 mod raster;
 mod search;
 mod shift;
 mod swatches;
+mod tone_curve;
 
+pub use self::doubt::Doubt;
 pub use self::fault::{Fault, Remedy};
 use self::fit::Fit;
 use self::hypothesis::SignalPair;
+#[doc(hidden)]
+pub use self::locate::{Location, Locator};
 pub use self::picture::Picture;
-use self::raster::Raster;
+use self::raster::{Overlap, Raster};
 use self::search::Ranking;
 use self::shift::Shift;
 use self::swatches::Swatches;
@@ -43,10 +50,14 @@ use crate::Result;
 #[deprecated(note = "use `Picture`")]
 pub type Exhibit<'a> = Picture<'a>;
 
-/// Pictures with a lower similarity than this show different things.
-const MIN_SIMILARITY: f64 = 0.3;
+/// If detail agrees less than this, only a close fit of the colours shows that it is one picture.
+const MIN_AGREEMENT: f64 = 0.85;
+/// A verdict needs this share of the expected picture, with colours this many codes from their mean.
+const MIN_SHARE: f64 = 0.02;
+const MIN_SPREAD: f64 = 3.0;
 
-/// The outcome of comparing two pictures.
+/// The outcome of comparing two pictures. All but the first two mean "cannot tell", and come with a
+/// [`Doubt`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Verdict {
@@ -58,6 +69,8 @@ pub enum Verdict {
     Unexplained,
     /// They show different things.
     Unrelated,
+    /// They show the same thing, but there is too little evidence for a match or for a fault.
+    Inconclusive,
 }
 
 /// One fault that was found.
@@ -79,9 +92,14 @@ pub struct Finding {
 pub struct Diagnosis {
     /// The outcome.
     pub verdict: Verdict,
+    /// Why it cannot be told, if the verdict is neither a match nor a fault.
+    pub doubt: Option<Doubt>,
+    /// The left, top, width and height of the part of the actual picture that was compared.
+    pub region: [usize; 4],
     /// The faults, the largest first.
     pub findings: Vec<Finding>,
     /// Other sets of faults that this content cannot tell from the findings, or from a match.
+    /// If the verdict is inconclusive, those that may be present.
     pub alternatives: Vec<Vec<Fault>>,
     /// Whether a tone curve lies between the two, which hides faults of gamma and level.
     pub is_tone_mapped: bool,
@@ -91,59 +109,113 @@ pub struct Diagnosis {
     pub residual: f64,
 }
 
-/// Finds what was done to `expected` to give `actual`. They may differ in size, format and signal.
+/// Finds what was done to `expected` to give `actual`. They may differ in size, format and signal,
+/// and `actual` may be a screenshot that shows some of `expected` among other things.
 pub fn diagnose(expected: &Picture<'_>, actual: &Picture<'_>) -> Result<Diagnosis> {
-    let alignment = expected.alignment(actual);
-    let [from, mut to] = Raster::pair([expected, actual], alignment.windows)?;
-    let signals = SignalPair::new(&from, to.signal)?;
-    let mut ranking = Ranking::new(&signals, &Swatches::new(&from, &to));
-    if alignment.similarity < MIN_SIMILARITY && !ranking.is_beyond_chance() {
-        return Ok(ranking.without_findings(Verdict::Unrelated));
-    }
+    diagnose_at(expected, actual, Locator::new(actual)?.search(expected)?.as_ref())
+}
 
-    let shift = Shift::find(&from, &to, &ranking.best().chain);
+/// As [`diagnose`], after a [`Locator`] has looked for `expected` in `actual`.
+#[doc(hidden)]
+pub fn diagnose_at(
+    expected: &Picture<'_>,
+    actual: &Picture<'_>,
+    location: Option<&Location>,
+) -> Result<Diagnosis> {
+    // A ramp or a tiny picture has no detail to be found by, but its colours may still line up.
+    let overlap = location.map_or_else(Overlap::whole, |found| found.overlap.clone());
+    let (from, to) = (Raster::of(expected)?, Raster::of(actual)?);
+    let is_scaled = (from.width, from.height) != (to.width, to.height);
+    let is_identical = !is_scaled && expected.target == actual.target && from.pixels == to.pixels;
+    let [[left, right], [top, bottom]] = [(0, to.width), (1, to.height)]
+        .map(|(axis, side)| overlap.windows[1][axis].map(|at| (at * side as f64).round() as usize));
+    // A player adapts its tone curve to the whole frame, whatever part of it is shown.
+    let signals = SignalPair::new(&from, to.signal)?;
+    let [from, mut to] = Raster::pair([from, to], overlap.windows);
+    let mut ranking = Ranking::new(&signals, &Swatches::new(&from, &to, &overlap));
+
+    let doubt = match location {
+        _ if is_identical => None,
+        None if expected.is_blank() && actual.is_blank() => Some(Doubt::TooPlain),
+        None if !ranking.is_beyond_chance() => Some(Doubt::NotFound),
+        Some(found) if found.agreement < MIN_AGREEMENT && !ranking.is_beyond_chance() => {
+            Some(Doubt::DetailDiffers)
+        }
+        _ if overlap.share() < MIN_SHARE || ranking.spread < MIN_SPREAD => Some(Doubt::TooPlain),
+        _ => None,
+    };
+    let shift = Shift::find(&from, &to, &overlap, &ranking.best().chain, is_scaled);
+    let shift = shift.filter(|_| doubt.is_none());
     if let Some(shift) = &shift {
         shift.undo(&mut to);
-        ranking = Ranking::new(&signals, &Swatches::new(&from, &to));
+        ranking = Ranking::new(&signals, &Swatches::new(&from, &to, &overlap));
     }
     let mut diagnosis = ranking.diagnosis();
+    diagnosis.region = [left, top, right - left, bottom - top];
     if let Some(shift) = shift {
+        if diagnosis.verdict != Verdict::Explained {
+            diagnosis.alternatives.clear();
+        }
+        (diagnosis.verdict, diagnosis.doubt) = (Verdict::Explained, None);
         diagnosis.findings.push(shift.finding());
         diagnosis.alternatives.iter_mut().for_each(|faults| faults.push(Fault::ChromaShifted));
-        if diagnosis.verdict == Verdict::Match {
-            (diagnosis.verdict, diagnosis.alternatives) = (Verdict::Explained, Vec::new());
-        }
     }
-    Ok(diagnosis)
+    Ok(match doubt {
+        Some(doubt) => diagnosis.doubted(doubt),
+        None => diagnosis,
+    })
+}
+
+impl Diagnosis {
+    /// Withdraws the verdict. What was found becomes one of the alternatives.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn doubted(mut self, doubt: Doubt) -> Diagnosis {
+        let found = Vec::from_iter(self.findings.drain(..).map(|finding| finding.fault));
+        if doubt == Doubt::NotFound || self.verdict == Verdict::Match {
+            self.alternatives.clear();
+        } else if !found.is_empty() {
+            self.alternatives.insert(0, found);
+        }
+        let verdict = match doubt {
+            Doubt::NotFound => Verdict::Unrelated,
+            Doubt::NoKnownFault => Verdict::Unexplained,
+            _ => Verdict::Inconclusive,
+        };
+        Diagnosis { verdict, doubt: Some(doubt), residual: self.difference, ..self }
+    }
 }
 
 impl Ranking {
     fn diagnosis(&self) -> Diagnosis {
         let clean = self.clean();
-        if let Some(best) = self.best_faulty() {
-            let (findings, alternatives) = (self.findings(best), self.alternatives(best));
-            let (is_tone_mapped, residual) = (best.chain.is_tone_mapped, best.residual);
-            let bare = self.without_findings(Verdict::Explained);
-            Diagnosis { findings, alternatives, is_tone_mapped, residual, ..bare }
-        } else if self.fits_well(clean) {
-            Diagnosis {
-                alternatives: self.alternatives(clean),
-                ..self.without_findings(Verdict::Match)
-            }
-        } else {
-            self.without_findings(Verdict::Unexplained)
-        }
-    }
-
-    fn without_findings(&self, verdict: Verdict) -> Diagnosis {
-        let clean = self.clean();
-        Diagnosis {
-            verdict,
+        let matching = Diagnosis {
+            verdict: Verdict::Match,
+            doubt: None,
+            region: [0; 4],
             findings: Vec::new(),
-            alternatives: Vec::new(),
+            alternatives: self.alternatives(clean),
             is_tone_mapped: clean.chain.is_tone_mapped,
             difference: clean.residual,
             residual: clean.residual,
+        };
+        if let Some(best) = self.best_faulty() {
+            let (findings, alternatives) = (self.findings(best), self.alternatives(best));
+            let (is_tone_mapped, residual) = (best.chain.is_tone_mapped, best.residual);
+            let verdict = Verdict::Explained;
+            return Diagnosis {
+                verdict,
+                findings,
+                alternatives,
+                is_tone_mapped,
+                residual,
+                ..matching
+            };
+        }
+        match self.suspects() {
+            _ if !self.fits_well(clean) => matching.doubted(Doubt::NoKnownFault),
+            suspects if suspects.is_empty() => matching,
+            alternatives => Diagnosis { alternatives, ..matching.doubted(Doubt::Ambiguous) },
         }
     }
 

@@ -1,33 +1,51 @@
 //! Fits every hypothesis of up to two faults, and ranks them.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use rayon::prelude::*;
 
 use super::Fault;
 use super::fault_model::FaultModel;
-use super::fit::{FAULT_PENALTIES, Fit, RESIDUAL_FLOOR};
+use super::fit::{FAULT_PENALTIES, Fit};
 use super::hypothesis::{Chain, Conversion, Hypothesis, SignalPair};
 use super::swatches::Swatches;
 use crate::Transfer;
 
 /// Pairs are first tried on this many swatches, and this many of them then on all.
-const COARSE_SWATCHES: usize = 20;
+const COARSE_SWATCHES: usize = 24;
 const SHORTLIST: usize = 60;
+/// So many of each fault's forms with a guessed tone curve are tried on all swatches.
+const GUESSES_PER_FAULT: usize = 3;
 /// A pair with a guessed tone curve is slow to fit, so it must build on one of this many best singles.
 const TOP_SINGLES: usize = 2;
 /// The largest residual, in 8-bit codes, from compression, and from an unknown tone curve.
 const NOISE_RESIDUAL: f64 = 2.0;
-const TONE_CURVE_RESIDUAL: f64 = 12.0;
+const TONE_CURVE_RESIDUAL: f64 = 3.5;
+/// A fault can make up for some of what a guessed tone curve lacks. So one fault, and two, must
+/// divide the least residual of any correct conversion by this much.
+const TONE_CURVE_MARGINS: [f64; 2] = [1.5, 2.5];
 /// A fault that leaves more than noise must still remove all but this share of the difference.
 const MAX_UNEXPLAINED: f64 = 0.2;
+/// A fault that would multiply the difference by more than this was cancelled, or never happened.
+const MAX_HARM: f64 = 2.0;
 /// A hypothesis that scores within this factor of the best is as good.
 const TIE_FACTOR: f64 = 1.12;
+/// A fault that changes a picture by fewer codes than this is invisible in it.
+const MIN_VISIBLE: f64 = 0.5;
+/// A visible fault is ruled out if it multiplies the residual by this much.
+const EXCLUSION_FACTOR: f64 = 1.1;
+/// Any fault that divides the residual by this much rules out a match.
+const SUSPICION_FACTOR: f64 = 1.05;
 
 /// Fitted hypotheses, the best first.
 pub(super) struct Ranking {
     fits: Vec<Fit>,
     /// The index of the best hypothesis that has no fault.
     clean: usize,
-    spread: f64,
+    /// The faults that would visibly change this picture.
+    visible: BTreeSet<Fault>,
+    /// How far the actual colours lie from their mean, in codes.
+    pub(super) spread: f64,
 }
 
 /// Every distinct way in which `models` can have happened, in their order.
@@ -46,7 +64,7 @@ fn hypotheses(
                 let hypothesis =
                     Hypothesis { models: models.to_vec(), converts_after, conversion, sdr_curve };
                 let is_new =
-                    |chain: &Chain| found.iter().all(|(_, known)| known.steps != chain.steps);
+                    |chain: &Chain| found.iter().all(|(_, known)| !known.does_the_same_as(chain));
                 if let Some(chain) = hypothesis.chain(signals, &[]).filter(is_new) {
                     found.push((hypothesis, chain));
                 }
@@ -67,7 +85,7 @@ impl Ranking {
         let models = FaultModel::all();
         let few = swatches.thinned(COARSE_SWATCHES);
         let coarse_fit = |(hypothesis, chain)| Fit::new(hypothesis, chain, signals, &few, 5);
-        let full_fit = |fit: Fit| Fit::new(fit.hypothesis, fit.chain, signals, swatches, 8);
+        let full_fit = |fit: Fit| Fit::new(fit.hypothesis, fit.chain, signals, swatches, 12);
         let conversions = [&Conversion::KNOWN[..], &Conversion::GUESSED].concat();
         let singles = Vec::from_iter(models.iter().map(std::slice::from_ref).chain([&[][..]]));
         let singles =
@@ -77,11 +95,16 @@ impl Ranking {
             .map(coarse_fit)
             .partition(|fit| fit.chain.is_guessed && !fit.hypothesis.models.is_empty());
         sort(&mut guesses);
-        fits.extend(guesses.into_iter().take(SHORTLIST / 2));
+        let mut counts = BTreeMap::new();
+        fits.extend(guesses.into_iter().filter(|fit| {
+            let count = counts.entry(fit.faults()).or_insert(0);
+            *count += 1;
+            *count <= GUESSES_PER_FAULT
+        }));
         let mut fits: Vec<_> = fits.into_par_iter().map(full_fit).collect();
         sort(&mut fits);
 
-        if fits[0].score() > RESIDUAL_FLOOR * FAULT_PENALTIES[2] {
+        if fits[0].score() > fits[0].floor().min(0.5) * FAULT_PENALTIES[2] {
             let mut pairs: Vec<_> =
                 pairs(signals, &models, &fits).into_par_iter().map(coarse_fit).collect();
             sort(&mut pairs);
@@ -89,7 +112,20 @@ impl Ranking {
             sort(&mut fits);
         }
         let clean = fits.iter().position(|fit| fit.hypothesis.models.is_empty()).unwrap_or(0);
-        Ranking { fits, clean, spread: swatches.spread() }
+        let base = &fits[clean];
+        let is_visible = |model: &&FaultModel| {
+            let hypothesis =
+                Hypothesis { models: vec![**model], converts_after: 0, ..base.hypothesis.clone() };
+            let chain = hypothesis.chain(signals, &base.chain.parameters);
+            let chain = chain.filter(|chain| chain.limits == base.chain.limits);
+            chain.is_some_and(|chain| {
+                swatches.effect(|it| base.chain.apply(it), |it| chain.apply(it)) > MIN_VISIBLE
+            })
+        };
+        // Players may or may not convert among SDR curves, so one such curve always ties.
+        let distinct = models.iter().filter(|model| !model.is_like_a_tone_curve());
+        let visible = distinct.filter(is_visible).map(|model| model.fault()).collect();
+        Ranking { fits, clean, visible, spread: swatches.spread() }
     }
 
     pub(super) fn best(&self) -> &Fit {
@@ -112,16 +148,17 @@ impl Ranking {
         let (share, is_tone_mapped) = (fit.residual / clean.residual, clean.chain.is_tone_mapped);
         match fit.hypothesis.models.len() {
             0 => fit.residual < if is_tone_mapped { TONE_CURVE_RESIDUAL } else { NOISE_RESIDUAL },
+            count if is_tone_mapped => {
+                let correct = self.fits.iter().filter(|other| other.hypothesis.models.is_empty());
+                let least = correct.map(|other| other.residual).fold(f64::INFINITY, f64::min);
+                let [without, with] = [least, fit.residual].map(|it| it.hypot(clean.floor()));
+                without > with * TONE_CURVE_MARGINS[count - 1]
+                    && (fit.residual < TONE_CURVE_RESIDUAL || share < MAX_UNEXPLAINED)
+            }
             // Free parameters can overfit a difference as small as noise.
             1 if clean.residual < NOISE_RESIDUAL && has_no_parameters => true,
             _ if clean.residual < NOISE_RESIDUAL => share < 2.0 * MAX_UNEXPLAINED,
-            _ if is_tone_mapped
-                && fit.residual < TONE_CURVE_RESIDUAL
-                && share < 2.0 * MAX_UNEXPLAINED =>
-            {
-                true
-            }
-            _ if fit.chain.is_guessed && !is_tone_mapped => share < MAX_UNEXPLAINED / 2.0,
+            _ if fit.chain.is_guessed => share < MAX_UNEXPLAINED / 2.0,
             _ => {
                 share < MAX_UNEXPLAINED
                     || (fit.residual < NOISE_RESIDUAL && share < 3.0 * MAX_UNEXPLAINED)
@@ -145,6 +182,23 @@ impl Ranking {
         sound.find(is_simpler).or(Some(best))
     }
 
+    /// The single faults that the picture does not rule out, though none fits well enough to name.
+    pub(super) fn suspects(&self) -> Vec<Vec<Fault>> {
+        let tie = self.clean().score() * FAULT_PENALTIES[1];
+        let is_suspect = |fit: &&Fit| match fit.faults()[..] {
+            [fault] if self.visible.contains(&fault) => fit.score() < tie * EXCLUSION_FACTOR,
+            [_] => fit.score() < tie / SUSPICION_FACTOR,
+            _ => false,
+        };
+        let mut suspects = Vec::new();
+        for faults in self.fits.iter().filter(is_suspect).map(Fit::faults) {
+            if !suspects.contains(&faults) {
+                suspects.push(faults);
+            }
+        }
+        suspects
+    }
+
     /// Whether the best hypothesis follows the actual colours too closely for unrelated pictures.
     pub(super) fn is_beyond_chance(&self) -> bool {
         self.best().residual < 0.1 * self.spread
@@ -155,7 +209,7 @@ impl Ranking {
         let count = fit.hypothesis.models.len();
         let is_alternative = |other: &&Fit| match count {
             0 => {
-                other.hypothesis.models.len() == 1
+                matches!(other.hypothesis.models[..], [model] if !model.is_like_a_tone_curve())
                     && other.chain.parameters.is_empty()
                     && other.score() < fit.score() * FAULT_PENALTIES[1] * TIE_FACTOR
             }
@@ -174,11 +228,23 @@ impl Ranking {
     }
 }
 
+/// Whether `model` alone does far more harm than there is to explain. It could then only be one of
+/// two faults that cancel.
+fn must_cancel(model: FaultModel, singles: &[Fit]) -> bool {
+    let least = |faults: &[Fault]| {
+        let alike = singles.iter().filter(|fit| fit.faults() == faults);
+        alike.map(|fit| fit.residual).reduce(f64::min)
+    };
+    least(&[model.fault()]) > least(&[]).map(|difference| MAX_HARM * difference)
+}
+
 /// The hypotheses of two faults that are worth trying. `singles` are sorted.
 fn pairs(signals: &SignalPair, models: &[FaultModel], singles: &[Fit]) -> Vec<(Hypothesis, Chain)> {
     let guesses =
         singles.iter().filter(|fit| fit.chain.is_guessed && !fit.hypothesis.models.is_empty());
+    let guesses = guesses.filter(|fit| fit.hypothesis.conversion != Conversion::FREE);
     let top_singles = Vec::from_iter(guesses.take(TOP_SINGLES).map(|fit| &fit.hypothesis));
+    let models = Vec::from_iter(models.iter().copied().filter(|&it| !must_cancel(it, singles)));
     let pairs = models.iter().flat_map(|&first| models.iter().map(move |&second| [first, second]));
     let pairs = Vec::from_iter(pairs.filter(|[first, second]| first.combines_with(*second)));
     let ways = |pair: &[FaultModel; 2]| {

@@ -3,7 +3,7 @@
 use std::array::from_fn;
 
 use super::hypothesis::Chain;
-use super::raster::{Raster, to_ycbcr};
+use super::raster::{Overlap, Raster, to_ycbcr};
 use super::{Fault, Finding};
 
 /// The side of a tile, how many of the most colourful are compared, and the search radius in pixels.
@@ -12,7 +12,9 @@ const TILES: usize = 64;
 const SEARCH_RADIUS: usize = 10;
 const SPAN: usize = 2 * SEARCH_RADIUS + 1;
 /// Ordinary converters disagree on siting by half a pixel, so a fault is a shift of more than this.
+/// A picture that was scaled has usually been subsampled twice.
 const MIN_SHIFT: f64 = 0.8;
+const MIN_SHIFT_IF_SCALED: f64 = 1.3;
 /// Moving chroma back must remove this share of its error.
 const MIN_IMPROVEMENT: f64 = 0.08;
 
@@ -27,25 +29,33 @@ struct Mismatch([[f64; SPAN]; SPAN]);
 
 impl Shift {
     /// Compares `actual` with what `chain` makes of `expected`.
-    pub(super) fn find(expected: &Raster, actual: &Raster, chain: &Chain) -> Option<Shift> {
+    pub(super) fn find(
+        expected: &Raster,
+        actual: &Raster,
+        overlap: &Overlap,
+        chain: &Chain,
+        is_scaled: bool,
+    ) -> Option<Shift> {
         let matrix = to_ycbcr();
-        let tiles = Vec::from_iter(colourful_tiles(actual).into_iter().map(|[left, top]| {
-            let predicted =
-                square([left, top], TILE, |x, y| matrix.apply(chain.apply(expected.at(x, y))));
-            let corner = [left - SEARCH_RADIUS, top - SEARCH_RADIUS];
-            [
-                predicted,
-                square(corner, TILE + 2 * SEARCH_RADIUS, |x, y| matrix.apply(actual.at(x, y))),
-            ]
-        }));
+        let tiles =
+            Vec::from_iter(colourful_tiles(actual, overlap).into_iter().map(|[left, top]| {
+                let predicted =
+                    square([left, top], TILE, |x, y| matrix.apply(chain.apply(expected.at(x, y))));
+                let corner = [left - SEARCH_RADIUS, top - SEARCH_RADIUS];
+                [
+                    predicted,
+                    square(corner, TILE + 2 * SEARCH_RADIUS, |x, y| matrix.apply(actual.at(x, y))),
+                ]
+            }));
         let [luma, chroma @ ..] = [0, 1, 2].map(|channel| Mismatch::new(&tiles, channel));
         // The whole picture may have moved, and that is no fault of colour.
         let (place, origin) = luma.minimum_near([SEARCH_RADIUS; 2]);
+        let least = if is_scaled { MIN_SHIFT_IF_SCALED } else { MIN_SHIFT };
         let found = chroma.map(|mismatch| {
             let (best, offset) = mismatch.minimum_near(place);
             let (before, after) = (mismatch.at(place), mismatch.at(best));
             let offset = [0, 1].map(|axis| offset[axis] - origin[axis]);
-            let is_far = offset.iter().any(|pixels| pixels.abs() > MIN_SHIFT);
+            let is_far = offset.iter().any(|pixels| pixels.abs() > least);
             let gain = 1.0 - after / before.max(1e-9);
             if is_far && gain > MIN_IMPROVEMENT && after < 0.7 {
                 (offset, gain)
@@ -113,7 +123,7 @@ fn square(
 }
 
 /// The corners of the tiles in which chroma varies most.
-fn colourful_tiles(raster: &Raster) -> Vec<[usize; 2]> {
+fn colourful_tiles(raster: &Raster, overlap: &Overlap) -> Vec<[usize; 2]> {
     let starts =
         |size: usize| (SEARCH_RADIUS..size.saturating_sub(TILE + SEARCH_RADIUS)).step_by(TILE);
     let (corners, matrix) = (
@@ -127,6 +137,7 @@ fn colourful_tiles(raster: &Raster) -> Vec<[usize; 2]> {
         let (first, others) = (at(5), (0..16).map(at));
         others.map(|[_, cb, cr]| (cb - first[1]).abs() + (cr - first[2]).abs()).sum::<f64>()
     };
+    let corners = corners.filter(|&corner| overlap.shows(raster, corner, [TILE; 2]));
     let mut tiles = Vec::from_iter(corners.map(|corner| (spread(corner), corner)));
     tiles.sort_by(|a, b| b.0.total_cmp(&a.0));
     tiles.into_iter().take(TILES).map(|(_, corner)| corner).collect()

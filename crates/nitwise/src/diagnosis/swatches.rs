@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use super::raster::{Colour, Raster, to_ycbcr};
+use super::raster::{Colour, Overlap, Raster, to_ycbcr};
 
 /// A picture is cut into about this many cells, which are clustered into at most this many swatches.
 const CELLS: usize = 3600;
@@ -105,7 +105,7 @@ impl Swatch {
     }
 }
 
-fn cells(expected: &Raster, actual: &Raster) -> Vec<Swatch> {
+fn cells(expected: &Raster, actual: &Raster, overlap: &Overlap) -> Vec<Swatch> {
     let (width, height) = (expected.width, expected.height);
     let side = (width * height / CELLS).isqrt().max(1);
     let size = [side.min(width), side.min(height)];
@@ -123,7 +123,10 @@ fn cells(expected: &Raster, actual: &Raster) -> Vec<Swatch> {
         let contrast = distance(cell.parts[0], cell.parts[1]) / 2.0 + steps.sum::<f64>() / 8.0;
         Swatch { weight: 1.0 / (1.0 + (contrast / HALF_WEIGHT_CONTRAST).powi(2)), ..*cell }
     };
-    cells.iter().enumerate().map(weighed).collect()
+    let is_shown = |index: usize| overlap.shows(expected, corner(index), size);
+    let is_all_hidden = !(0..cells.len()).any(is_shown);
+    let shown = cells.iter().enumerate().filter(|&(index, _)| is_all_hidden || is_shown(index));
+    shown.map(weighed).collect()
 }
 
 /// Cells of like colour, and the plane that best divides them.
@@ -146,13 +149,13 @@ impl Cluster {
 }
 
 impl Swatches {
-    pub(super) fn new(expected: &Raster, actual: &Raster) -> Swatches {
+    pub(super) fn new(expected: &Raster, actual: &Raster, overlap: &Overlap) -> Swatches {
         let placed = |cell: Swatch| {
             let [y, cb, cr] = to_ycbcr().apply(cell.expected());
             ([y, cb * CHROMA_EMPHASIS, cr * CHROMA_EMPHASIS], cell)
         };
         let mut groups =
-            vec![Cluster::new(cells(expected, actual).into_iter().map(placed).collect())];
+            vec![Cluster::new(cells(expected, actual, overlap).into_iter().map(placed).collect())];
         while groups.len() < SWATCHES
             && let Some(widest) = (0..groups.len())
                 .filter(|&index| groups[index].spread > 1e-7)
@@ -206,6 +209,19 @@ impl Swatches {
             (from_fn(|c| (swatch.actual[c] - allowed(c)) * CODES * ERROR_WEIGHTS[c]), swatch.weight)
         };
         swatches.iter().zip(&predicted).map(error).collect()
+    }
+
+    /// How far the colours that `other` gives lie from those that `one` does, in codes.
+    pub(super) fn effect(
+        &self,
+        one: impl Fn(Colour) -> Colour,
+        other: impl Fn(Colour) -> Colour,
+    ) -> f64 {
+        let changed = |swatch: &Swatch| {
+            let actual = to_ycbcr().apply(blend(swatch.parts.map(&other), swatch.light_share));
+            Swatch { actual, ..*swatch }
+        };
+        residual(&Swatches { swatches: self.swatches.iter().map(changed).collect() }.errors(one))
     }
 
     /// How far the actual colours lie from their own mean, in codes.
