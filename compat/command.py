@@ -41,6 +41,9 @@ probe table.cube
 probe display.edid
 check hdr.mp4
 check wrong.mp4
+probe library
+check library hdr.mp4 wrong.mp4 missing.mp4 --quick
+diagnose hdr.mp4 ramp.y4m
 diagnose hdr.mp4 sdr.png
 diagnose hdr.mp4 washed-out.png
 scanout plan --edid display.edid --from srgb --to hdr10

@@ -41,6 +41,11 @@ impl Console {
         if self.json { self.print(format_args!("{json:#}")) } else { self.print(text) }
     }
 
+    /// Prints one of several results. With `--json`, each is one line.
+    pub(crate) fn record(self, json: &serde_json::Value, text: impl Display) -> Result<()> {
+        if self.json { self.print(json) } else { self.print(text) }
+    }
+
     /// Prints the result of a command that has no text to print, if `--json` was given.
     pub(crate) fn json_result(self, json: &serde_json::Value) -> Result<()> {
         if self.json { self.result(json, "") } else { Ok(()) }
@@ -112,7 +117,9 @@ impl Console {
     pub(crate) fn progress_callback(self) -> impl FnMut(Progress) + Send {
         let mut bar = None;
         move |done| {
-            bar.get_or_insert_with(|| self.progress(done.total_frames)).set_position(done.frames)
+            let bar = bar.get_or_insert_with(|| self.progress(done.total_frames));
+            done.total_frames.inspect(|&total| bar.set_length(total));
+            bar.set_position(done.frames)
         }
     }
 }

@@ -4,7 +4,7 @@ const EXIT_STATUS: &str = "The exit status is 0 on success, 1 if check or diagno
                            and 2 on an error.";
 
 /// Each example's arguments, and what it does.
-const EXAMPLES: [(&str, &str); 14] = [
+const EXAMPLES: [(&str, &str); 16] = [
     ("convert phone.mov out.mp4", "HDR to SDR"),
     ("convert film.mkv small.mp4 --crop auto --resize 1920x1080", "No black bars, at most 1080p"),
     ("convert phone.mov part.mkv --to hdr10 --start 0.25 --duration 0.5", "A part, as HDR10"),
@@ -12,8 +12,10 @@ const EXAMPLES: [(&str, &str); 14] = [
     ("explain phone.mov --to hdr10", "The steps from HLG to HDR10"),
     ("bench film.mkv --threads 1 --frames 5", "The mean time of five frames on one thread"),
     ("probe film.mkv --as x265", "Its metadata as x265's options"),
+    ("probe library", "A line for each file in a folder, and a summary"),
     ("tag film.mkv tagged.mkv --measure", "Write the true MaxCLL and MaxFALL"),
     ("check film.mkv --report report.html", "Its faults, with plots"),
+    ("check library --quick --report library.html", "A sample of every file, and a page for all"),
     ("diagnose source.mp4 screenshot.png", "Why a player shows it wrongly"),
     ("pattern bars bars.png --to hlg --size 640x360", "Colour bars in HLG"),
     ("export hdr-to-sdr.cube --from hdr10 --to sdr --lut-size 17", "A LUT for other programs"),

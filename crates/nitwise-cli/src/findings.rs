@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 use nitwise_media::AtomicFile;
+use nitwise_tools::library::IndexPage;
 use nitwise_tools::{Figures, Finding, Report};
 use serde_json::{Value, json};
 
@@ -60,12 +61,17 @@ impl<'a> Findings<'a> {
         self.list.iter().filter(|(finding, _)| filter(finding)).map(object).collect()
     }
 
-    pub(crate) fn save_report<'f>(
+    /// Adds the lists `faults` and `notes` to a file's JSON.
+    pub(crate) fn add_to(&self, json: &mut Value) {
+        json["faults"] = self.json(Finding::is_fault);
+        json["notes"] = self.json(|finding| !finding.is_fault());
+    }
+
+    pub(crate) fn report<'f>(
         &self,
-        (path, mut file): (&PathBuf, AtomicFile),
         title: &str,
         figures: impl IntoIterator<Item = &'f Figures>,
-    ) -> Result<()> {
+    ) -> Result<Report> {
         let mut report = Report::new(title, self.summary);
         for (finding, fix) in &self.list {
             match fix.is_command {
@@ -74,15 +80,20 @@ impl<'a> Findings<'a> {
             }
         }
         figures.into_iter().try_for_each(|figures| report.add_figures(figures))?;
-        file.write_all(report.to_html().as_bytes()).with_context(|| path.display().to_string())?;
-        Ok(file.commit()?)
+        Ok(report)
     }
+}
+
+pub(crate) fn save_report((path, mut file): (&PathBuf, AtomicFile), report: &Report) -> Result<()> {
+    file.write_all(report.to_html().as_bytes()).with_context(|| path.display().to_string())?;
+    Ok(file.commit()?)
 }
 
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Output")]
 pub(crate) struct ReportArgs {
-    /// Also write an HTML page with the findings, pictures, and plots of light and colour
+    /// Also write an HTML page with the findings, pictures, and plots of light and colour. For
+    /// several files, it links to a page for each, in the folder FILE-files
     #[arg(long, value_name = "FILE.html")]
     pub(crate) report: Option<PathBuf>,
     #[command(flatten)]
@@ -92,8 +103,27 @@ pub(crate) struct ReportArgs {
 impl ReportArgs {
     /// Creates the report's file, so that a bad name is refused before the work and not after it.
     pub(crate) fn create(&self, inputs: &[PathBuf]) -> Result<Option<(&PathBuf, AtomicFile)>> {
-        let Some(path) = &self.report else { return Ok(None) };
-        ensure!(path != "-", "--report cannot write to standard output; name a file");
-        Ok(Some((path, AtomicFile::create(path, &self.overwrite.policy().protecting(inputs))?)))
+        let create = |path| {
+            Ok((path, AtomicFile::create(path, &self.overwrite.policy().protecting(inputs))?))
+        };
+        self.path()?.map(create).transpose()
+    }
+
+    /// The same for the page of several files.
+    pub(crate) fn create_index(
+        &self,
+        title: &str,
+        inputs: &[PathBuf],
+    ) -> Result<Option<IndexPage>> {
+        let create = |path: &PathBuf| {
+            IndexPage::create(path, title, self.overwrite.policy().protecting(inputs))
+        };
+        Ok(self.path()?.map(create).transpose()?)
+    }
+
+    fn path(&self) -> Result<Option<&PathBuf>> {
+        let is_stdout = self.report.as_ref().is_some_and(|path| path == "-");
+        ensure!(!is_stdout, "--report cannot write to standard output; name a file");
+        Ok(self.report.as_ref())
     }
 }

@@ -1,6 +1,7 @@
 //! The `nitwise` command: parses arguments, calls the libraries, and prints the results.
 
 mod args;
+mod audit;
 mod commands;
 mod console;
 mod conversion;

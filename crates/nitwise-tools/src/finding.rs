@@ -77,6 +77,12 @@ impl Finding {
         let (message, evidence) = (message.into(), evidence.into());
         Finding { severity, id, message, evidence, cause: None, explains: None, fix }
     }
+
+    /// Whether it is more than a note.
+    #[doc(hidden)]
+    pub fn is_fault(&self) -> bool {
+        self.severity != Severity::Note
+    }
 }
 
 impl fmt::Display for Severity {

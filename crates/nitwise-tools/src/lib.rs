@@ -54,6 +54,9 @@ pub mod false_colour;
 mod files;
 mod finding;
 mod folder;
+mod hdr_kind;
+#[doc(hidden)]
+pub mod library;
 mod pattern;
 mod probe;
 mod progress;
@@ -62,12 +65,15 @@ mod stats;
 mod tag;
 mod warning;
 
+#[doc(hidden)]
+pub use check::check_tags;
 pub use check::{CheckOptions, CheckSummary, Checker, MeasuredLight};
 pub use diagnose::{ComparedFrame, DiagnoseOptions, DiagnoseSummary, Diagnoser};
 pub use error::{Error, Result};
 pub use files::{read_edid, read_lut};
 pub use finding::{Finding, Fix, Severity};
 pub use folder::{FolderAction, FolderConversion, FolderEntry, FolderOptions, Shard};
+pub use hdr_kind::HdrKind;
 pub use pattern::{Pattern, PatternOptions, PatternSummary, write_pattern};
 pub use probe::{MediaProbe, MetadataSyntax, Probe, ProbeOptions, probe};
 pub use progress::Progress;

@@ -1,7 +1,8 @@
 //! Statistics of a video's light levels, code values and chromaticities, in fixed memory.
 
 use nitwise::color::{Adaptation, Mat3};
-use nitwise::{Format, Frame, LightMeter, Nits, Options, PixelFormat, Plan, Signal};
+use nitwise::{Backend, Converter, Format, Frame, LightMeter, Nits, Options, PixelFormat, Signal};
+use nitwise_media::Picture;
 
 use crate::error::Result;
 
@@ -16,11 +17,23 @@ const FLAT_TOLERANCE: f64 = 6.0;
 const CHANNEL_ERROR: f64 = 0.08;
 /// The chromaticity of a darker pixel is noise.
 const MIN_CHROMA_NITS: f64 = 1.0;
+/// In a chart, this share of the pixels equals the pixel this far below or to the right.
+const CHART_SHARE: f64 = 0.7;
+const REPEAT_DISTANCE: usize = 8;
 const MAX_TIMELINE_POINTS: usize = 1024;
 
 /// The number of cells on each axis of the xy histogram, which covers 0 to [`XY_SPAN`].
 pub(crate) const XY_CELLS: usize = 120;
 pub(crate) const XY_SPAN: f64 = 0.9;
+
+/// A picture with the side data that says what its pixels mean, but without a gain map, which would
+/// make another picture of it.
+pub(crate) fn stored_frame(picture: &Picture) -> Frame<&[u8]> {
+    let (mut frame, mut side_data) = (picture.frame(), picture.side_data().clone());
+    side_data.gain_map = None;
+    frame.set_side_data(side_data);
+    frame
+}
 
 /// A weighted histogram.
 #[derive(Clone, Debug)]
@@ -108,6 +121,10 @@ pub(crate) struct ContentStats {
     pub(crate) chromaticities: Histogram,
     /// Summed over frames: the fraction of pixels that are flat and outside the mastering gamut.
     outside_gamut: f64,
+    /// Summed over frames: the fraction of pixels that are repeated exactly, some way off.
+    repeated: f64,
+    /// The highest mean luminance of a frame, in nits.
+    pub(crate) max_mean_luminance: f64,
     format_meter: FormatMeter,
 }
 
@@ -116,7 +133,7 @@ pub(crate) struct ContentStats {
 struct FormatMeter {
     format: Format,
     /// To linear light in the source's primaries, with white at 1.0.
-    plan: Plan,
+    to_light: Converter,
     /// Measures every pixel, as CTA-861.3 requires. `None` for SDR, which declares no light levels.
     meter: Option<LightMeter>,
     to_mastering: Option<Mat3>,
@@ -126,11 +143,11 @@ impl FormatMeter {
     fn new(format: Format) -> Result<FormatMeter> {
         let (mut linear, signal) = (Signal::EDR, format.signal);
         linear.primaries = signal.primaries;
-
+        let options = Options::new().backend(Backend::Cpu).threads(1);
         let mastering = signal.metadata.mastering.and_then(|display| display.primaries);
         Ok(FormatMeter {
             format,
-            plan: Plan::new(format, Format::new(linear, PixelFormat::RGB_F32), &Options::new())?,
+            to_light: Converter::new(format, Format::new(linear, PixelFormat::RGB_F32), &options)?,
             meter: signal.transfer.is_hdr().then(|| LightMeter::new(format)).transpose()?,
             to_mastering: mastering
                 .map(|to| signal.primaries.conversion_to(&to, Adaptation::Bradford)),
@@ -149,17 +166,19 @@ impl ContentStats {
             flat_codes: Histogram(vec![0.0; 256]),
             chromaticities: Histogram(vec![0.0; XY_CELLS * XY_CELLS]),
             outside_gamut: 0.0,
+            repeated: 0.0,
+            max_mean_luminance: 0.0,
             format_meter: FormatMeter::new(format)?,
         })
     }
 
-    pub(crate) fn add(&mut self, picture: &nitwise_media::Picture) -> Result<TimelinePoint> {
+    pub(crate) fn add(&mut self, picture: &Picture, seconds: f64) -> Result<TimelinePoint> {
         if picture.format() != self.format_meter.format {
             self.format_meter = FormatMeter::new(picture.format())?;
         }
-        let frame = picture.frame();
-        let mut point =
-            TimelinePoint { seconds: picture.timing.start_seconds(), ..self.sample(&frame) };
+        let frame = stored_frame(picture);
+        self.format_meter.to_light.plan_for(frame.side_data())?;
+        let mut point = TimelinePoint { seconds, ..self.sample(&frame) };
         if let Some(meter) = &mut self.format_meter.meter {
             let light = meter.measure(&frame)?;
             (point.max, point.average) = (light.max.0, light.average.0);
@@ -187,6 +206,11 @@ impl ContentStats {
         self.outside_gamut / self.frames.max(1) as f64
     }
 
+    /// Whether the picture was drawn, as bars, ramps and patches are. A camera's has noise.
+    pub(crate) fn is_chart(&self) -> bool {
+        self.repeated > CHART_SHARE * self.frames as f64
+    }
+
     fn sample(&mut self, frame: &Frame<&[u8]>) -> TimelinePoint {
         let Format { signal, pixels, .. } = self.format_meter.format;
         let to_xyz = signal.primaries.to_xyz();
@@ -197,16 +221,21 @@ impl ContentStats {
             _ => LATER_FRAME_SAMPLES.min((width * height).div_ceil(64)),
         };
         let (weight, mut point) = (1.0 / count as f64, TimelinePoint::default());
+        let mut mean_luminance = 0.0;
         let one_code = (f64::from(pixels.bits()) - 8.0).exp2();
         for (u, v) in sample_positions(self.frames * FIRST_FRAME_SAMPLES as u64).take(count) {
             let (x, y) = ((u * width as f64) as usize, (v * height as f64) as usize);
             let pixel = frame.pixel(x, y);
             let stored = self.format_meter.format.unquantised(pixel);
-            let light = self.format_meter.plan.apply(stored).map(|share| share * white);
+            let light = self.format_meter.to_light.plan().apply(stored).map(|share| share * white);
             let ([big_x, luminance, big_z], max_rgb) =
                 (to_xyz.apply(light), light.into_iter().fold(0.0, f64::max));
             (point.max, point.average) = (point.max.max(max_rgb), point.average + max_rgb * weight);
             self.luminance.0.add(LightHistogram::bin(luminance), weight);
+            mean_luminance += luminance * weight;
+            let further = [((x + REPEAT_DISTANCE) % width, y), (x, (y + REPEAT_DISTANCE) % height)];
+            let is_repeated = further.into_iter().any(|(x, y)| frame.pixel(x, y) == pixel);
+            self.repeated += f64::from(is_repeated) * weight;
             if max_rgb > MIN_CHROMA_NITS {
                 let cell = |part: f64| {
                     (part / (big_x + luminance + big_z) / XY_SPAN * XY_CELLS as f64)
@@ -232,6 +261,7 @@ impl ContentStats {
                     f64::from(gamut.is_some_and(|gamut| is_outside(gamut, light))) * weight;
             }
         }
+        self.max_mean_luminance = self.max_mean_luminance.max(mean_luminance);
         point
     }
 }

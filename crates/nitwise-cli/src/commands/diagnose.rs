@@ -5,24 +5,27 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::value_parser;
-use nitwise::diagnosis::{Fault, Verdict};
+use nitwise::diagnosis::{Doubt, Fault, Verdict};
 use nitwise::{PixelLimit, SignalSpec};
 use nitwise_tools::{ComparedFrame, DiagnoseOptions, DiagnoseSummary, Diagnoser};
 use serde_json::{Value, json};
 
 use crate::console::Console;
 use crate::conversion::format_json;
-use crate::findings::{Findings, ReportArgs};
+use crate::findings::{Findings, ReportArgs, save_report};
 use crate::hints::assumption_message;
 use crate::parse::parse_time;
 
 #[derive(Debug, clap::Args)]
-#[command(after_help = "The exit status is 0 if the pictures match, and 1 if they do not.")]
+#[command(
+    after_help = "The exit status is 0 if the pictures match, and 1 if a fault is named or it cannot be told."
+)]
 pub(crate) struct Args {
     /// A still or a video with the right colours
     #[arg(value_name = "EXPECTED")]
     expected: PathBuf,
-    /// The same content as it came out, at any size: a screenshot or a recording, say
+    /// The same content as it came out, at any size: a recording, or a screenshot with the picture
+    /// anywhere in it
     #[arg(value_name = "ACTUAL")]
     actual: PathBuf,
     /// The signal of EXPECTED, overriding its tags
@@ -34,9 +37,9 @@ pub(crate) struct Args {
     /// Start this far into each video: seconds, or [HH:]MM:SS.mmm
     #[arg(long, value_name = "TIME", value_parser = parse_time)]
     start: Option<std::time::Duration>,
-    /// Search at most this many frames for the one that the other file shows. More take longer
-    #[arg(long, value_name = "N", default_value_t = 300, value_parser = value_parser!(u64).range(1..))]
-    frames: u64,
+    /// Search at most this many frames for the one that the other file shows [default: all]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..))]
+    frames: Option<u64>,
     /// Read what is intact of a damaged or truncated video; frames may be missing
     #[arg(long)]
     salvage: bool,
@@ -52,7 +55,7 @@ pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
     options.figures = args.report.report.is_some();
     for (input, signal) in [(&mut options.expected, args.from), (&mut options.actual, args.to)] {
         input.from = signal.unwrap_or_default();
-        (input.start, input.frames) = (args.start.unwrap_or_default(), Some(args.frames));
+        (input.start, input.frames) = (args.start.unwrap_or_default(), args.frames);
         (input.limit, input.salvage) = (PixelLimit(args.max_pixels), args.salvage);
     }
     let diagnoser = Diagnoser::open(&args.expected, &args.actual, &options)?;
@@ -71,17 +74,23 @@ pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
     let findings = Findings::new(&found.findings, &summary, None);
     if let Some(report) = report {
         let figures = expected.figures.iter().chain(&actual.figures);
-        findings.save_report(report, "nitwise diagnose", figures)?;
+        save_report(report, &findings.report("nitwise diagnose", figures)?)?;
     }
 
     let verdict = match found.verdict {
         Verdict::Match => "match",
         Verdict::Explained => "explained",
         Verdict::Unrelated => "unrelated",
-        _ => "unexplained",
+        Verdict::Unexplained => "unexplained",
+        _ => "inconclusive",
     };
+    let [left, top, width, height] = found.region;
+    let region = json!({"left": left, "top": top, "width": width, "height": height});
+    let doubt = |doubt: Doubt| json!({"id": doubt.id(), "reason": doubt.to_string(), "try": advice(doubt, &found)});
     let json = json!({
         "verdict": verdict,
+        "cannot_tell": found.doubt.map(doubt),
+        "region": (found.verdict != Verdict::Unrelated).then_some(region),
         "summary": summary,
         "faults": findings.json(|_| true),
         "alternatives": Value::from_iter(found.alternatives.iter().map(|faults| ids(faults))),
@@ -103,36 +112,50 @@ fn ids(faults: &[Fault]) -> Vec<&'static str> {
 fn frame_json(frame: &ComparedFrame) -> Value {
     let mut json = format_json(&frame.format);
     (json["file"], json["frame"]) = (json!(frame.name.to_string_lossy()), json!(frame.index));
+    json["seconds"] = json!((frame.seconds * 1000.0).round() / 1000.0);
     json
 }
 
-fn summary(found: &DiagnoseSummary) -> String {
-    let DiagnoseSummary { difference, residual, .. } = found;
-    let differ = format!("The colours differ by {difference:.1} codes of 255");
-    let mut text = match found.verdict {
-        Verdict::Match => "The pictures match.".to_owned(),
-        Verdict::Unrelated => {
-            return "The pictures are unrelated: they show different things. For a video, --start \
-                    or --frames may reach the right frame."
-                .to_owned();
+fn advice(doubt: Doubt, found: &DiagnoseSummary) -> String {
+    let hint = match doubt {
+        Doubt::NotFound | Doubt::DetailDiffers | Doubt::NoKnownFault if found.is_search_limited => {
+            return "Search all of the video: --start or --frames left some of it out.".into();
         }
-        Verdict::Explained if difference == residual => {
-            "The colours match, but are out of place.".to_owned()
-        }
-        Verdict::Explained => format!("{differ}, and by {residual:.1} once this is allowed for."),
-        _ => format!("{differ}, and no known fault fits."),
+        Doubt::NoKnownFault | Doubt::Ambiguous => " `nitwise pattern diagnose` makes one.",
+        _ => "",
     };
-    if found.is_tone_mapped {
-        text += " Tone mapping lies between them, and would hide a fault of gamma or of level.";
-    }
+    format!("{}{hint}", doubt.advice())
+}
+
+fn summary(found: &DiagnoseSummary) -> String {
+    let DiagnoseSummary { difference, residual, region: [left, top, width, height], .. } = found;
     let others = found.alternatives.iter().map(|faults| ids(faults).join(" with "));
-    let others = Vec::from_iter(others).join(", or ");
-    if !others.is_empty() {
-        let doubt =
-            if found.findings.is_empty() { "would not show" } else { "cannot tell this from" };
-        text += &format!(
-            " The content {doubt} {others}; `nitwise pattern diagnose` makes a chart on which all faults differ."
-        );
+    let others = Some(Vec::from_iter(others).join(", or ")).filter(|text| !text.is_empty());
+    let mut sentences = Vec::new();
+    if let Some(doubt) = found.doubt {
+        sentences.push(format!("Nitwise cannot tell. {doubt}"));
+        sentences.extend(others.map(|others| format!("It may be {others}.")));
+        sentences.push(advice(doubt, found));
+    } else {
+        sentences.push(match found.verdict {
+            Verdict::Match => "The pictures match.".into(),
+            _ if difference == residual => "The colours match, but are out of place.".into(),
+            _ => format!(
+                "The colours differ by {difference:.1} codes of 255, and by {residual:.1} once this is allowed for."
+            ),
+        });
+        let caveat = "Tone mapping lies between them, and would hide a fault of gamma or of level.";
+        sentences.extend(found.is_tone_mapped.then(|| caveat.into()));
+        let limit = if found.findings.is_empty() { "would not show" } else { "fits equally" };
+        sentences.extend(others.map(|others| {
+            format!("The content {limit} {others}; `nitwise pattern diagnose` makes a chart on which all faults differ.")
+        }));
     }
-    text
+    if found.verdict != Verdict::Unrelated {
+        let video = [&found.expected, &found.actual].into_iter().find(|it| !it.info.is_still);
+        let moment = video.map(|it| format!(", with frame {} at {:.2} s", it.index, it.seconds));
+        let moment = moment.unwrap_or_default();
+        sentences.push(format!("Compared: {width}x{height} pixels at {left},{top}{moment}."));
+    }
+    sentences.join(" ")
 }

@@ -47,11 +47,11 @@ pub(crate) enum Command {
     Explain(explain::Args),
     /// Time the conversion of consecutive frames, against a plain copy
     Bench(bench::Args),
-    /// Print the colour metadata of a video, a still, a LUT or an EDID
+    /// Print the colour metadata of videos, stills, LUTs or EDIDs
     Probe(probe::Args),
     /// Rewrite colour metadata without re-encoding
     Tag(tag::Args),
-    /// Check a file's colour metadata against itself and against the pixels
+    /// Check colour metadata against itself and against the pixels, in files or folders
     Check(check::Args),
     /// Name the colour bug that turns one picture into another
     Diagnose(diagnose::Args),

@@ -47,11 +47,11 @@ fn each_fault_is_found_and_its_command_fixes_it() {
         ("error full-range-tagged-limited", format!("{} {AS_SDR} -color_range tv", ramp(0, 255))),
         ("error limited-range-tagged-full", format!("{grey} {AS_SDR} -color_range pc")),
         (
-            "error outside-mastering-gamut",
+            "warning outside-mastering-gamut",
             format!("{} {AS_HDR10} -x264-params {valid}", generated("yuv420p10le", "400", "300")),
         ),
         (
-            "error sdr-scaled-to-hdr",
+            "warning sdr-scaled-to-hdr",
             format!(
                 "{} {AS_HDR10} -x264-params {valid}",
                 generated("yuv420p10le", "540+X*183/127", "512")
@@ -83,6 +83,38 @@ fn each_fault_is_found_and_its_command_fixes_it() {
         assert!(fixed.status.success(), "{command}: {fixed:?}");
         assert_eq!(summary(&folder.json("check in-mended.mp4")), [""; 0], "{command}");
     }
+}
+
+#[test]
+fn what_may_be_intended_is_no_error() {
+    let folder = Folder::new();
+    // A blue of 1004 nits has a luminance of 59.5, by BT.2100's weight of 0.0593.
+    folder
+        .ffmpeg("-f lavfi -i nullsrc=s=64x64:d=0.04,format=gbrp16le,geq=r=0:g=0:b=49301 blue.png");
+    folder.nitwise(
+        "tag blue.png mean-luminance.png --signal hdr10,matrix=rgb,range=full --max-cll 1004,60",
+    );
+    folder.nitwise("tag mean-luminance.png lower.png --max-cll 1004,20");
+    // Charts: one that is all above reference white, and a ramp through the whole of PQ.
+    folder.ffmpeg(&format!("{} {AS_HDR10} bright.mp4", generated("yuv420p10le", "700", "512")));
+    folder.ffmpeg(&format!(
+        "{} {AS_HDR10} ramp.mp4",
+        generated("yuv420p10le", "64+X*876/127", "512")
+    ));
+    for (name, finding) in [
+        ("mean-luminance.png", "note max-fall-mismatch"),
+        ("lower.png", "warning max-fall-mismatch"),
+        ("bright.mp4", "warning sdr-scaled-to-hdr"),
+        ("ramp.mp4", "note sdr-tagged-as-pq"),
+    ] {
+        let found = summary(&folder.json(&format!("check {name}")));
+        assert!(found.contains(&finding.to_owned()), "{name}: {found:?}");
+    }
+
+    // The same ramp with a camera's noise is footage, which is never that bright.
+    let noisy = generated("yuv420p10le", "160+X*750/127+random(0)*30", "512");
+    folder.ffmpeg(&format!("{noisy} {AS_HDR10} noisy.mp4"));
+    assert_eq!(summary(&folder.findings("check noisy.mp4").0)[0], "error sdr-tagged-as-pq");
 }
 
 #[test]

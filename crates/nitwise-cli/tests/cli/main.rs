@@ -12,6 +12,7 @@ mod failures;
 mod folders;
 #[cfg(feature = "gpu-backend")]
 mod gpu;
+mod library;
 #[cfg(all(feature = "scanout", feature = "streaming", feature = "viewer", target_os = "linux"))]
 mod manual;
 mod memory;
@@ -22,6 +23,7 @@ mod reference;
 mod report;
 #[cfg(all(feature = "scanout", target_os = "linux"))]
 mod scanout;
+mod screenshots;
 mod stills;
 #[cfg(feature = "streaming")]
 mod streaming;

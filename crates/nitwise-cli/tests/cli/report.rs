@@ -62,6 +62,44 @@ fn the_page_of_check_shows_its_figures_and_keeps_names_as_text() {
 }
 
 #[test]
+fn the_page_of_a_library_links_to_each_file_and_keeps_names_as_text() {
+    let folder = Folder::new();
+    folder.nitwise("pattern steps in.mp4 --to hdr10 --size 240x160 --frames 1");
+    folder.nitwise("tag in.mp4 dim.mp4 --max-cll 100,50");
+    folder.write(&format!("library/{HOSTILE}"), folder.read("dim.mp4"));
+    folder.write("library/<script>alert(2)<script>.mkv", "not a video");
+    folder.nitwise("pattern bars library/bars.png --size 240x160");
+    // A link that was not encoded would end at the #, or leave its attribute at the quote.
+    let page = "all \"#1\" <b>.html";
+    let mut check = folder.command(NITWISE, "check library --report");
+    assert_eq!(check.arg(page).output().unwrap().status.code(), Some(2));
+
+    folder.write("all.html", folder.read(page));
+    let (document, pixels) = open(&folder, "all.html");
+    let elements = ["<img", "<script", "<link", "<a ", "<table"];
+    assert_eq!(elements.map(|start| document.matches(start).count()), [0, 0, 0, 2, 3]);
+    for text in [
+        ">library/&lt;img src=x onerror=alert(1)&gt;&amp;amp;'\".mp4</a></td><td>HDR10</td>",
+        "<td>library/&lt;script&gt;alert(2)&lt;script&gt;.mkv</td>",
+        "2 files read: 1 with errors, 0 with only warnings. 1 unreadable",
+        "<td>SDR</td><td>1</td>",
+        "error</b> max-cll-mismatch</td><td>1</td>",
+    ] {
+        assert!(document.contains(text), "{text}: {document}");
+    }
+    // The tables are drawn, in the style sheet's colour.
+    assert!(count(&pixels, [0x1e, 0x22, 0x28]).iter().all(|&count| count > 50_000));
+
+    let link = document.split("<a href=\"").nth(1).unwrap().split('"').next().unwrap();
+    let (linked, _) = open(&folder, link);
+    assert!(linked.contains("<p id=\"summary\">library/&lt;img src=x onerror"), "{link}");
+    assert_eq!(linked.matches("<img ").count(), 2);
+
+    folder.assert_refused("check library --report all.html", "already exists");
+    folder.assert_refused("check library --report library/bars.png -y", "input");
+}
+
+#[test]
 fn the_page_of_diagnose_has_the_pictures_side_by_side() {
     let folder = Folder::new();
     folder.ffmpeg("-f lavfi -i color=0xc86432:s=64x36:d=0.04,format=rgb24,drawbox=0:0:16:36:0x208060:fill in.png");

@@ -35,7 +35,7 @@ pub(super) fn check(subject: &Subject<'_>) -> Vec<Finding> {
 pub(super) fn dolby_vision_only(refusal: &str) -> Finding {
     let message = "Only a Dolby Vision player can show it in the right colours.";
     let advice = "Deliver Dolby Vision profile 8, whose base layer is HDR10 or HLG.";
-    Finding::new(Error, "dolby-vision-only", message, refusal, Fix::Advice(advice.into()))
+    Finding::new(Warning, "dolby-vision-only", message, refusal, Fix::Advice(advice.into()))
 }
 
 pub(super) fn damaged(cause: &str) -> Finding {
@@ -103,7 +103,9 @@ fn missing_tags(subject: &Subject<'_>) -> Option<Finding> {
         (Note, "This kind of file has no place for primaries or a transfer.", fix)
     } else if lacks("transfer") && may_be_hdr {
         let message = "It looks like HDR, and does not declare its transfer function.";
-        (Error, message, subject.reinterpret("hdr10"))
+        // BT.2020 alone may be SDR.
+        let severity = if stated.hdr == HdrMetadata::NONE { Warning } else { Error };
+        (severity, message, subject.reinterpret("hdr10"))
     } else {
         let message = "Colour tags are missing, and players guess differently.";
         (Warning, message, subject.reinterpret(&guesses))

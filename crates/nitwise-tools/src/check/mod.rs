@@ -7,6 +7,7 @@ mod pixels;
 mod subject;
 
 use std::path::{Path, PathBuf};
+use std::sync::mpsc::IntoIter;
 
 use nitwise::Nits;
 use nitwise_media::pipeline::read_ahead;
@@ -18,11 +19,15 @@ use self::subject::Subject;
 use crate::error::Result;
 use crate::files::read_metadata_if_supported;
 use crate::finding::Finding;
+use crate::hdr_kind::HdrKind;
 use crate::probe::MediaProbe;
 use crate::progress::Progress;
 use crate::report::Figures;
 use crate::stats::ContentStats;
 use crate::warning::Warning;
+
+/// A quick check decodes about this many frames.
+const QUICK_FRAMES: u64 = 24;
 
 /// Options for a [`Checker`].
 #[derive(Clone, Debug, Default)]
@@ -33,6 +38,9 @@ pub struct CheckOptions {
     pub input: InputOptions,
     /// Also returns [`Figures`] for a report, at the cost of rotating each frame upright.
     pub figures: bool,
+    /// Decodes only 24 keyframes from all over a video, or 24 frames in a row if it has no
+    /// timestamps or `input` chooses a part. It has the drawbacks of any part.
+    pub quick: bool,
 }
 
 /// A file that is open and ready to be checked.
@@ -45,6 +53,8 @@ pub struct Checker {
     /// An error only for Dolby Vision with no usable base layer, which is itself a finding.
     input: Result<Input, nitwise_media::Error>,
     is_whole: bool,
+    /// Whether a quick check leaves frames out.
+    is_sample: bool,
     keeps_figures: bool,
 }
 
@@ -56,6 +66,8 @@ pub struct CheckSummary {
     pub name: PathBuf,
     /// The faults and notes, the most serious first.
     pub findings: Vec<Finding>,
+    /// The kind of HDR.
+    pub kind: Option<HdrKind>,
     /// How the file was read. `None` if its pixels cannot be decoded; a finding then says why.
     pub info: Option<Info>,
     /// The light levels of the pixels. `None` if they cannot be decoded.
@@ -83,10 +95,9 @@ pub struct MeasuredLight {
 impl Checker {
     /// Reads the metadata of a video, a still or an image sequence. `-` is standard input.
     pub fn open(path: impl AsRef<Path>, options: &CheckOptions) -> Result<Checker> {
-        let (path, keeps_figures, options) = (path.as_ref(), options.figures, &options.input);
-        let is_whole =
-            options.frames.is_none() && options.duration.is_none() && options.start.is_zero();
-        let extent = if is_whole { Extent::Whole } else { Extent::Start };
+        let (path, keeps_figures, is_quick) = (path.as_ref(), options.figures, options.quick);
+        let options = &options.input;
+        let extent = if !is_quick && !is_part(options) { Extent::Whole } else { Extent::Start };
         // When salvaging, the decoder decides how much of a damaged file is usable.
         let (metadata, damage) = match read_metadata_if_supported(path, extent) {
             _ if options.raw.is_some() => (None, None),
@@ -106,8 +117,24 @@ impl Checker {
             }
             input => Ok(input?),
         };
+        let is_short =
+            |input: &Input| input.info().frame_count.is_some_and(|it| it <= QUICK_FRAMES);
+        let is_sample = is_quick && !input.as_ref().is_ok_and(is_short);
+        let is_whole = !is_sample && !is_part(options);
+        let input = match input {
+            Ok(input) if is_sample => Ok(sampled(input, path, options, damage.is_some())?),
+            input => input,
+        };
         let damage = damage.filter(|_| !options.salvage);
-        Ok(Checker { path: path.to_owned(), metadata, damage, input, is_whole, keeps_figures })
+        Ok(Checker {
+            path: path.to_owned(),
+            metadata,
+            damage,
+            input,
+            is_whole,
+            is_sample,
+            keeps_figures,
+        })
     }
 
     /// The files that are read, which a report must not overwrite.
@@ -117,14 +144,15 @@ impl Checker {
 
     /// Decodes and measures the frames, and applies every rule.
     pub fn run(self, progress: impl FnMut(Progress) + Send) -> Result<CheckSummary> {
-        let Checker { path, metadata, damage, input, is_whole, keeps_figures } = self;
-        let can_retag = metadata.as_ref().is_some_and(|metadata| metadata.format != Format::MpegTs);
+        let Checker { path, metadata, damage, input, is_whole, is_sample, keeps_figures } = self;
+        let can_retag = can_retag(metadata.as_ref());
         let mut input = match input {
             Ok(input) => input,
             Err(error) => {
                 return Ok(CheckSummary {
                     name: path,
                     findings: vec![declarations::dolby_vision_only(&error.to_string())],
+                    kind: Some(HdrKind::DolbyVision),
                     info: None,
                     measured: None,
                     can_retag,
@@ -136,14 +164,20 @@ impl Checker {
         if keeps_figures {
             input.auto_rotate();
         }
-        let (stats, brightest) = measure(&mut input, progress)?;
+        let most_frames = if is_sample { QUICK_FRAMES } else { u64::MAX };
+        let (stats, brightest) = measure(&mut input, most_frames, progress)?;
 
         let info = input.info();
-        let probe = MediaProbe { metadata, info: Some(info.clone()), warnings: Vec::new() };
+        let kind =
+            HdrKind::of(metadata.as_ref(), brightest.as_ref().map(|picture| (info, picture)));
+        let probe = MediaProbe { metadata, info: Some(info.clone()), kind, warnings: Vec::new() };
         let (metadata, stated) = (probe.metadata.as_ref(), probe.declared());
         let subject = Subject { metadata, info, stated, is_whole, can_retag };
-        let mut findings =
-            [declarations::check(&subject), pixels::check(&subject, &stats)].concat();
+        let mut findings = pixels::check(&subject, &stats);
+        if is_sample {
+            findings.iter_mut().for_each(pixels::allow_for_sampling);
+        }
+        findings.splice(..0, declarations::check(&subject));
         findings.extend(damage.as_deref().map(declarations::damaged));
         findings.sort_by_key(|finding| finding.severity);
 
@@ -163,6 +197,7 @@ impl Checker {
         Ok(CheckSummary {
             name: input.name().to_owned(),
             findings,
+            kind,
             info: probe.info,
             measured: Some(measured),
             can_retag,
@@ -172,17 +207,55 @@ impl Checker {
     }
 }
 
+/// The faults that show in a file's tags alone, and whether [`tag`](crate::tag) can rewrite it.
+pub fn check_tags(probe: &MediaProbe) -> (Vec<Finding>, bool) {
+    let (metadata, stated) = (probe.metadata.as_ref(), probe.declared());
+    let can_retag = can_retag(metadata);
+    let subject = |info| Subject { metadata, info, stated, is_whole: false, can_retag };
+    let mut findings =
+        probe.info.as_ref().map_or(Vec::new(), |it| declarations::check(&subject(it)));
+    findings.extend(probe.warnings.iter().filter_map(|warning| match warning {
+        Warning::Damaged { cause } => Some(declarations::damaged(cause)),
+        _ => None,
+    }));
+    findings.sort_by_key(|finding| finding.severity);
+    (findings, can_retag)
+}
+
+fn can_retag(metadata: Option<&FileReport>) -> bool {
+    metadata.is_some_and(|metadata| metadata.format != Format::MpegTs)
+}
+
+fn is_part(options: &InputOptions) -> bool {
+    options.frames.is_some() || options.duration.is_some() || !options.start.is_zero()
+}
+
+/// Opens a video again, to give keyframes at even intervals. Any other input stays as it is.
+fn sampled(input: Input, path: &Path, options: &InputOptions, is_damaged: bool) -> Result<Input> {
+    let Info { frame_count, presentation, .. } = input.info();
+    let Some(frames) = frame_count.filter(|_| !is_part(options)) else {
+        return Ok(input);
+    };
+    let spacing = frames as f64 / presentation.frame_rate.to_f64() / QUICK_FRAMES as f64;
+    let mut options = options.clone();
+    options.salvage |= is_damaged;
+    Ok(Input::skim(path, &options, spacing, Some(spacing))?.unwrap_or(input))
+}
+
 /// Measures each frame while the next is decoded, and keeps the one with the highest average.
 fn measure(
     input: &mut Input,
+    most_frames: u64,
     mut progress: impl FnMut(Progress),
 ) -> Result<(ContentStats, Option<Picture>)> {
-    let (mut stats, total_frames) =
-        (ContentStats::new(input.info().format)?, input.info().frame_count);
-    let measure_all = |pictures| {
+    let (mut stats, total_frames) = (
+        ContentStats::new(input.info().format)?,
+        input.info().frame_count.map(|it| it.min(most_frames)),
+    );
+    let measure_all = |pictures: IntoIter<Picture>| {
         let (mut brightest, mut highest_average) = (None, f64::NEG_INFINITY);
         for picture in pictures {
-            let average = stats.add(&picture)?.average;
+            let average = stats.add(&picture, picture.timing.start_seconds())?.average;
             if average > highest_average {
                 (brightest, highest_average) = (Some(picture), average);
             }
@@ -190,5 +263,6 @@ fn measure(
         }
         Ok((stats, brightest))
     };
-    read_ahead(2, || input.read(), measure_all)
+    let mut wanted = 0..most_frames;
+    read_ahead(2, || wanted.next().map_or(Ok(None), |_| input.read()), measure_all)
 }

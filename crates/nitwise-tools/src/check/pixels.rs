@@ -29,6 +29,15 @@ pub(super) fn check(subject: &Subject<'_>, stats: &ContentStats) -> Vec<Finding>
     findings
 }
 
+/// One frame can prove MaxFALL too low. The other rules go by shares of the whole video, which a few
+/// frames can misstate.
+pub(super) fn allow_for_sampling(finding: &mut Finding) {
+    if finding.severity == Error && finding.id != "max-fall-mismatch" {
+        finding.severity = Warning;
+        finding.evidence += "; a check of every frame would settle it";
+    }
+}
+
 /// A fraction as a percentage, with two or three significant figures.
 fn percent(share: f64) -> String {
     let decimals = if share < 0.01 { 2 } else { usize::from(share < 0.1) };
@@ -61,11 +70,21 @@ fn max_cll(subject: &Subject<'_>, stats: &ContentStats) -> Option<Finding> {
     let far_above = stats.luminance.share_above(declared.0 * PEAK_TOLERANCE.powi(3) + 1.0);
     if above > OUTLIER_SHARE || far_above > 10.0 * OUTLIER_SHARE {
         let message = "MaxCLL is below the pixels' own, so displays will clip highlights.";
+        // Some writers measure luminance, which is far lower in strong colours.
+        let limit = declared.0 * PEAK_TOLERANCE + 1.0;
+        let severity =
+            if stats.luminance.share_above(limit) > OUTLIER_SHARE { Error } else { Warning };
         let share = percent(above.max(far_above));
         let evidence = format!(
             "it is {declared}; {share} of the picture is well above that, up to {measured:.0}"
         );
-        Some(Finding::new(Error, "max-cll-mismatch", message, evidence, subject.retag_measured()))
+        Some(Finding::new(
+            severity,
+            "max-cll-mismatch",
+            message,
+            evidence,
+            subject.retag_measured(),
+        ))
     } else {
         overstated(subject, "max-cll-mismatch", "MaxCLL", declared, measured)
     }
@@ -73,15 +92,39 @@ fn max_cll(subject: &Subject<'_>, stats: &ContentStats) -> Option<Finding> {
 
 fn max_fall(subject: &Subject<'_>, stats: &ContentStats) -> Option<Finding> {
     let (declared, measured) = (declared_light(subject).max_fall?, stats.maximum().average);
-    if measured > declared.0 * AVERAGE_TOLERANCE + 1.0 {
-        let message = "MaxFALL is below the pixels' own, so displays will misjudge their power.";
-        let evidence = format!("it is {declared}, and a frame averages {measured:.0}");
-        Some(Finding::new(Error, "max-fall-mismatch", message, evidence, subject.retag_measured()))
+    let is_above = |level: f64| level > declared.0 * AVERAGE_TOLERANCE + 1.0;
+    if is_above(measured) {
+        // Adobe's photo editors state the mean luminance, and in some exports less than that.
+        let (severity, message) = match (is_above(stats.max_mean_luminance), subject.info.is_still)
+        {
+            (true, false) => {
+                (Error, "MaxFALL is below the pixels' own, so displays will misjudge their power.")
+            }
+            (true, true) => {
+                (Warning, "MaxFALL is below the pixels' own, which matters little in a still.")
+            }
+            (false, _) => (
+                Note,
+                "MaxFALL fits the mean luminance, where CTA-861.3 asks for the mean of max RGB.",
+            ),
+        };
+        let evidence = format!(
+            "it is {declared}, and a frame averages {measured:.0}, or {:.0} in luminance",
+            stats.max_mean_luminance
+        );
+        Some(Finding::new(
+            severity,
+            "max-fall-mismatch",
+            message,
+            evidence,
+            subject.retag_measured(),
+        ))
     } else {
         overstated(subject, "max-fall-mismatch", "MaxFALL", declared, measured)
     }
 }
 
+/// Only a warning: a signal may hold colours that the display could not show.
 fn outside_gamut(subject: &Subject<'_>, stats: &ContentStats) -> Option<Finding> {
     let (signal, share) = (subject.info.format.signal, stats.share_outside_mastering_gamut());
     let display = signal.metadata.mastering.filter(|_| share > 0.005)?;
@@ -91,11 +134,10 @@ fn outside_gamut(subject: &Subject<'_>, stats: &ContentStats) -> Option<Finding>
         percent(share),
         display.primaries?.snapped(1e-4)
     );
-    let severity = if share > 0.03 { Error } else { Warning };
     let fix = display.max.map_or(Fix::DeclareMasteringDisplay, |max| {
         subject.retag_mastering(signal.primaries, max, display.min.unwrap_or_default())
     });
-    Some(Finding::new(severity, "outside-mastering-gamut", message, evidence, fix))
+    Some(Finding::new(Warning, "outside-mastering-gamut", message, evidence, fix))
 }
 
 /// The lowest and highest 8-bit code in flat areas, and a sentence that states them.
@@ -142,7 +184,7 @@ fn within_limited_range(subject: &Subject<'_>, stats: &ContentStats) -> Option<F
         (true, true) => Error,
         // A hazy photograph may have such a span by chance.
         _ if format.pixels.is_rgb() || subject.info.is_still => return None,
-        _ if brightest >= 230 => Error,
+        _ if brightest >= 230 => Warning,
         // Limited range's black is a spike. In full range, the codes just above are as common.
         (true, false) if codes.share(15..=17) > 2.0 * codes.share(18..=20) => Warning,
         _ => return None,
@@ -160,10 +202,15 @@ fn sdr_tagged_as_pq(subject: &Subject<'_>, stats: &ContentStats) -> Option<Findi
     let limit = peak.map_or(4000.0, |peak| (2.0 * peak.0).max(3000.0));
     let (bright, above_limit) =
         (stats.luminance.share_above(1000.0), stats.luminance.share_above(limit));
+    // A chart or a still may be that bright on purpose, and so may a video that says that it is.
+    let is_declared = declared_light(subject).max_cll.is_some_and(|level| level.0 > limit);
+    let is_footage = !subject.info.is_still && !stats.is_chart();
+    let is_certain = !is_declared && (is_footage || peak.is_some());
     let severity = match peak {
         _ if signal.transfer != Transfer::Pq || above_limit < 0.005 => return None,
-        _ if bright > 0.25 && above_limit > 0.03 => Error,
+        _ if bright > 0.25 && above_limit > 0.03 && is_certain => Error,
         Some(_) => Warning,
+        None if bright > 0.25 && !is_declared && !stats.is_chart() => Warning,
         // Scene-referred light that nobody has graded can be as bright as this.
         None => Note,
     };
@@ -179,7 +226,7 @@ fn sdr_tagged_as_pq(subject: &Subject<'_>, stats: &ContentStats) -> Option<Findi
     Some(Finding::new(severity, "sdr-tagged-as-pq", message, evidence, fix))
 }
 
-/// A sunlit scene can also be mostly above reference white, but has far brighter highlights.
+/// Only a warning: snow, a sunlit scene or a chart can also be mostly above reference white.
 fn sdr_scaled(subject: &Subject<'_>, stats: &ContentStats) -> Option<Finding> {
     let (signal, levels) = (subject.info.format.signal, &stats.luminance);
     let preset = match signal.transfer {
@@ -190,13 +237,10 @@ fn sdr_scaled(subject: &Subject<'_>, stats: &ContentStats) -> Option<Finding> {
     let white = signal.white.unwrap_or(Nits::REFERENCE_WHITE);
     let (above, top) = (levels.share_above(white.0), levels.quantile(0.999));
     let has_highlights = top > 1.3 * levels.quantile(0.95);
-    let severity = match above {
-        // Up to twice the reference, it is a matter of taste where white goes.
-        _ if top < 2.0 * white.0 => return None,
-        0.5.. if !has_highlights => Error,
-        0.65.. => Warning,
-        _ => return None,
-    };
+    // Up to twice the reference, it is a matter of taste where white goes.
+    if top < 2.0 * white.0 || above < if has_highlights { 0.65 } else { 0.5 } {
+        return None;
+    }
     let message =
         "Most of the picture is above reference white, as when SDR is merely scaled up to HDR.";
     let evidence = format!(
@@ -205,11 +249,5 @@ fn sdr_scaled(subject: &Subject<'_>, stats: &ContentStats) -> Option<Finding> {
         levels.quantile(0.5)
     );
     let (from, to) = (format!("white={:.0}", top.min(1e4)), format!("{preset},white={}", white.0));
-    Some(Finding::new(
-        severity,
-        "sdr-scaled-to-hdr",
-        message,
-        evidence,
-        subject.convert(&from, &to),
-    ))
+    Some(Finding::new(Warning, "sdr-scaled-to-hdr", message, evidence, subject.convert(&from, &to)))
 }

@@ -21,6 +21,7 @@ pub(super) fn media(probe: &MediaProbe) -> Value {
     let declared = description_json(&probe.declared());
     let mut json = json!({
         "kind": if info.is_some_and(|info| info.is_still) { "still" } else { "video" },
+        "hdr": probe.kind.map(|kind| kind.id()),
         "format": format,
         "codec": codec,
         "width": size.map(|size| size.0),

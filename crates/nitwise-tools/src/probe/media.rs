@@ -9,6 +9,7 @@ use nitwise_metadata::file::{Extent, FileReport};
 
 use crate::error::Result;
 use crate::files::read_metadata_if_supported;
+use crate::hdr_kind::HdrKind;
 use crate::warning::Warning;
 
 /// What a video or a still declares.
@@ -19,6 +20,8 @@ pub struct MediaProbe {
     pub metadata: Option<FileReport>,
     /// What decoding the first frame showed. `None` if that failed; `warnings` then says why.
     pub info: Option<Info>,
+    /// The kind of HDR. `None` if the file cannot be decoded, and its metadata does not tell.
+    pub kind: Option<HdrKind>,
     /// What a user should know about the file.
     pub warnings: Vec<Warning>,
 }
@@ -31,14 +34,15 @@ pub(crate) fn has_permuted_primaries(description: &Description) -> bool {
 impl MediaProbe {
     pub(crate) fn read(path: &Path, extent: Extent) -> Result<MediaProbe> {
         let (metadata, damage) = read_metadata_if_supported(path, extent)?;
-        let (info, warnings) = match Input::open(path, &InputOptions::default()) {
-            Ok(input) => (Some(input.info().clone()), Warning::of_input(&input)),
+        let (info, first, warnings) = match Input::open(path, &InputOptions::default()) {
+            Ok(mut input) => (Some(input.info().clone()), input.read()?, Warning::of_input(&input)),
             Err(error) if metadata.is_some() && error.kind() != ErrorKind::Damaged => {
-                (None, vec![Warning::Undecodable(error)])
+                (None, None, vec![Warning::Undecodable(error)])
             }
             Err(error) => return Err(error.into()),
         };
-        let mut probe = MediaProbe { metadata, info, warnings };
+        let kind = HdrKind::of(metadata.as_ref(), info.as_ref().zip(first.as_ref()));
+        let mut probe = MediaProbe { metadata, info, kind, warnings };
         probe.warnings.extend(damage.map(|cause| Warning::Damaged { cause }));
         if has_permuted_primaries(&probe.declared()) {
             probe.warnings.push(Warning::PermutedPrimaries);

@@ -45,7 +45,7 @@ const FIGURES: usize = 5;
 impl Report {
     /// A page with a title and a line of summary.
     pub fn new(title: &str, summary: &str) -> Report {
-        let (title, summary) = (escaped(title), escaped(summary));
+        let (title, summary) = (title.to_owned(), escaped(summary));
         Report { title, summary, findings: String::new(), columns: Vec::new() }
     }
 
@@ -70,14 +70,22 @@ impl Report {
         let Report { title, summary, findings, columns } = self;
         let row = |index: usize| columns.iter().map(move |column| &*column[index]);
         let figures: String = (0..FIGURES).flat_map(row).collect();
+        let start = page_start(title);
         format!(
-            "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
-             <meta http-equiv=\"Content-Security-Policy\" content=\"{POLICY}\">\n\
-             <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
-             <title>{title}</title>\n<style>\n{STYLE}</style>\n\
-             <h1>{title}</h1>\n<p id=\"summary\">{summary}</p>\n{findings}<main>\n{figures}</main>\n</html>\n"
+            "{start}<p id=\"summary\">{summary}</p>\n{findings}<main>\n{figures}</main>\n</html>\n"
         )
     }
+}
+
+/// The head of a page, and its heading.
+pub(crate) fn page_start(title: &str) -> String {
+    let title = escaped(title);
+    format!(
+        "<!DOCTYPE html>\n<html lang=\"en\">\n<meta charset=\"utf-8\">\n\
+         <meta http-equiv=\"Content-Security-Policy\" content=\"{POLICY}\">\n\
+         <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
+         <title>{title}</title>\n<style>\n{STYLE}</style>\n<h1>{title}</h1>\n"
+    )
 }
 
 fn article(finding: &Finding, fix_element: &str, fix: &str) -> String {
@@ -120,7 +128,7 @@ fn render(Figures { heading, caption, picture, stats }: &Figures) -> Result<[Str
 }
 
 /// Escapes text for an HTML element or attribute, and makes control characters visible.
-fn escaped(text: &str) -> String {
+pub(crate) fn escaped(text: &str) -> String {
     let character = |character: char| match character {
         '&' | '<' | '>' | '"' | '\'' => format!("&#{};", u32::from(character)),
         _ if character.is_control() => character.escape_default().to_string(),

@@ -1,17 +1,21 @@
-//! `nitwise probe`: prints what a file declares.
+//! `nitwise probe`: prints what one file declares, or many.
 
 mod text;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use anyhow::{Context, Result};
-use nitwise_tools::{MetadataSyntax as Syntax, Probe, ProbeOptions, probe};
-use serde_json::json;
+use anyhow::{Context, Result, ensure};
+use nitwise_tools::{MetadataSyntax as Syntax, Probe, ProbeOptions, check_tags, probe};
+use serde_json::{Value, json};
 
+use crate::audit::{AuditArgs, Record, exit_status};
 use crate::console::Console;
-use crate::hints::with_hints;
+use crate::findings::{Findings, ReportArgs};
+use crate::hints::{CheckedFile, with_hints};
 use crate::parse::{Choice, one_of};
+
+const TITLE: &str = "nitwise probe";
 
 const SYNTAXES: &[Choice<Syntax>] = &[
     (Syntax::X265, &["x265"], "For -x265-params"),
@@ -35,28 +39,40 @@ const SYNTAXES: &[Choice<Syntax>] = &[
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
-    /// A video, a still, a .cube LUT, or an EDID (binary or a hex dump)
-    #[arg(value_name = "FILE")]
-    file: PathBuf,
+    /// A video, a still, a .cube LUT, an EDID (binary or a hex dump), or a folder. Several files get
+    /// a line each, and a summary
+    #[arg(value_name = "PATH", required = true)]
+    paths: Vec<PathBuf>,
     /// Print only the metadata, in an encoder's or a platform's syntax, ready to paste
     #[arg(long = "as", value_name = "FORM", ignore_case = true, value_parser = one_of(SYNTAXES))]
     syntax: Option<Syntax>,
     /// Read every frame's headers, not only the first few hundred. Slower, but finds late changes
     #[arg(long)]
     whole: bool,
+    /// Read only the first few hundred frames' headers, which is the default
+    #[arg(long, conflicts_with = "whole")]
+    quick: bool,
+    #[command(flatten)]
+    report: ReportArgs,
+    #[command(flatten)]
+    audit: AuditArgs,
 }
 
 pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
     let mut options = ProbeOptions::default();
     options.whole_file = args.whole;
-    let (path, found) = (&args.file, probe(&args.file, &options)?);
+    let has_report = args.report.report.is_some();
+    let Some(path) = args.audit.single(&args.paths).filter(|_| !has_report) else {
+        ensure!(args.syntax.is_none(), "--as takes one file, and neither --shard nor --report");
+        let examine = |path: &Path| record(path, &probe(path, &options)?, has_report);
+        let tally = args.audit.run(&args.paths, (&args.report, TITLE), console, examine)?;
+        return Ok(exit_status(&tally, false));
+    };
+    let found = probe(path, &options)?;
     let Some(syntax) = args.syntax else {
-        let mut json = serde_json::to_value(&found)?;
-        if let Probe::Media(media) = &found {
-            json["assumed"] = with_hints(media.assumptions()).into();
-            json["warnings"] = with_hints(&media.warnings).into();
-        }
-        return console.result(&json, text::describe(&found)).map(|()| ExitCode::SUCCESS);
+        return console
+            .result(&to_json(&found)?, text::describe(&found))
+            .map(|()| ExitCode::SUCCESS);
     };
 
     let description = (found.description())
@@ -72,4 +88,27 @@ pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
     }
     let text = syntax.format(&description);
     console.result(&json!({"text": text}), &text).map(|()| ExitCode::SUCCESS)
+}
+
+fn to_json(found: &Probe) -> Result<Value> {
+    let mut json = serde_json::to_value(found)?;
+    if let Probe::Media(media) = found {
+        json["assumed"] = with_hints(media.assumptions()).into();
+        json["warnings"] = with_hints(&media.warnings).into();
+    }
+    Ok(json)
+}
+
+/// One file of several, with the faults that show in its tags.
+fn record(path: &Path, found: &Probe, has_report: bool) -> Result<Record> {
+    let media = if let Probe::Media(media) = found { Some(&**media) } else { None };
+    let (findings, can_retag) = media.map(check_tags).unwrap_or_default();
+    let is_still = media.and_then(|media| media.info.as_ref()).is_some_and(|info| info.is_still);
+    let (detail, mut json) = (text::one_line(found), to_json(found)?);
+    let summary = format!("{}: {detail}.", path.display());
+    let file = CheckedFile { path, is_still, can_retag, raw: None };
+    let worded = Findings::new(&findings, &summary, Some(&file));
+    worded.add_to(&mut json);
+    let page = has_report.then(|| worded.report(TITLE, None)).transpose()?;
+    Ok(Record { kind: media.and_then(|media| media.kind), findings, detail, json, page })
 }

@@ -20,6 +20,17 @@ pub(super) fn describe(probe: &Probe) -> String {
     }
 }
 
+pub(super) fn one_line(probe: &Probe) -> String {
+    match probe {
+        Probe::Media(media) => match media.signal() {
+            Some(signal) => format!("{}, {signal}", heading(media)),
+            None => format!("{}, which cannot be decoded", heading(media)),
+        },
+        Probe::Edid(edid) => format!("an EDID, {}", edid.signal()),
+        _ => "a LUT".into(),
+    }
+}
+
 fn row(label: &str, value: impl ToString) -> Vec<String> {
     vec![label.to_owned(), value.to_string()]
 }
@@ -62,20 +73,22 @@ fn describe_edid(edid: &Edid) -> String {
     table(&Vec::from_iter(rows.into_iter().flatten().chain(warnings)))
 }
 
-fn describe_media(media: &MediaProbe) -> String {
+fn heading(media: &MediaProbe) -> String {
     let [format, codec] = media.format_and_codec();
     let codec = codec.filter(|codec| Some(codec) != format.as_ref());
     let size = media.size().map(|(width, height)| format!("{width}x{height}"));
     let pixels = media.info.as_ref().map(|info| info.format.pixels.to_string());
-    let heading = Vec::from_iter([format, codec, size, pixels].into_iter().flatten()).join(", ");
+    Vec::from_iter([format, codec, size, pixels].into_iter().flatten()).join(", ")
+}
 
+fn describe_media(media: &MediaProbe) -> String {
     let mut notes = Vec::from_iter(media.signal().map(|signal| row("signal", signal)));
     notes.extend(media.metadata.iter().flat_map(metadata_notes));
     for assumption in with_hints(media.assumptions()) {
         notes.push(row("assumed", assumption.trim_start_matches("assumed ")));
     }
     notes.extend(with_hints(&media.warnings).iter().map(|warning| row("warning", warning)));
-    format!("{heading}\n\n{}\n{}", side_by_side(media), table(&notes))
+    format!("{}\n\n{}\n{}", heading(media), side_by_side(media), table(&notes))
 }
 
 /// Each field in the container and in the bitstream, and which of the two is used.

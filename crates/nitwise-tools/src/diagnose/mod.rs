@@ -1,20 +1,19 @@
 //! Finds the matching frames in two files, and has the engine diagnose their difference.
 
+mod clip;
+mod search;
+
 use std::path::{Path, PathBuf};
 
-use nitwise::diagnosis::{self, Fault, Verdict};
-use nitwise_media::{Info, Input, InputOptions, Picture};
+use nitwise::diagnosis::{self, Diagnosis, Doubt, Fault, Locator, Verdict};
+use nitwise_media::{Info, InputOptions};
 
+use self::clip::Clip;
 use crate::error::{Error, Result};
 use crate::finding::{Finding, Fix, Severity};
 use crate::progress::Progress;
 use crate::report::Figures;
-use crate::stats::ContentStats;
 use crate::warning::Warning;
-
-/// A frame with this similarity ends the search, unless one of the next [`LOOK_AHEAD`] is better.
-const GOOD_SIMILARITY: f64 = 0.8;
-const LOOK_AHEAD: u64 = 12;
 
 /// Options for a [`Diagnoser`].
 #[derive(Clone, Debug, Default)]
@@ -25,7 +24,8 @@ pub struct DiagnoseOptions {
     pub expected: InputOptions,
     /// How the faulty file is read, in the same way.
     pub actual: InputOptions,
-    /// Also returns [`Figures`] for a report, at the cost of decoding every frame in that range.
+    /// Also returns [`Figures`] for a report, at the cost of measuring every frame in that range,
+    /// or every keyframe of a long video.
     pub figures: bool,
 }
 
@@ -49,8 +49,8 @@ pub struct DiagnoseOptions {
 /// ```
 #[derive(Debug)]
 pub struct Diagnoser {
-    expected: FrameSearch,
-    actual: FrameSearch,
+    expected: Clip,
+    actual: Clip,
 }
 
 /// What a [`Diagnoser`] found.
@@ -59,9 +59,16 @@ pub struct Diagnoser {
 pub struct DiagnoseSummary {
     /// Whether the pictures match, and if not, whether the cause is known.
     pub verdict: Verdict,
+    /// Why it cannot be told, if the verdict is neither a match nor a fault.
+    pub doubt: Option<Doubt>,
+    /// The left, top, width and height of the part of the actual picture that was compared.
+    pub region: [usize; 4],
+    /// Whether the options kept the search from some of the video.
+    pub is_search_limited: bool,
     /// The faults, the largest first.
     pub findings: Vec<Finding>,
     /// Other sets of faults that this content cannot tell from the findings, or from a match.
+    /// If the verdict is inconclusive, those that may be present.
     pub alternatives: Vec<Vec<Fault>>,
     /// Whether one picture is a tone-mapped form of the other, which hides gamma and level faults.
     pub is_tone_mapped: bool,
@@ -81,8 +88,11 @@ pub struct DiagnoseSummary {
 pub struct ComparedFrame {
     /// The name of the input, for messages.
     pub name: PathBuf,
-    /// The frame's number, counted from 0 at the start of the search.
+    /// The frame's number, counted from 0 at the start of the search. In a long video it follows
+    /// from the frame's time, and so is approximate if the frame rate varies.
     pub index: u64,
+    /// The frame's time, from the start of the file.
+    pub seconds: f64,
     /// The frame's signal and pixel format.
     pub format: nitwise::Format,
     /// How the file was read, and what was assumed.
@@ -105,47 +115,65 @@ impl Diagnoser {
             return Err(Error::Invalid("only one of the two can be standard input".into()));
         }
         Ok(Diagnoser {
-            expected: FrameSearch::open(expected, &options.expected, options.figures)?,
-            actual: FrameSearch::open(actual, &options.actual, options.figures)?,
+            expected: Clip::open(expected, &options.expected, options.figures)?,
+            actual: Clip::open(actual, &options.actual, options.figures)?,
         })
     }
 
     /// The files that are read, which a report must not overwrite.
     pub fn files(&self) -> Vec<PathBuf> {
-        [self.expected.input.files(), self.actual.input.files()].concat()
+        [self.expected.pass.input.files(), self.actual.pass.input.files()].concat()
     }
 
-    /// Finds the frames that match, and compares them. `progress` counts the frames searched.
+    /// Finds the frames that match, and compares them. `progress` counts the frames searched, and
+    /// its total grows when the search returns to a part of the video.
     pub fn run(self, mut progress: impl FnMut(Progress) + Send) -> Result<DiagnoseSummary> {
         let Diagnoser { mut expected, mut actual } = self;
+        let is_recording =
+            expected.pass.input.info().is_still && !actual.pass.input.info().is_still;
+        let (searched, sought) =
+            if is_recording { (&mut actual, &mut expected) } else { (&mut expected, &mut actual) };
         let mut frames = 0;
-        let on_frame = &mut || {
+        sought.skip_blank_frames(|| {
             frames += 1;
             progress(Progress { frames, total_frames: None });
-        };
-        if expected.input.info().is_still {
-            actual.find_match(&expected, on_frame)?;
-        } else {
-            actual.seek(1.0, 0, |frame| f64::from(!frame.is_blank()), on_frame)?;
-            expected.find_match(&actual, on_frame)?;
-        }
+        })?;
+        let locator = sought.chosen.examine(sought.pixel_aspect(), |it| Ok(Locator::new(it)?))?;
+        let moment = search::find(searched, &locator, &mut progress)?;
+        let is_search_limited = searched.is_limited();
 
-        let frames = [&expected, &actual].map(|search| search.picture.frame());
-        let found = diagnosis::diagnose(
-            &diagnosis::Picture::new(&frames[0], expected.picture.format())?,
-            &diagnosis::Picture::new(&frames[1], actual.picture.format())?,
-        )?;
+        let mut found = expected.chosen.examine(expected.pixel_aspect(), |from| {
+            actual.chosen.examine(actual.pixel_aspect(), |to| {
+                Ok(match is_recording {
+                    true => diagnosis::diagnose(from, to)?,
+                    false => diagnosis::diagnose_at(from, to, moment.location.as_ref())?,
+                })
+            })
+        })?;
+        if moment.is_fading && could_be_a_fade(&found) {
+            found = found.doubted(Doubt::Fading);
+        }
         Ok(DiagnoseSummary {
             verdict: found.verdict,
+            doubt: found.doubt,
+            region: found.region,
+            is_search_limited,
             findings: found.findings.iter().map(finding).collect(),
             alternatives: found.alternatives,
             is_tone_mapped: found.is_tone_mapped,
             difference: found.difference,
             residual: found.residual,
-            expected: expected.finish("Expected")?,
-            actual: actual.finish("Actual")?,
+            expected: ComparedFrame::new(expected, "Expected")?,
+            actual: ComparedFrame::new(actual, "Actual")?,
         })
     }
+}
+
+fn could_be_a_fade(found: &Diagnosis) -> bool {
+    let is_of_level = |it: &diagnosis::Finding| {
+        matches!(it.fault, Fault::WhiteLevelMismatch | Fault::GammaMismatch)
+    };
+    !found.findings.is_empty() && found.findings.iter().all(is_of_level)
 }
 
 fn finding(
@@ -163,93 +191,27 @@ fn finding(
 
 impl std::fmt::Display for ComparedFrame {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let frame = (!self.info.is_still).then(|| format!(", frame {}", self.index));
+        let frame = (!self.info.is_still)
+            .then(|| format!(", frame {} at {:.2} s", self.index, self.seconds));
         write!(f, "{}{}: {}", self.name.display(), frame.unwrap_or_default(), self.format)
     }
 }
 
-/// One of the two files, and its best frame so far.
-#[derive(Debug)]
-struct FrameSearch {
-    input: Input,
-    picture: Picture,
-    index: u64,
-    /// Of all the frames read so far, if figures are wanted.
-    stats: Option<ContentStats>,
-}
-
-impl FrameSearch {
-    fn open(path: &Path, options: &InputOptions, keeps_stats: bool) -> Result<FrameSearch> {
-        let mut from_start = options.clone();
-        from_start.start = std::time::Duration::ZERO;
-        let is_still = || Input::open(path, &from_start).is_ok_and(|input| input.info().is_still);
-        let ignores_start = !options.start.is_zero() && path.is_file() && is_still();
-        let mut input = Input::open(path, if ignores_start { &from_start } else { options })?;
-        input.auto_rotate();
-        let picture =
-            input.read()?.ok_or_else(|| Error::invalid_file(path, "it has no picture"))?;
-        let mut stats = None;
-        if keeps_stats {
-            stats.insert(ContentStats::new(picture.format())?).add(&picture)?;
-        }
-        Ok(FrameSearch { input, picture, index: 0, stats })
-    }
-
-    fn read(&mut self) -> Result<Option<Picture>> {
-        let picture = self.input.read()?;
-        if let Some((stats, picture)) = self.stats.as_mut().zip(picture.as_ref()) {
-            stats.add(picture)?;
-        }
-        Ok(picture)
-    }
-
-    /// Advances to the frame with the highest `score`. Once a frame scores `good`, only
-    /// `look_ahead` frames past the best are tried.
-    fn seek(
-        &mut self,
-        good: f64,
-        look_ahead: u64,
-        score: impl Fn(&diagnosis::Picture<'_>) -> f64,
-        on_frame: &mut impl FnMut(),
-    ) -> Result<()> {
-        let score_of = |picture: &Picture| {
-            diagnosis::Picture::new(&picture.frame(), picture.format()).map(|frame| score(&frame))
-        };
-        let (mut best, mut index) = (score_of(&self.picture)?, self.index);
-        while (best < good || index < self.index + look_ahead)
-            && let Some(picture) = self.read()?
-        {
-            index += 1;
-            let score = score_of(&picture)?;
-            if score > best {
-                (best, self.picture, self.index) = (score, picture, index);
-            }
-            on_frame();
-        }
-        Ok(())
-    }
-
-    /// Advances to the frame that is most similar to `other`'s.
-    fn find_match(&mut self, other: &FrameSearch, on_frame: &mut impl FnMut()) -> Result<()> {
-        let frame = other.picture.frame();
-        let wanted = diagnosis::Picture::new(&frame, other.picture.format())?;
-        self.seek(GOOD_SIMILARITY, LOOK_AHEAD, |frame| frame.similarity(&wanted), on_frame)
-    }
-
-    fn finish(mut self, heading: &'static str) -> Result<ComparedFrame> {
-        // The plots cover the frames after the match too.
-        while self.stats.is_some() && self.read()?.is_some() {}
-        let FrameSearch { input, picture, index, stats } = self;
+impl ComparedFrame {
+    fn new(mut clip: Clip, heading: &'static str) -> Result<ComparedFrame> {
+        clip.complete_stats()?;
+        let (input, clip::Moment { picture, index, seconds }) = (&clip.pass.input, clip.chosen);
         let mut frame = ComparedFrame {
             name: input.name().to_owned(),
             index,
+            seconds,
             format: picture.format(),
             info: input.info().clone(),
-            warnings: Warning::of_input(&input),
+            warnings: Warning::of_input(input),
             figures: None,
         };
         let caption = frame.to_string();
-        frame.figures = stats.map(|stats| Figures { heading, caption, picture, stats });
+        frame.figures = clip.stats.map(|stats| Figures { heading, caption, picture, stats });
         Ok(frame)
     }
 }
