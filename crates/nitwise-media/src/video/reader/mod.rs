@@ -9,6 +9,7 @@ mod fields;
 mod packets;
 mod pictures;
 mod programme;
+mod skim;
 
 use nitwise::{Primaries, Tags, Transfer};
 use nitwise_metadata::AmbientViewing;
