@@ -167,6 +167,13 @@ impl<F: AsFd + Send + Sync> Device for Card<F> {
         path.map_or_else(|_| "the DRM device".to_owned(), |path| path.display().to_string())
     }
 
+    fn pci_address(&self) -> Option<String> {
+        let number = rustix::fs::fstat(self.fd()).ok()?.st_rdev;
+        let (major, minor) = (rustix::fs::major(number), rustix::fs::minor(number));
+        let facts = std::fs::read_to_string(format!("/sys/dev/char/{major}:{minor}/device/uevent"));
+        facts.ok()?.lines().find_map(|line| Some(line.strip_prefix("PCI_SLOT_NAME=")?.to_owned()))
+    }
+
     fn objects(&self) -> io::Result<Vec<Object>> {
         // This fails on any other kind of file, before a capability is set on it.
         mode::get_resources(self.fd(), None, None, None, None)?;

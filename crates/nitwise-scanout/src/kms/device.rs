@@ -15,6 +15,10 @@ pub const LINEAR: u64 = 0;
 pub trait Device: Send + Sync {
     /// The path of the device.
     fn name(&self) -> String;
+    /// Its place on the PCI bus, such as `0000:01:00.0`, if it is on one.
+    fn pci_address(&self) -> Option<String> {
+        None
+    }
     /// Every CRTC, in the kernel's order, and every connector and plane.
     fn objects(&self) -> io::Result<Vec<Object>>;
     /// The current value of one property.

@@ -9,6 +9,7 @@ use super::buffer::Buffer;
 use super::gpu::DmaBufConverter;
 use super::staging;
 use crate::Result;
+use crate::kms::Device;
 use crate::plan::Conversion;
 
 /// Everything that a converter depends on. It is rebuilt when this changes.
@@ -31,7 +32,7 @@ pub(super) struct PlaneConverter {
 }
 
 impl PlaneConverter {
-    pub(super) fn new(config: ConverterConfig) -> Result<PlaneConverter> {
+    pub(super) fn new(config: ConverterConfig, card: &dyn Device) -> Result<PlaneConverter> {
         let settings = &config.conversion.settings;
         let gpu = match settings.backend {
             Backend::Cpu | Backend::Reference => {
@@ -46,6 +47,7 @@ impl PlaneConverter {
                 config.target,
                 &settings.options,
                 backend == Backend::Gpu,
+                card.pci_address(),
             )
             .map_err(|error| error.to_string()),
         };
@@ -90,7 +92,7 @@ impl PlaneConverter {
         let after = staging::reuse(after, config.target.pixels, size)?;
         staging::unpremultiply(source, &mut before.view_mut());
         cpu.convert(before, after)?;
-        staging::premultiply(&after.view(), target);
+        staging::premultiply(&mut after.view_mut(), target);
         Ok(())
     }
 }
@@ -107,6 +109,7 @@ impl DmaBufConverter {
         _: Format,
         _: &nitwise::Options,
         _: bool,
+        _: Option<String>,
     ) -> Result<DmaBufConverter, &'static str> {
         Err("this build has no GPU back end")
     }

@@ -101,7 +101,7 @@ impl ShadowPlane {
                 converter.config = config;
                 converter
             }
-            _ => PlaneConverter::new(config)?,
+            _ => PlaneConverter::new(config, &*self.device)?,
         };
         source.wait()?;
         converter.convert(&mut source, &mut shadow.buffer)?;

@@ -32,29 +32,29 @@ pub(super) fn expand_rgb565(source: &Frame<&[u8]>, target: &mut Frame<&mut [u8]>
 
 /// A transfer function applies to straight colour, so alpha is divided out before converting.
 pub(super) fn unpremultiply(source: &Frame<&[u8]>, target: &mut Frame<&mut [u8]>) {
-    scale(source, target, |colour, alpha, max| {
-        ((colour * max + alpha / 2) / alpha.max(1)).min(max)
-    });
+    copy(source, target);
+    scale(target, |colour, alpha, max| ((colour * max + alpha / 2) / alpha.max(1)).min(max));
 }
 
-pub(super) fn premultiply(source: &Frame<&[u8]>, target: &mut Frame<&mut [u8]>) {
-    scale(source, target, |colour, alpha, max| (colour * alpha + max / 2) / max);
+/// Works in `source`, since `target` is write-combined memory, which is very slow to read.
+pub(super) fn premultiply(source: &mut Frame<&mut [u8]>, target: &mut Frame<&mut [u8]>) {
+    scale(source, |colour, alpha, max| (colour * alpha + max / 2) / max);
+    copy(&source.view(), target);
 }
 
-/// Copies a frame, with `change(colour, alpha, full scale)` for each colour sample.
-fn scale(
-    source: &Frame<&[u8]>,
-    target: &mut Frame<&mut [u8]>,
-    change: impl Fn(u32, u32, u32) -> u32 + Copy,
-) {
-    let pixels = source.pixel_format();
+fn copy(source: &Frame<&[u8]>, target: &mut Frame<&mut [u8]>) {
+    (0..source.height()).for_each(|row| target.row_mut(0, row).copy_from_slice(source.row(0, row)));
+}
+
+/// Replaces each colour sample with `change(colour, alpha, full scale)`.
+fn scale(frame: &mut Frame<&mut [u8]>, change: impl Fn(u32, u32, u32) -> u32 + Copy) {
+    let pixels = frame.pixel_format();
     let alpha = if matches!(pixels.name(), "argb" | "abgr") { 0 } else { 3 };
-    for row in 0..source.height() {
-        let (from, to) = (source.row(0, row), target.row_mut(0, row));
-        to.copy_from_slice(from);
+    for y in 0..frame.height() {
+        let row = frame.row_mut(0, y);
         match pixels.bits() {
-            8 => scale_row::<1>(to, alpha, change),
-            16 if !pixels.is_float() => scale_row::<2>(to, alpha, change),
+            8 => scale_row::<1>(row, alpha, change),
+            16 if !pixels.is_float() => scale_row::<2>(row, alpha, change),
             // Other depths are left alone, which is right for transparent and opaque pixels.
             _ => {}
         }

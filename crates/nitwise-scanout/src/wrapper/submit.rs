@@ -34,6 +34,12 @@ impl CommitError {
             _ => CommitError::Amendment(error),
         }
     }
+
+    /// Whether to try again at the vertical blank. Intel's drivers, before display version 12, cannot
+    /// flip asynchronously to a linear framebuffer, which every shadow is.
+    fn may_be_for_tearing(&self, flags: u32) -> bool {
+        matches!(self, CommitError::Amendment(_)) && flags & ASYNC != 0
+    }
 }
 
 impl Session {
@@ -61,6 +67,8 @@ impl Session {
                 .commit(assignments, flags | modeset, user_data)
                 .map_err(CommitError::classify)
         };
+        let is_ours = !amendment.converted.is_empty() && shadow.is_some();
+        let blame = if is_ours { CommitError::classify } else { CommitError::Program };
 
         match *call {
             Call::Atomic { flags, user_data, .. } => {
@@ -72,12 +80,15 @@ impl Session {
                     original,
                 );
             }
-            Call::Flip { .. } if added.is_empty() && !amendment.changes_format => {
-                original(shadow).map_err(CommitError::Program)?;
-            }
-            // Turn the flip into an atomic commit, as the kernel does, so that everything lands on
-            // one frame.
             Call::Flip { framebuffer, flags, user_data, .. } => {
+                if added.is_empty() && !amendment.changes_format {
+                    match original(shadow).map_err(blame) {
+                        Err(error) if error.may_be_for_tearing(flags) => {}
+                        result => return result.map(|()| added),
+                    }
+                }
+                // Turn the flip into an atomic commit, as the kernel does, so that everything lands
+                // on one frame.
                 let shown = shadow.unwrap_or(framebuffer);
                 added.extend(
                     requested.named_plane.and_then(|plane| self.assignment(plane, "FB_ID", shown)),
@@ -88,12 +99,7 @@ impl Session {
                 commit(&added, 0, 0)?
             }
             _ => {
-                let is_ours = !amendment.converted.is_empty() && shadow.is_some();
-                original(shadow).map_err(if is_ours {
-                    CommitError::classify
-                } else {
-                    CommitError::Program
-                })?;
+                original(shadow).map_err(blame)?;
                 if !added.is_empty() {
                     commit(&added, 0, 0)?;
                 }
@@ -135,10 +141,19 @@ impl Session {
         if all == requested.assignments && amended_flags == flags {
             return original(None).map(|()| all).map_err(CommitError::Program);
         }
-        match self.device.commit(&all, amended_flags, user_data).map_err(CommitError::classify) {
-            Err(refusal @ CommitError::Amendment(_)) => test_program().and(Err(refusal)),
-            result => result.map(|()| all),
+        let commit =
+            |flags| self.device.commit(&all, flags, user_data).map_err(CommitError::classify);
+        match commit(amended_flags) {
+            Err(refusal @ CommitError::Amendment(_)) => {
+                test_program()?;
+                if !refusal.may_be_for_tearing(amended_flags) {
+                    return Err(refusal);
+                }
+                commit(amended_flags & !ASYNC)?;
+            }
+            result => result?,
         }
+        Ok(all)
     }
 
     /// Tests a program's commit, ignoring its values for the colour properties that we manage.

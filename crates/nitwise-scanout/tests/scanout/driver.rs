@@ -40,6 +40,9 @@ pub(crate) struct Kernel {
     /// A commit that sets this property to anything but zero fails with this errno.
     pub(crate) refuses: Option<(&'static str, i32)>,
     pub(crate) panics_on_export: bool,
+    /// As Intel's driver does for linear framebuffers, refuses shadows in commits with these flags.
+    pub(crate) refuses_shadows: Option<u32>,
+    shadows: BTreeSet<u64>,
 }
 
 pub(crate) fn fourcc(name: &str) -> u32 {
@@ -157,6 +160,9 @@ impl Device for Driver {
                 (object == CONNECTOR || field.name == "ACTIVE") && value != field.value;
             let is_out_of_range =
                 field.range.is_some_and(|[min, max]| !(min..=max).contains(&value));
+            let is_refused_shadow = field.name == "FB_ID"
+                && kernel.shadows.contains(&value)
+                && kernel.refuses_shadows.is_some_and(|refused| flags & refused == refused);
             if let Some((_, code)) =
                 kernel.refuses.filter(|&(name, _)| field.name == name && value != 0)
             {
@@ -166,7 +172,10 @@ impl Device for Driver {
                 && !kernel.framebuffers.contains_key(&(value as Id))
             {
                 return errno(libc::ENOENT);
-            } else if is_out_of_range || (is_modeset && flags & ALLOW_MODESET == 0) {
+            } else if is_out_of_range
+                || is_refused_shadow
+                || (is_modeset && flags & ALLOW_MODESET == 0)
+            {
                 return errno(libc::EINVAL);
             }
         }
@@ -210,7 +219,10 @@ impl Device for Driver {
 
     fn create_framebuffer(&self, shape: FramebufferFormat, bytes_per_pixel: u32) -> io::Result<Id> {
         let pitch = shape.width * bytes_per_pixel + PADDING;
-        Ok(self.kernel().framebuffer(shape, &[(&vec![0; (pitch * shape.height) as usize], pitch)]))
+        let mut kernel = self.kernel();
+        let id = kernel.framebuffer(shape, &[(&vec![0; (pitch * shape.height) as usize], pitch)]);
+        kernel.shadows.insert(id.into());
+        Ok(id)
     }
 
     /// A framebuffer's id serves as its handle.

@@ -5,6 +5,7 @@ use std::os::fd::AsRawFd;
 use std::os::unix::fs::FileExt;
 use std::time::Duration;
 
+use drm_ffi::{DRM_MODE_PAGE_FLIP_ASYNC as ASYNC, DRM_MODE_PAGE_FLIP_EVENT as EVENT};
 use nitwise_scanout::kms::{Device, FramebufferFormat, Id};
 use nitwise_scanout::wrapper::Call;
 
@@ -110,6 +111,28 @@ fn a_frame_is_read_only_after_its_fence() {
     program.commit(&values, 0).unwrap();
     assert_eq!(program.shown(PRIMARY, "XR30"), PQ_WHITE);
     assert_eq!(values.map(|(object, name, _)| program.value(object, name))[1..], [fence, 0, out]);
+}
+
+#[test]
+fn a_shadow_that_cannot_tear_waits_for_the_vertical_blank() {
+    let mut program = started("");
+    program.driver.kernel().refuses_shadows = Some(ASYNC);
+    let [white, red] = [WHITE, 0xFF_0000].map(|pixel| program.solid_framebuffer("XR24", pixel));
+    program.flip_with(white, EVENT | ASYNC).unwrap();
+    assert_eq!(program.shown(PRIMARY, "XR30"), PQ_WHITE);
+    program.commit(&[(PRIMARY, "FB_ID", red.into())], EVENT | ASYNC).unwrap();
+    assert_eq!(program.shown(PRIMARY, "XR30"), PQ_RED);
+    assert_eq!(program.driver.kernel().last_commit.0, EVENT);
+}
+
+#[test]
+fn a_refused_shadow_is_not_the_programs_error() {
+    let mut program = started("");
+    program.driver.kernel().refuses_shadows = Some(0);
+    let white = program.solid_framebuffer("XR24", WHITE);
+    program.flip(white).unwrap();
+    assert_eq!((program.framebuffer(PRIMARY), program.signalling().0), (white, None));
+    assert!(program.log().concat().contains("the driver refused the converted frame"));
 }
 
 #[test]

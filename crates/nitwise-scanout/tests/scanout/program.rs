@@ -92,13 +92,15 @@ impl Program {
         })
     }
 
-    /// As in the kernel, a legacy flip cannot change the format.
     pub(crate) fn flip(&mut self, framebuffer: Id) -> io::Result<()> {
+        self.flip_with(framebuffer, EVENT)
+    }
+
+    /// As in the kernel, a legacy flip cannot change the format.
+    pub(crate) fn flip_with(&mut self, framebuffer: Id, flags: u32) -> io::Result<()> {
         let before = self.value(PRIMARY, "FB_ID") as Id;
-        let (call, driver) = (
-            Call::Flip { crtc: CRTC, framebuffer, flags: EVENT, user_data: USER_DATA },
-            &self.driver,
-        );
+        let (call, driver) =
+            (Call::Flip { crtc: CRTC, framebuffer, flags, user_data: USER_DATA }, &self.driver);
         self.session.present(&call, &mut |other| {
             let after = other.unwrap_or(framebuffer);
             if driver.export(after)?.shape != driver.export(before)?.shape {
@@ -106,7 +108,7 @@ impl Program {
             }
             driver.commit(
                 &driver.assignments(&[(PRIMARY, "FB_ID", after.into())]),
-                EVENT,
+                flags,
                 USER_DATA,
             )
         })
