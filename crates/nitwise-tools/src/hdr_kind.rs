@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use nitwise::Transfer;
+use nitwise::color::TransferKind;
 use nitwise_media::{Info, Picture};
 use nitwise_metadata::bitstream::Extra;
 use nitwise_metadata::file::FileReport;
@@ -23,8 +23,8 @@ pub enum HdrKind {
     Hlg,
     /// Linear light, as in OpenEXR.
     Linear,
-    /// Any other HDR transfer function.
-    OtherHdr,
+    /// A camera's log curve.
+    CameraLog,
     /// Not HDR.
     Sdr,
 }
@@ -43,7 +43,7 @@ impl HdrKind {
             HdrKind::Hdr10 => ("hdr10", "HDR10"),
             HdrKind::Hlg => ("hlg", "HLG"),
             HdrKind::Linear => ("linear", "Linear"),
-            HdrKind::OtherHdr => ("other-hdr", "Other HDR"),
+            HdrKind::CameraLog => ("camera-log", "Camera log"),
             HdrKind::Sdr => ("sdr", "SDR"),
         }
     }
@@ -58,14 +58,17 @@ impl HdrKind {
             return Some(HdrKind::DolbyVision);
         }
         let (info, picture) = decoded?;
-        Some(match info.format.signal.transfer {
-            Transfer::Pq if carries(Extra::Hdr10Plus) => HdrKind::Hdr10Plus,
-            _ if picture.side_data().gain_map.is_some() => HdrKind::GainMap,
-            Transfer::Pq => HdrKind::Hdr10,
-            Transfer::Hlg => HdrKind::Hlg,
-            transfer if transfer.is_linear() => HdrKind::Linear,
-            transfer if transfer.is_hdr() => HdrKind::OtherHdr,
-            _ => HdrKind::Sdr,
+        let side_data = picture.side_data();
+        let has_hdr10_plus = carries(Extra::Hdr10Plus) || side_data.hdr10_plus.is_some();
+        Some(match info.format.signal.transfer.kind() {
+            _ if side_data.dolby_vision.is_some() => HdrKind::DolbyVision,
+            TransferKind::Pq if has_hdr10_plus => HdrKind::Hdr10Plus,
+            _ if side_data.gain_map.is_some() => HdrKind::GainMap,
+            TransferKind::Pq => HdrKind::Hdr10,
+            TransferKind::Hlg => HdrKind::Hlg,
+            TransferKind::Linear | TransferKind::Scrgb => HdrKind::Linear,
+            TransferKind::Log => HdrKind::CameraLog,
+            TransferKind::Sdr => HdrKind::Sdr,
         })
     }
 }

@@ -26,15 +26,6 @@ const MAX_TIMELINE_POINTS: usize = 1024;
 pub(crate) const XY_CELLS: usize = 120;
 pub(crate) const XY_SPAN: f64 = 0.9;
 
-/// A picture with the side data that says what its pixels mean, but without a gain map, which would
-/// make another picture of it.
-pub(crate) fn stored_frame(picture: &Picture) -> Frame<&[u8]> {
-    let (mut frame, mut side_data) = (picture.frame(), picture.side_data().clone());
-    side_data.gain_map = None;
-    frame.set_side_data(side_data);
-    frame
-}
-
 /// A weighted histogram.
 #[derive(Clone, Debug)]
 pub(crate) struct Histogram(pub(crate) Vec<f64>);
@@ -176,7 +167,7 @@ impl ContentStats {
         if picture.format() != self.format_meter.format {
             self.format_meter = FormatMeter::new(picture.format())?;
         }
-        let frame = stored_frame(picture);
+        let frame = picture.frame();
         self.format_meter.to_light.plan_for(frame.side_data())?;
         let mut point = TimelinePoint { seconds, ..self.sample(&frame) };
         if let Some(meter) = &mut self.format_meter.meter {

@@ -10,7 +10,10 @@ const AS_PQ: &str = "-color_primaries bt2020 -color_trc smpte2084 -colorspace bt
 
 fn rpu(name: &str) -> Vec<u8> {
     let rows = include_str!("../../../nitwise-metadata/tests/metadata/rpus.txt").lines();
-    let text = rows.filter_map(|line| line.split_once(' ')).find(|row| row.0 == name).unwrap().1;
+    bytes(rows.filter_map(|line| line.split_once(' ')).find(|row| row.0 == name).unwrap().1)
+}
+
+fn bytes(text: &str) -> Vec<u8> {
     (0..text.len())
         .step_by(2)
         .map(|at| u8::from_str_radix(&text[at..at + 2], 16).unwrap())
@@ -19,6 +22,14 @@ fn rpu(name: &str) -> Vec<u8> {
 
 /// Writes `plain.hevc`, of 24 frames, and `in.hevc`, which has `rpus(index)` after each of them.
 fn with_rpus(tags: &str, rpus: impl Fn(usize) -> Option<Vec<u8>>) -> Folder {
+    with_metadata(tags, rpus, None)
+}
+
+fn with_metadata(
+    tags: &str,
+    rpus: impl Fn(usize) -> Option<Vec<u8>>,
+    hdr10_plus: Option<&[u8]>,
+) -> Folder {
     let folder = Folder::new();
     folder.ffmpeg(&format!(
         "-f lavfi -i testsrc2=s=96x64:r=24:d=1,format=yuv420p10le,lutyuv=y=64+(val-64)/2:u=384+val/4:v=384+val/4 \
@@ -29,7 +40,7 @@ fn with_rpus(tags: &str, rpus: impl Fn(usize) -> Option<Vec<u8>>) -> Folder {
     let starts = Vec::from_iter((0..plain.len()).filter(is_delimiter).chain([plain.len()]));
     let tagged = starts.windows(2).enumerate().flat_map(|(index, ends)| {
         let (unit, rpu) = (&plain[ends[0]..ends[1]], rpus(index));
-        Syntax::new(Codec::Hevc).with_dynamic_metadata(unit, rpu.as_deref(), None).unwrap()
+        Syntax::new(Codec::Hevc).with_dynamic_metadata(unit, rpu.as_deref(), hdr10_plus).unwrap()
     });
     folder.write("in.hevc", Vec::from_iter(tagged));
     folder
@@ -163,6 +174,38 @@ fn metadata_that_is_no_longer_true_or_has_no_place_is_named_as_lost() {
     folder.nitwise("convert in.hevc sdr.mp4 --strict");
     let said = folder.nitwise("convert in.hevc sdr.y4m --tone-map hdr10plus");
     assert!(said.contains("no HDR10+ tone curve") && !said.contains("no effect"), "{said}");
+}
+
+/// The RPU states an average of 10 nits and a peak of 1001, and HDR10+ states 100 and 990.
+#[test]
+fn check_holds_the_stated_levels_against_the_pixels() {
+    let hdr10_plus = bytes(
+        "b5003c0001040140000c809c4046501d4c00fa24080004288ca0500168c801919007d258\
+         12c2d02ee2f84e23189ab00040801424a9525f592674a7ef5d6fa800",
+    );
+    let (plus, dolby) = ("hdr10-plus-levels-mismatch", "dolby-vision-levels-mismatch");
+    // These greys are 1, 92 and 1555 nits.
+    for (code, expected) in [(195, &[plus][..]), (502, &[]), (765, &[plus, dolby])] {
+        let tags = format!("{AS_PQ} -vf lutyuv=y={code}:u=512:v=512");
+        let folder = with_metadata(&tags, |_| Some(rpu("profile-8.1")), Some(&hdr10_plus));
+        let (found, _) = folder.findings("check in.hevc");
+        let mut faults = ids(&found["faults"]);
+        faults.retain(|id| id.ends_with("levels-mismatch"));
+        assert_eq!(faults, expected, "{code}");
+    }
+}
+
+#[test]
+fn check_and_diagnose_see_profile_5_in_its_true_colours() {
+    let folder = with_profile_5();
+    let (found, has_error) = folder.findings("check in.hevc");
+    assert!(ids(&found["faults"]).contains(&"dolby-vision-only") && !has_error, "{found}");
+    let (plain, _) = folder.findings("check plain.hevc --from hdr10");
+    let [ours, theirs] = [found, plain].map(|it| it["measured"]["max_fall"].as_f64().unwrap());
+    // One code is 1.2 % of this light, and the JSON is rounded to 0.7 %.
+    assert!((ours / theirs - 1.0).abs() < 0.02, "{ours} and {theirs}");
+    folder.nitwise("convert plain.hevc shot.png --from hdr10 --frames 1");
+    assert_eq!(folder.findings("diagnose in.hevc shot.png").0["verdict"], "match");
 }
 
 fn with_clips(names: &[&str]) -> Folder {

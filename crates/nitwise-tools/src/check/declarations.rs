@@ -20,6 +20,7 @@ pub(super) fn check(subject: &Subject<'_>) -> Vec<Finding> {
         missing_tags,
         contradictory_tags,
         dolby_vision_mismatch,
+        dolby_vision_only,
         too_few_bits,
         metadata_on_sdr,
         missing_metadata,
@@ -30,12 +31,6 @@ pub(super) fn check(subject: &Subject<'_>) -> Vec<Finding> {
         light_above_mastering,
     ];
     rules.iter().filter_map(|rule| rule(subject)).collect()
-}
-
-pub(super) fn dolby_vision_only(refusal: &str) -> Finding {
-    let message = "Only a Dolby Vision player can show it in the right colours.";
-    let advice = "Deliver Dolby Vision profile 8, whose base layer is HDR10 or HLG.";
-    Finding::new(Warning, "dolby-vision-only", message, refusal, Fix::Advice(advice.into()))
 }
 
 pub(super) fn damaged(cause: &str) -> Finding {
@@ -165,6 +160,13 @@ fn dolby_vision_mismatch(subject: &Subject<'_>) -> Option<Finding> {
     (!matches).then(|| Finding::new(Error, "dolby-vision-mismatch", message, evidence, fix))
 }
 
+fn dolby_vision_only(subject: &Subject<'_>) -> Option<Finding> {
+    let message = "Only a Dolby Vision player can show it in the right colours.";
+    let evidence = "its pixels are IPT, with no HDR10, HLG or SDR base layer";
+    let fix = subject.convert("", "hdr10");
+    subject.is_ipt().then(|| Finding::new(Warning, "dolby-vision-only", message, evidence, fix))
+}
+
 fn too_few_bits(subject: &Subject<'_>) -> Option<Finding> {
     let format = subject.info.format;
     let (severity, id, message) = match format.signal.transfer {
@@ -203,6 +205,7 @@ fn missing_metadata(subject: &Subject<'_>) -> Option<Finding> {
     let (hdr, info) = (subject.stated.hdr, subject.info);
     if info.format.signal.transfer != Transfer::Pq
         || info.is_still
+        || subject.is_ipt()
         || hdr.mastering.is_some()
         || subject.metadata.is_none()
     {

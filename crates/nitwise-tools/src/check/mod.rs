@@ -3,6 +3,7 @@
 //! A new check is one function in `declarations` or `pixels`, added to the list at the top of that file.
 
 mod declarations;
+mod dynamic;
 mod pixels;
 mod subject;
 
@@ -11,10 +12,10 @@ use std::sync::mpsc::IntoIter;
 
 use nitwise::Nits;
 use nitwise_media::pipeline::read_ahead;
-use nitwise_media::{ErrorKind, Info, Input, InputOptions, Picture};
-use nitwise_metadata::bitstream::Extra;
+use nitwise_media::{Info, Input, InputOptions, Picture};
 use nitwise_metadata::file::{Extent, FileReport, Format};
 
+use self::dynamic::DynamicTally;
 use self::subject::Subject;
 use crate::error::Result;
 use crate::files::read_metadata_if_supported;
@@ -46,12 +47,10 @@ pub struct CheckOptions {
 /// A file that is open and ready to be checked.
 #[derive(Debug)]
 pub struct Checker {
-    path: PathBuf,
     metadata: Option<FileReport>,
     /// What ended the reading of the metadata early.
     damage: Option<String>,
-    /// An error only for Dolby Vision with no usable base layer, which is itself a finding.
-    input: Result<Input, nitwise_media::Error>,
+    input: Input,
     is_whole: bool,
     /// Whether a quick check leaves frames out.
     is_sample: bool,
@@ -68,9 +67,9 @@ pub struct CheckSummary {
     pub findings: Vec<Finding>,
     /// The kind of HDR.
     pub kind: Option<HdrKind>,
-    /// How the file was read. `None` if its pixels cannot be decoded; a finding then says why.
+    /// How the file was read. It is always present.
     pub info: Option<Info>,
-    /// The light levels of the pixels. `None` if they cannot be decoded.
+    /// The light levels of the pixels. They are always present.
     pub measured: Option<MeasuredLight>,
     /// Whether [`tag`](crate::tag) can rewrite a file of this format.
     pub can_retag: bool,
@@ -104,68 +103,36 @@ impl Checker {
             Err(_) if options.salvage => (None, None),
             metadata => metadata?,
         };
-        let has_dolby_vision = metadata.as_ref().is_some_and(|metadata| {
-            metadata.dolby_vision.is_some() || metadata.extras.contains(&Extra::DolbyVision)
-        });
-        let input = match Input::open(path, options) {
-            Err(error) if has_dolby_vision && error.kind() == ErrorKind::Unsupported => Err(error),
+        let mut input = Input::open(path, options)?;
+        if damage.is_some() {
             // Damage is a finding, so the pictures after it are measured too.
-            Ok(_) if damage.is_some() => {
-                let mut options = options.clone();
-                options.salvage = true;
-                Ok(Input::open(path, &options)?)
-            }
-            input => Ok(input?),
-        };
-        let is_short =
-            |input: &Input| input.info().frame_count.is_some_and(|it| it <= QUICK_FRAMES);
-        let is_sample = is_quick && !input.as_ref().is_ok_and(is_short);
+            let mut options = options.clone();
+            options.salvage = true;
+            input = Input::open(path, &options)?;
+        }
+        let is_sample = is_quick && input.info().frame_count.is_none_or(|it| it > QUICK_FRAMES);
         let is_whole = !is_sample && !is_part(options);
-        let input = match input {
-            Ok(input) if is_sample => Ok(sampled(input, path, options, damage.is_some())?),
-            input => input,
-        };
+        if is_sample {
+            input = sampled(input, path, options, damage.is_some())?;
+        }
         let damage = damage.filter(|_| !options.salvage);
-        Ok(Checker {
-            path: path.to_owned(),
-            metadata,
-            damage,
-            input,
-            is_whole,
-            is_sample,
-            keeps_figures,
-        })
+        Ok(Checker { metadata, damage, input, is_whole, is_sample, keeps_figures })
     }
 
     /// The files that are read, which a report must not overwrite.
     pub fn files(&self) -> &[PathBuf] {
-        self.input.as_ref().map_or(std::slice::from_ref(&self.path), Input::files)
+        self.input.files()
     }
 
     /// Decodes and measures the frames, and applies every rule.
     pub fn run(self, progress: impl FnMut(Progress) + Send) -> Result<CheckSummary> {
-        let Checker { path, metadata, damage, input, is_whole, is_sample, keeps_figures } = self;
+        let Checker { metadata, damage, mut input, is_whole, is_sample, keeps_figures } = self;
         let can_retag = can_retag(metadata.as_ref());
-        let mut input = match input {
-            Ok(input) => input,
-            Err(error) => {
-                return Ok(CheckSummary {
-                    name: path,
-                    findings: vec![declarations::dolby_vision_only(&error.to_string())],
-                    kind: Some(HdrKind::DolbyVision),
-                    info: None,
-                    measured: None,
-                    can_retag,
-                    warnings: Vec::new(),
-                    figures: None,
-                });
-            }
-        };
         if keeps_figures {
             input.auto_rotate();
         }
         let most_frames = if is_sample { QUICK_FRAMES } else { u64::MAX };
-        let (stats, brightest) = measure(&mut input, most_frames, progress)?;
+        let (stats, dynamic, brightest) = measure(&mut input, most_frames, progress)?;
 
         let info = input.info();
         let kind =
@@ -174,6 +141,7 @@ impl Checker {
         let (metadata, stated) = (probe.metadata.as_ref(), probe.declared());
         let subject = Subject { metadata, info, stated, is_whole, can_retag };
         let mut findings = pixels::check(&subject, &stats);
+        findings.extend(dynamic.findings());
         if is_sample {
             findings.iter_mut().for_each(pixels::allow_for_sampling);
         }
@@ -247,21 +215,23 @@ fn measure(
     input: &mut Input,
     most_frames: u64,
     mut progress: impl FnMut(Progress),
-) -> Result<(ContentStats, Option<Picture>)> {
+) -> Result<(ContentStats, DynamicTally, Option<Picture>)> {
     let (mut stats, total_frames) = (
         ContentStats::new(input.info().format)?,
         input.info().frame_count.map(|it| it.min(most_frames)),
     );
     let measure_all = |pictures: IntoIter<Picture>| {
         let (mut brightest, mut highest_average) = (None, f64::NEG_INFINITY);
+        let mut dynamic = DynamicTally::default();
         for picture in pictures {
             let average = stats.add(&picture, picture.timing.start_seconds())?.average;
+            dynamic.add(picture.side_data(), Nits(average));
             if average > highest_average {
                 (brightest, highest_average) = (Some(picture), average);
             }
             progress(Progress { frames: stats.frames, total_frames });
         }
-        Ok((stats, brightest))
+        Ok((stats, dynamic, brightest))
     };
     let mut wanted = 0..most_frames;
     read_ahead(2, || wanted.next().map_or(Ok(None), |_| input.read()), measure_all)

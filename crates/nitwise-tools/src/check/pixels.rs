@@ -1,5 +1,6 @@
 //! The rules that check a file's metadata against its pixels.
 
+use nitwise::color::TransferKind;
 use nitwise::{ContentLight, Nits, Range, Transfer};
 
 use super::subject::Subject;
@@ -17,6 +18,8 @@ pub(super) fn check(subject: &Subject<'_>, stats: &ContentStats) -> Vec<Finding>
     let format = subject.info.format;
     let mut findings = Vec::from_iter(match format.signal.range {
         _ if format.pixels.is_float() => None,
+        // Neither has black and white at the ends of a range.
+        _ if subject.is_ipt() || format.signal.transfer.kind() == TransferKind::Log => None,
         Range::Limited => beyond_limited_range(subject, stats),
         Range::Full => within_limited_range(subject, stats),
     });

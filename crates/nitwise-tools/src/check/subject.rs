@@ -1,6 +1,7 @@
 //! The file being checked, as the rules see it, and the fixes that suit its format.
 
-use nitwise::{MasteringDisplay, Nits, Primaries, Signal, SignalSpec, Transfer};
+use nitwise::color::TransferKind;
+use nitwise::{MasteringDisplay, Matrix, Nits, Primaries, Signal, SignalSpec};
 use nitwise_media::Info;
 use nitwise_metadata::Description;
 use nitwise_metadata::file::FileReport;
@@ -46,10 +47,12 @@ impl Subject<'_> {
         if self.can_retag {
             return self.retag(|options| options.signal = Some(spec(signal)));
         }
-        let to = match self.corrected(signal).transfer {
-            Transfer::Pq => "hdr10",
-            Transfer::Hlg => "hlg",
-            _ => self.sdr_preset(),
+        let to = match self.corrected(signal).transfer.kind() {
+            TransferKind::Sdr => self.sdr_preset(),
+            TransferKind::Hlg => "hlg",
+            TransferKind::Pq | TransferKind::Linear | TransferKind::Scrgb | TransferKind::Log => {
+                "hdr10"
+            }
         };
         self.convert(signal, to)
     }
@@ -64,6 +67,11 @@ impl Subject<'_> {
             (overrides.preset, overrides.chroma) = (Some(signal), Some(signal.chroma));
         }
         Fix::Convert { from: overrides.into(), to: spec(to).into() }
+    }
+
+    /// Whether it is Dolby Vision with no base layer. Its RPUs give its range and its levels.
+    pub(super) fn is_ipt(&self) -> bool {
+        self.info.format.signal.matrix == Matrix::IptC2
     }
 
     pub(super) fn sdr_preset(&self) -> &'static str {

@@ -7,7 +7,7 @@ use nitwise::diagnosis;
 use nitwise_media::{Input, InputOptions, Picture};
 
 use crate::error::{Error, Result};
-use crate::stats::{ContentStats, stored_frame};
+use crate::stats::ContentStats;
 
 /// A video with more frames than this is searched by its keyframes first.
 const SHORT_CLIP_FRAMES: u64 = 300;
@@ -156,7 +156,7 @@ impl Moment {
         pixel_aspect: f64,
         examine: impl FnOnce(&diagnosis::Picture<'_>) -> Result<T>,
     ) -> Result<T> {
-        let frame = stored_frame(&self.picture);
+        let frame = self.picture.frame();
         examine(
             &diagnosis::Picture::new(&frame, self.picture.format())?
                 .with_pixel_aspect(pixel_aspect),

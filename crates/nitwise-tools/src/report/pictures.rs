@@ -6,7 +6,6 @@ use nitwise_media::Picture;
 
 use crate::error::{Error, Result};
 use crate::false_colour::{BANDS, paint};
-use crate::stats::stored_frame;
 
 const MAX_SIDE: usize = 960;
 
@@ -16,7 +15,7 @@ pub(super) fn preview(picture: &Picture) -> Result<String> {
     let target =
         Format::for_target(&source, Signal::SRGB, &SignalSpec::default(), PixelFormat::RGB24)?;
     let mut converter = Converter::new(source, target, &Options::new().backend(Backend::Cpu))?;
-    image(&converter.convert_to_new(&stored_frame(picture))?, "The picture, in SDR")
+    image(&converter.convert_to_new(&picture.frame())?, "The picture, in SDR")
 }
 
 pub(super) fn false_colour(picture: &Picture) -> Result<String> {
@@ -25,7 +24,7 @@ pub(super) fn false_colour(picture: &Picture) -> Result<String> {
         format!("<span style=\"border-color:rgb({r},{g},{b})\">{label}</span>")
     };
     let painted =
-        image(&paint(&stored_frame(picture), picture.format())?, "The picture, in false colour")?;
+        image(&paint(&picture.frame(), picture.format())?, "The picture, in false colour")?;
     Ok(format!("{painted}<div class=\"legend\">{}</div>", BANDS.map(key).concat()))
 }
 
