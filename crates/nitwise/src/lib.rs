@@ -23,6 +23,7 @@ mod error;
 mod export;
 mod format;
 mod frame;
+mod gain_map_maker;
 mod geometry;
 mod light_meter;
 mod lut;
@@ -44,6 +45,8 @@ pub use export::BakeAccuracy;
 pub use export::ShaderLanguage;
 pub use format::{Assumption, Format, Tags};
 pub use frame::{Frame, GainMap, PixelLimit, SideData};
+#[doc(hidden)]
+pub use gain_map_maker::make_gain_map;
 pub use geometry::Geometry;
 pub use light_meter::{FrameLight, LightMeter};
 pub use lut::Lut;

@@ -71,10 +71,10 @@ impl Executor {
         for (pass, step) in stages {
             let input = &latest(&result, source);
             let frame = match step {
-                SpatialStep::GainMap => {
+                SpatialStep::GainMap(weighting) => {
                     let mut frame = self.run_to_new(pass, input)?;
                     if let Some(map) = &source.side_data().gain_map {
-                        self.apply_gain_map(map, &mut frame)?;
+                        weighting.apply(&mut frame, map, &self.unpack_gain_map(map)?);
                     }
                     frame
                 }
@@ -90,12 +90,10 @@ impl Executor {
         Ok(result)
     }
 
-    fn apply_gain_map(&mut self, map: &GainMap, frame: &mut Frame) -> Result<()> {
+    fn unpack_gain_map(&mut self, map: &GainMap) -> Result<Frame> {
         let floats = Format::new(map.format().signal, gain_map::MAP_PIXELS);
         let unpacking = Plan::new(*map.format(), floats, &Options::new())?;
-        let values = self.run_to_new(unpacking.pass(), &map.frame().view())?;
-        gain_map::apply(frame, &values, map.metadata());
-        Ok(())
+        self.run_to_new(unpacking.pass(), &map.frame().view())
     }
 
     /// Crops and resizes a frame, without changing its format. `copy` is that format's empty pass.

@@ -11,8 +11,8 @@ use crate::{Format, PixelFormat, Result, Signal};
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub struct SideData {
-    /// The gain map of an SDR frame. A [`Converter`](crate::Converter) applies it if the target is
-    /// HDR, and otherwise converts the SDR frame as it is.
+    /// The frame's gain map. A [`Converter`](crate::Converter) applies as much of it as suits the
+    /// target's headroom, so an SDR target gets the SDR rendition.
     pub gain_map: Option<Arc<GainMap>>,
     /// The frame's closed captions, as CTA-708 `cc_data` triplets. The engine does not read them.
     pub captions: Option<Arc<[u8]>>,

@@ -35,8 +35,8 @@ impl AdaptivePlan {
     }
 
     pub(crate) fn set_side_data(&mut self, side_data: &SideData) -> Result<()> {
-        let has_gain_map = side_data.gain_map.is_some();
-        if std::mem::replace(&mut self.plan.has_gain_map, has_gain_map) == has_gain_map {
+        let gain_map = side_data.gain_map.as_ref().map(|map| *map.metadata());
+        if std::mem::replace(&mut self.plan.gain_map, gain_map) == gain_map {
             return Ok(());
         }
         self.set_source(self.plan.source)

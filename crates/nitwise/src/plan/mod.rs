@@ -28,11 +28,11 @@ use self::planner::Planner;
 pub(crate) use self::resampling::Resampling;
 pub(crate) use self::stage::MAX_OPS;
 use self::stage::{Stage, Stages};
+use crate::color::GainMapMetadata;
 use crate::measure::SceneStats;
 use crate::spatial::SpatialStep;
-use crate::{
-    Dither, Error, Exposure, Format, GainMap, Geometry, Options, PixelFormat, Result, Signal,
-};
+use crate::spatial::gain_map::Weighting;
+use crate::{Dither, Error, Exposure, Format, Geometry, Options, PixelFormat, Result, Signal};
 
 /// The steps from one format to another. It prints one step to a line.
 ///
@@ -48,8 +48,8 @@ use crate::{
 pub struct Plan {
     source: Format,
     target: Format,
-    /// Whether the source's frames carry a gain map.
-    has_gain_map: bool,
+    /// The parameters of the gain map that the source's frames carry.
+    gain_map: Option<GainMapMetadata>,
     geometry: Geometry,
     /// Plans the colour conversion, from the output of the source stages.
     planner: Planner,
@@ -70,7 +70,7 @@ impl Plan {
         let mut plan = Plan {
             source,
             target,
-            has_gain_map: false,
+            gain_map: None,
             geometry: Geometry::new(),
             planner: Planner::new(source, target, options.clone()),
             first_half: Vec::with_capacity(MAX_OPS),
@@ -236,15 +236,13 @@ impl Plan {
         let (stages, mut format) = (&mut self.stages, self.source);
         stages.spatial.clear();
         stages.ops.clear();
-        // An SDR target gets the base picture, which is the author's own SDR rendition.
-        if self.has_gain_map && target.signal.transfer.is_hdr() && !format.signal.transfer.is_hdr()
+        if let Some(map) = &self.gain_map
+            && let Some(weighting) = Weighting::new(map, &format.signal, &target.signal)
         {
-            let hdr = GainMap::hdr_format(&format);
-            let curve = format.signal.transfer;
-            planner::to_rgb(&format, &mut stages.ops);
-            push(&mut stages.ops, Op::Decode(curve));
-            stages.push_spatial(hdr, SpatialStep::GainMap);
-            format = hdr;
+            let [base, result] = weighting.formats(map, format);
+            Planner::new(base, result, Options::new()).first_half(&mut stages.ops);
+            stages.push_spatial(result, SpatialStep::GainMap(weighting));
+            format = result;
         }
         self.source_stages = stages.spatial.len();
         format

@@ -12,13 +12,13 @@ pub(crate) use self::icam06::Icam06;
 use crate::Geometry;
 
 /// The planes that hold R, G and B in FFmpeg's planar RGB formats.
-const RGB_PLANES: [usize; 3] = [2, 0, 1];
+pub(crate) const RGB_PLANES: [usize; 3] = [2, 0, 1];
 
 /// A spatial step, as a plan lists it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum SpatialStep {
     /// Applies the gain map in the frame's side data.
-    GainMap,
+    GainMap(gain_map::Weighting),
     /// Crops and resizes.
     Resize(Geometry),
     /// Tone-maps with a local operator.
@@ -29,7 +29,7 @@ impl SpatialStep {
     /// The step's name, for error messages.
     pub(crate) fn name(&self) -> &'static str {
         match self {
-            SpatialStep::GainMap => "a gain map",
+            SpatialStep::GainMap(_) => "a gain map",
             SpatialStep::Resize(_) => "resizing",
             SpatialStep::Icam06(_) => "icam06",
         }
@@ -39,7 +39,7 @@ impl SpatialStep {
 impl fmt::Display for SpatialStep {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            SpatialStep::GainMap => f.write_str("apply the gain map"),
+            SpatialStep::GainMap(weighting) => weighting.fmt(f),
             SpatialStep::Resize(geometry) => geometry.fmt(f),
             SpatialStep::Icam06(model) => model.fmt(f),
         }
