@@ -41,7 +41,7 @@ impl SourceArgs {
 #[command(next_help_heading = "Signals")]
 pub(crate) struct TargetArgs {
     /// The output's signal, with the same presets and keys, or edid=FILE for one display: hdr10 or
-    /// hlg,peak=600, say [default: sdr; srgb for PNG and JPEG; edr for EXR]
+    /// hlg,peak=600, say [default: sdr; edr for EXR and Radiance; srgb for other stills]
     #[arg(long, value_name = "SIGNAL", value_parser = OsStringValueParser::new().try_map(parse_signal))]
     to: Option<SignalSpec>,
 }
@@ -158,6 +158,9 @@ pub(crate) struct InputArgs {
     /// [default: its own, or 25]
     #[arg(long, value_name = "RATE")]
     frame_rate: Option<Ratio>,
+    /// The layer of an OpenEXR file, such as diffuse [default: the finished picture]
+    #[arg(long, value_name = "NAME")]
+    layer: Option<String>,
     /// Read what is intact of a damaged or truncated video; frames may be missing
     #[arg(long)]
     salvage: bool,
@@ -183,7 +186,7 @@ impl InputArgs {
             options.duration != Some(Duration::ZERO),
             "nothing is left: --end must be after --start, and --duration above zero"
         );
-        options.hwaccel = self.hwaccel.clone();
+        (options.hwaccel, options.layer) = (self.hwaccel.clone(), self.layer.clone());
         Ok(options)
     }
 }
@@ -231,11 +234,20 @@ pub(crate) struct OutputArgs {
     /// [default: 20 for libx264, 22 for libx265]
     #[arg(long, value_name = "N")]
     crf: Option<f64>,
+    /// The quality of a JPEG, AVIF or WebP, 1 to 100. Higher is better and larger, and a WebP at 100
+    /// is lossless [default: 92 for JPEG, 80 for AVIF, 90 for WebP]
+    #[arg(long, value_name = "N", value_parser = value_parser!(u8).range(1..=100))]
+    quality: Option<u8>,
+    /// Write a JPEG that is HDR on an HDR display: an SDR picture, and a gain map that makes the file
+    /// larger. A photo that has a map keeps its own SDR picture
+    #[arg(long)]
+    gain_map: bool,
     /// The audio: auto, copy, none, or an encoder such as aac. auto copies what the container holds
     /// and players accept, and re-encodes the rest, which may lose quality
     #[arg(long, value_name = "NAME", default_value = "auto")]
     audio: AudioMode,
-    /// Leave out the place, the date and the device. Colour and orientation stay
+    /// Leave out the place, the date and the device, and a still's Exif and XMP. Colour and
+    /// orientation stay
     #[arg(long)]
     strip_metadata: bool,
     /// Fail, and write no file, if anything in the input would be lost
@@ -253,6 +265,7 @@ impl OutputArgs {
         (options.crf, options.overwrite) = (self.crf, self.overwrite.policy());
         (options.audio, options.strict) = (self.audio.clone(), self.strict);
         options.strip_metadata = self.strip_metadata;
+        (options.quality, options.gain_map) = (self.quality, self.gain_map);
         options
     }
 

@@ -91,6 +91,7 @@ impl ConversionArgs {
         let is_linear = settings.output.to.over(Signal::SRGB).transfer.is_linear();
         let name = match (is_still, settings.output.pixels) {
             _ if self.output.tunes_encoder() => "OUT.mkv",
+            _ if settings.output.gain_map || settings.output.quality.is_some() => "OUT.jpg",
             (true, None) if is_linear => "OUT.exr",
             (true, None) => "OUT.png",
             (true, Some(pixels)) if pixels.is_rgb() => "OUT.rgb",

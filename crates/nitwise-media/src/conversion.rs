@@ -1,11 +1,13 @@
 //! Converts a whole file, with one thread each for decoding, converting and encoding.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 use std::sync::mpsc::SyncSender;
 
-use nitwise::{Converter, Format, GainMap, Options, PixelLimit, Transfer};
+use nitwise::{Converter, Format, GainMap, Options, PixelLimit, Transfer, make_gain_map};
 
 use crate::framing::Framing;
+use crate::photo::{Capture, PhotoMetadata};
 use crate::picture::frame_bytes;
 use crate::pipeline::{Batch, read_ahead, write_behind};
 use crate::{
@@ -28,8 +30,8 @@ pub struct Conversion {
 }
 
 impl Conversion {
-    /// Plans the conversion. Nothing is written yet. A still's gain map is applied if the
-    /// destination is HDR.
+    /// Plans the conversion. Nothing is written yet. A still's gain map is applied as far as the
+    /// destination's headroom allows.
     pub fn new(
         mut input: Input,
         mut destination: Destination,
@@ -41,6 +43,11 @@ impl Conversion {
             input.use_gain_maps();
             if side_data.gain_map.is_some() {
                 effective_source = GainMap::hdr_format(&source);
+            }
+        } else if destination.writes_gain_map() {
+            input.use_gain_maps();
+            if side_data.gain_map.is_some() && !source.signal.transfer.is_hdr() {
+                destination.prefer_primaries(source.signal.primaries);
             }
         }
         let target = destination.format_for(&effective_source)?;
@@ -59,7 +66,10 @@ impl Conversion {
             ));
         }
         destination.protect_inputs(input.files());
+        let video_metadata = exchange_capture(&mut input, &destination)?;
         let pictures = PictureConverter {
+            video_metadata,
+            writes_gain_map: destination.writes_gain_map(),
             converter,
             source,
             has_gain_map: side_data.gain_map.is_some(),
@@ -142,6 +152,19 @@ impl Conversion {
     }
 }
 
+/// Carries the date, the place and the camera between a still's Exif and a video's tags. Returns the
+/// Exif for stills that are made from a video.
+fn exchange_capture(
+    input: &mut Input,
+    destination: &Destination,
+) -> Result<Option<Arc<PhotoMetadata>>> {
+    if let Some(photo) = input.first_metadata().filter(|_| destination.is_video()) {
+        photo.capture().add_to(&mut input.tracks_mut().metadata)?;
+    }
+    let photo = PhotoMetadata::from(Capture::of_tags(&input.tracks().metadata));
+    Ok((destination.is_still() && photo.has_content()).then(|| Arc::new(photo)))
+}
+
 /// The next picture and the packets before it, or `None` at the end of the input.
 fn read_batch(input: &mut Input) -> Result<Option<Batch>> {
     let (mut packets, mut bytes) = (Vec::new(), 0);
@@ -166,6 +189,9 @@ struct PictureConverter {
     converter: Converter,
     source: Format,
     has_gain_map: bool,
+    writes_gain_map: bool,
+    /// The Exif for pictures that have none of their own.
+    video_metadata: Option<Arc<PhotoMetadata>>,
     is_one_still: bool,
     framing: Framing,
     /// When a crop of black bars first cut something that was not black.
@@ -250,7 +276,18 @@ impl PictureConverter {
         let mut target = self.pool.picture(format, size, source.timing)?;
         target.interlaced = source.interlaced;
         target.side_data.captions = source.side_data.captions.clone();
-        self.converter.convert(&source.frame_with_side_data(), &mut target.frame_mut()?)?;
+        target.metadata = source.metadata.clone().or_else(|| self.video_metadata.clone());
+        if let Some(metadata) = &mut target.metadata
+            && self.framing.cut_axes().contains(&true)
+        {
+            Arc::make_mut(metadata).crop();
+        }
+        let frame = source.frame_with_side_data();
+        self.converter.convert(&frame, &mut target.frame_mut()?)?;
+        if self.writes_gain_map {
+            let map = make_gain_map(self.converter.plan(), &frame, &target.frame())?;
+            target.side_data.gain_map = map.map(Arc::new);
+        }
         Ok(target)
     }
 }

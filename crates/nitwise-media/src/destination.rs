@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use nitwise::{Format, Matrix, PixelFormat, Signal, Subsampling};
+use nitwise::{Format, Matrix, PixelFormat, Primaries, Signal, Subsampling, Transfer};
 
 use crate::atomic::is_special;
 use crate::output::OutputLimits;
@@ -48,6 +48,23 @@ impl Kind {
     }
 }
 
+fn check_still_options(kind: Kind, options: &OutputOptions) -> Result<()> {
+    let encoding = if let Kind::Still(encoding) = kind { Some(encoding) } else { None };
+    Err(Error::invalid(match options.quality {
+        Some(0 | 101..) => "a still's quality is from 1 to 100",
+        Some(_) if !encoding.is_some_and(Encoding::is_lossy) => {
+            "a quality is for lossy stills: .jpg, .avif and .webp"
+        }
+        _ if options.gain_map && encoding != Some(Encoding::Jpeg) => {
+            "a gain map can be written only to a JPEG; end the name in .jpg"
+        }
+        _ if options.gain_map && options.to.over(Signal::SRGB).transfer.is_hdr() => {
+            "with a gain map, the output's signal is that of its SDR picture: srgb or display-p3"
+        }
+        _ => return Ok(()),
+    }))
+}
+
 /// An output's path, file format and options. No file exists until [`create`](Destination::create).
 #[derive(Clone, Debug)]
 pub struct Destination {
@@ -79,7 +96,7 @@ impl Destination {
         };
         let name = path.unwrap_or(Path::new("standard output"));
         let kind = kind.ok_or_else(|| {
-            let choices = ".mp4, .mov, .mkv, .webm, .ts, .h264, .hevc, .ivf, .y4m, .yuv, .png, .jpg, .exr or .hdr";
+            let choices = ".mp4, .mov, .mkv, .webm, .ts, .h264, .hevc, .ivf, .y4m, .yuv, .png, .jpg, .avif, .webp, .tif, .exr or .hdr";
             Error::unsupported(format!("this kind of file cannot be written; end the name in {choices}"))
                 .at(name)
         })?;
@@ -89,6 +106,7 @@ impl Destination {
             let message = "encoder settings are for compressed video, such as .mp4 or .mkv";
             return Err(Error::invalid(message).with_hint(Hint::RemoveEncoderOptions).at(name));
         }
+        check_still_options(kind, options).map_err(|error| error.at(name))?;
         Ok(Destination {
             path: path.map(Path::to_owned),
             kind,
@@ -112,6 +130,30 @@ impl Destination {
         matches!(self.kind, Kind::Still(_)) && self.pattern.is_none()
     }
 
+    /// Whether the output is a still that takes [`OutputOptions::quality`].
+    pub fn is_lossy_still(&self) -> bool {
+        matches!(self.kind, Kind::Still(encoding) if encoding.is_lossy())
+    }
+
+    pub(crate) fn is_still(&self) -> bool {
+        matches!(self.kind, Kind::Still(_))
+    }
+
+    pub(crate) fn is_video(&self) -> bool {
+        matches!(self.kind, Kind::Video(_))
+    }
+
+    pub(crate) fn writes_gain_map(&self) -> bool {
+        self.options.gain_map
+    }
+
+    /// Makes `primaries` the output's, unless the options name others.
+    pub(crate) fn prefer_primaries(&mut self, primaries: Primaries) {
+        if self.options.to.preset.is_none() {
+            self.options.to.primaries.get_or_insert(primaries);
+        }
+    }
+
     /// Whether the container can store a rotation. If not, pictures must be rotated first.
     pub(crate) fn keeps_orientation(&self) -> bool {
         matches!(self.kind, Kind::Video(container) if container.keeps_orientation())
@@ -122,6 +164,10 @@ impl Destination {
         let (default, mut to) = (self.default_signal(), self.options.to);
         if let Kind::Still(encoding) = self.kind {
             to = encoding.constrain(to);
+        }
+        // Android takes the base of a gain map to have sRGB's curve, whatever its profile says.
+        if self.options.gain_map {
+            to.transfer = Some(Transfer::Srgb);
         }
         let mut choose = || {
             let pixels = self.pixels_for(source.pixels, &to.over(default))?;
@@ -146,7 +192,15 @@ impl Destination {
         let warnings = Warnings::default();
         let sink = self.sink(presentation, format, tracks, &warnings);
         let sink = sink.map_err(|error| error.at(self.name()))?;
+        let metadata_loss = match self.kind {
+            Kind::Still(_) => None,
+            Kind::Video(_) => Some(
+                "its Exif and XMP are left out: a video holds at most the date, the place and the camera",
+            ),
+            _ => Some("its Exif and XMP are left out: this kind of file cannot hold them"),
+        };
         let limits = OutputLimits {
+            metadata_loss: metadata_loss.filter(|_| !self.options.strip_metadata),
             has_fixed_size: self.pattern.is_none(),
             drops_captions: self.drops_tracks(),
             is_strict: self.options.strict,
@@ -258,10 +312,16 @@ impl Destination {
                 )?)
             }
             Kind::Still(encoding) => {
-                let (aspect, overwrite) = (presentation.pixel_aspect, &self.options.overwrite);
+                let (options, warnings) = (self.options.clone(), warnings.clone());
+                let settings = still::Settings {
+                    encoding,
+                    aspect: presentation.pixel_aspect,
+                    options,
+                    warnings,
+                };
                 Box::new(match &self.pattern {
-                    Some(pattern) => still::Writer::numbered(encoding, aspect, pattern, overwrite)?,
-                    None => still::Writer::one(encoding, aspect, file()?),
+                    Some(pattern) => still::Writer::numbered(settings, pattern)?,
+                    None => still::Writer::one(settings, file()?),
                 })
             }
             Kind::Y4m => Box::new(uncompressed::Writer::y4m(file()?, presentation, format)?),

@@ -33,4 +33,8 @@ pub enum Hint {
     ChooseAudio,
     /// Unset [`OutputOptions::strict`](crate::OutputOptions::strict).
     AllowLosses,
+    /// Name a layer in [`InputOptions::layer`](crate::InputOptions::layer).
+    ChooseLayer,
+    /// Set [`OutputOptions::gain_map`](crate::OutputOptions::gain_map), and write a JPEG.
+    WriteGainMap,
 }

@@ -31,6 +31,7 @@ mod limit;
 pub mod live;
 mod orientation;
 mod output;
+mod photo;
 mod picture;
 #[doc(hidden)]
 pub mod pipeline;

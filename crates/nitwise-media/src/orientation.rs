@@ -43,6 +43,11 @@ impl Orientation {
         (1..=8).contains(&value).then_some(Orientation::new(value > 4, mirror_x, mirror_y))
     }
 
+    /// The orientation that undoes this one.
+    pub(crate) fn inverse(self) -> Orientation {
+        if self.transpose { Orientation::new(true, self.mirror_y, self.mirror_x) } else { self }
+    }
+
     /// Appends a rotation by 90 degrees anticlockwise.
     pub(crate) fn then_rotated_anticlockwise(self) -> Orientation {
         Orientation::new(!self.transpose, self.mirror_y, !self.mirror_x)

@@ -21,6 +21,7 @@ pub struct Output {
     scaler: Option<Scaler>,
     keeps_timestamps: bool,
     drops_captions: bool,
+    metadata_loss: Option<&'static str>,
     is_strict: bool,
     first_seconds: Option<f64>,
     frames: u64,
@@ -34,6 +35,8 @@ pub(crate) struct OutputLimits {
     pub(crate) keeps_timestamps: bool,
     /// Whether closed captions are a loss that the sink does not report itself.
     pub(crate) drops_captions: bool,
+    /// What to say of a picture's Exif and XMP, if they are a loss that the sink does not report.
+    pub(crate) metadata_loss: Option<&'static str>,
 }
 
 impl Output {
@@ -53,6 +56,7 @@ impl Output {
             scaler: limits.has_fixed_size.then(Scaler::new),
             keeps_timestamps: limits.keeps_timestamps,
             drops_captions: limits.drops_captions,
+            metadata_loss: limits.metadata_loss,
             is_strict: limits.is_strict,
             first_seconds: None,
             frames: 0,
@@ -128,6 +132,9 @@ impl Output {
         if self.drops_captions && picture.side_data.captions.is_some() {
             let message = "the closed captions are left out: this kind of file cannot hold them";
             self.warnings.add_loss(Loss::Captions, message);
+        }
+        if let Some(message) = self.metadata_loss.filter(|_| picture.metadata.is_some()) {
+            self.warnings.add_loss(Loss::Metadata, message);
         }
         self.frames += 1;
         self.sink.write(picture)

@@ -1,10 +1,12 @@
 //! [`Picture`]: a frame with its format and timing, and a pool that reuses picture memory.
 
 use std::fmt;
+use std::sync::Arc;
 
 use nitwise::{Format, Frame, PixelFormat, SideData};
 
 use crate::ffmpeg::{Image, ImagePool};
+use crate::photo::PhotoMetadata;
 use crate::{Error, ErrorKind, Result, Timing};
 
 /// A frame, with its colour format, timing and side data.
@@ -15,6 +17,7 @@ pub struct Picture {
     pub(crate) format: Format,
     pub(crate) interlaced: bool,
     pub(crate) side_data: SideData,
+    pub(crate) metadata: Option<Arc<PhotoMetadata>>,
     /// The presentation time and duration.
     pub timing: Timing,
 }
@@ -57,12 +60,20 @@ impl Picture {
         }
         let (interlaced, side_data) = (frame.is_interlaced(), frame.side_data().clone());
         frame.set_side_data(SideData::default());
-        Ok(Picture { planes: Planes::Owned(frame), format, interlaced, side_data, timing })
+        Ok(Picture {
+            planes: Planes::Owned(frame),
+            format,
+            interlaced,
+            side_data,
+            metadata: None,
+            timing,
+        })
     }
 
     /// A progressive picture with no side data.
     pub(crate) fn from_planes(planes: Planes, format: Format, timing: Timing) -> Picture {
-        Picture { planes, format, interlaced: false, side_data: SideData::default(), timing }
+        let side_data = SideData::default();
+        Picture { planes, format, interlaced: false, side_data, metadata: None, timing }
     }
 
     /// The signal and pixel format.

@@ -39,7 +39,8 @@ struct FolderArgs {
     /// mkv where MP4 may not hold the audio]
     #[arg(long, value_name = "EXT")]
     video_extension: Option<String>,
-    /// The extension of every still [default: its own for JPEG to SDR, and otherwise png]
+    /// The extension of every still [default: its own for JPEG to SDR, jpg with --gain-map, and
+    /// otherwise png]
     #[arg(long, value_name = "EXT")]
     still_extension: Option<String>,
 }
@@ -66,7 +67,10 @@ pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
     let destination = Destination::new(output, &settings.output)?;
     let (started, output) = (Instant::now(), destination.name().to_owned());
     let plan = args.conversion.plan(&settings, input, Some(destination))?;
-    let ineffective = conversion::ineffective_flags(plan.converter().plan(), &settings.engine);
+    let mut ineffective = conversion::ineffective_flags(plan.converter().plan(), &settings.engine);
+    // The plan is the base's, and an expansion makes the gain map.
+    let is_sdr = !plan.input().info().format.signal.transfer.is_hdr();
+    ineffective.retain(|&flag| !(flag == "--expand" && settings.output.gain_map && is_sdr));
     let json = conversion::run(plan, &output, started, console)?;
     for flag in ineffective {
         console.warn(

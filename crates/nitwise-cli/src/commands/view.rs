@@ -25,9 +25,8 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args, console: Console) -> Result<ExitCode> {
-    let mut options = args.input.options(&args.source)?;
-    options.apply_gain_map = true;
-    let mut input = Input::open(&args.file, &options)?;
+    let mut input = Input::open(&args.file, &args.input.options(&args.source)?)?;
+    input.use_gain_maps();
     input.auto_rotate();
     console.warn_all(&args.file, &input.info().assumptions);
     console.warn_all(&args.file, &input.typed_warnings());

@@ -90,6 +90,8 @@ fn media_hint(hint: Option<Hint>) -> String {
         Some(Hint::AllowOverwrite) => "; -y overwrites it",
         Some(Hint::ChooseAudio) => "; --audio chooses, and --audio none drops the audio",
         Some(Hint::AllowLosses) => "; leave out --strict to accept that",
+        Some(Hint::ChooseLayer) => "; --layer picks another",
+        Some(Hint::WriteGainMap) => "; --gain-map writes a JPEG that holds both SDR and HDR",
         Some(Hint::ComposeScene) => "; `nitwise compose` draws it",
         _ => "",
     })

@@ -2,6 +2,7 @@
 
 mod controls;
 mod playback;
+mod renditions;
 mod surface;
 
 use std::sync::Arc;
@@ -18,6 +19,7 @@ use winit::window::{Window, WindowId};
 
 use self::controls::Controls;
 pub(crate) use self::playback::Playback;
+use self::renditions::Renditions;
 use self::surface::WindowSurface;
 use crate::console::Console;
 
@@ -42,6 +44,7 @@ pub(crate) struct ViewerOptions {
 struct Viewer {
     settings: ViewerOptions,
     controls: Controls,
+    renditions: Renditions,
     surface: Option<WindowSurface>,
     pointer: Option<(f64, f64)>,
     outcome: Result<()>,
@@ -56,6 +59,7 @@ impl ViewerOptions {
         let mut viewer = Viewer {
             settings: self,
             controls: Controls::default(),
+            renditions: Renditions::default(),
             surface: None,
             pointer: None,
             outcome: Ok(()),
@@ -91,17 +95,21 @@ impl Viewer {
 
     fn handle(&mut self, events: &ActiveEventLoop, event: WindowEvent) -> Result<()> {
         let display_size = self.display_size();
-        let Viewer { settings, controls, surface: Some(surface), pointer, .. } = self else {
+        let Viewer { settings, controls, renditions, surface: Some(surface), pointer, .. } = self
+        else {
             return Ok(());
         };
         match event {
             WindowEvent::CloseRequested => events.exit(),
-            WindowEvent::RedrawRequested => surface.draw(
-                settings.playback.current(),
-                display_size,
-                controls,
-                &settings.options,
-            )?,
+            WindowEvent::RedrawRequested => {
+                let picture = match (settings.playback.current(), controls.false_colour) {
+                    (picture, true) => renditions.whole(picture)?,
+                    (picture, false) => {
+                        renditions.fitted(picture, &controls.display(surface.signal()))?
+                    }
+                };
+                surface.draw(picture, display_size, controls, &settings.options)?;
+            }
             WindowEvent::CursorMoved { position, .. } => *pointer = Some(position.into()),
             WindowEvent::CursorLeft { .. } => *pointer = None,
             // A synthetic press only says that a key was down when the window got the focus.
@@ -127,10 +135,14 @@ impl Viewer {
 
     fn tick(&mut self, events: &ActiveEventLoop) -> Result<()> {
         let display_size = self.display_size();
-        let Viewer { settings, controls, surface: Some(surface), pointer, .. } = self else {
+        let Viewer { settings, controls, renditions, surface: Some(surface), pointer, .. } = self
+        else {
             return Ok(());
         };
         let has_new_picture = settings.playback.advance(Instant::now())?;
+        if has_new_picture {
+            *renditions = Renditions::default();
+        }
         let picture = settings.playback.current();
         let new_display = surface.update_for_display()?;
         if let Some(signal) = new_display {
@@ -139,8 +151,10 @@ impl Viewer {
         if has_new_picture || new_display.is_some() {
             surface.window.request_redraw();
         }
-        let is_tone_mapped =
-            picture.format().signal.transfer.is_hdr() && !surface.signal().transfer.is_hdr();
+        let has_gain_map = picture.side_data().gain_map.is_some();
+        let is_tone_mapped = picture.format().signal.transfer.is_hdr()
+            && !surface.signal().transfer.is_hdr()
+            && !has_gain_map;
         if is_tone_mapped && new_display.is_some() {
             settings
                 .console
@@ -150,12 +164,14 @@ impl Viewer {
         let mut title =
             format!("{}: {} on {}", settings.name, picture.format().signal, surface.signal());
         title.extend(is_tone_mapped.then_some(", tone-mapped"));
+        title.extend(has_gain_map.then_some(", gain map"));
         title += &controls.to_string();
         title.extend(settings.playback.is_paused().then_some(", paused"));
         if let Some(position) =
             pointer.and_then(|pointer| surface.position_in_picture(pointer, display_size))
         {
-            title += &format!(", {}", controls::luminance_at(picture, position)?);
+            title +=
+                &format!(", {}", controls::luminance_at(renditions.whole(picture)?, position)?);
         }
         surface.set_title(title);
         let poll = Instant::now() + DISPLAY_POLL;

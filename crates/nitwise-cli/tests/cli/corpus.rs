@@ -92,15 +92,10 @@ fn a_phone_clip_keeps_its_timestamps_and_rotation() {
 
 #[test]
 #[ignore = "needs NITWISE_CORPUS"]
-fn every_still_of_a_supported_format_converts_and_xyz_matches_rec709() {
+fn every_still_converts_and_xyz_matches_rec709() {
     let (folder, names) = linked("stills");
     for name in names {
-        let words = format!("convert {name} {name}.rgb");
-        if name.ends_with(".jxl") || name.ends_with(".jxr") {
-            folder.assert_refused(&words, "is not supported");
-        } else {
-            folder.nitwise(&words);
-        }
+        folder.nitwise(&format!("convert {name} {name}.rgb"));
     }
     let [xyz, rgb] =
         ["xyz", "rec709"].map(|space| folder.read(&format!("exr-chromaticities-{space}.exr.rgb")));

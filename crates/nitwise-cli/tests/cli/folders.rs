@@ -46,9 +46,9 @@ fn a_tree_is_mirrored_past_bad_files_and_resumed() {
 fn audio_is_kept_and_unreadable_stills_are_reported() {
     let folder = Folder::with_hdr10();
     folder.write("old/notes.txt", "");
-    folder.ffmpeg("-i hdr.mp4 -c:v mjpeg -c:a pcm_s16le old/cam.avi -frames 1 old/scan.tif");
+    folder.ffmpeg("-i hdr.mp4 -c:v mjpeg -c:a pcm_s16le old/cam.avi -frames 1 old/scan.bmp");
     let [_, printed] = folder.expect_status(2, "convert old out");
-    assert!(printed.lines().last().unwrap().contains("old/scan.tif"), "{printed}");
+    assert!(printed.lines().last().unwrap().contains("old/scan.bmp: this is a BMP"), "{printed}");
     assert!(!folder.times("out/cam.mkv", "a").is_empty());
 }
 

@@ -17,6 +17,7 @@ mod manual;
 mod memory;
 mod metadata;
 mod patterns;
+mod photos;
 #[cfg(all(feature = "scanout", feature = "streaming", feature = "viewer", target_os = "linux"))]
 mod reference;
 mod report;

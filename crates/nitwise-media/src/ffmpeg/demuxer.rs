@@ -95,7 +95,8 @@ impl<R: Read + Seek> Demuxer<R> {
         io.check(0, ErrorKind::Io, "")?;
         let unrecognised = |what: String| {
             let known = "Nitwise reads MP4, MOV, MKV, WebM, TS, elementary streams, Y4M, PNG, JPEG, \
-                OpenEXR, Radiance, AVIF and HEIC, and raw frames of a given size and pixel format";
+                JPEG XL, JPEG XR, OpenEXR, Radiance, AVIF, HEIC, TIFF and WebP, and raw frames of a \
+                given size and pixel format";
             Error::new(ErrorKind::Unrecognised, format!("{what} is not supported; {known}"))
                 .with_hint(Hint::GiveRawFormat)
         };

@@ -12,7 +12,7 @@ use crate::{still, y4m};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Content {
-    /// A still image.
+    /// A still image, which may be of a format that is recognised but cannot be read.
     Still,
     /// A common video container or Y4M. The container may turn out to hold only audio.
     Video,
@@ -24,7 +24,7 @@ impl Content {
     pub fn of_file(path: impl AsRef<Path>) -> Option<Content> {
         let mut head = Vec::new();
         File::open(path).ok()?.take(Format::HEAD_BYTES).read_to_end(&mut head).ok()?;
-        if still::Kind::of(&head).is_some() {
+        if still::Kind::of(&head).is_some() || still::refusal(&head).is_some() {
             return Some(Content::Still);
         }
         // An elementary stream's signature is too short to tell from other files, such as fonts and

@@ -16,6 +16,8 @@ pub(super) fn open(
         Box::new(uncompressed::Reader::y4m(bytes, options, warnings)?)
     } else if still::Kind::of(bytes.head()).is_some() {
         Box::new(still::Reader::one(bytes, options, warnings))
+    } else if let Some(error) = still::refusal(bytes.head()) {
+        return Err(error);
     } else {
         Box::new(video::Reader::open(bytes, options, warnings)?)
     })

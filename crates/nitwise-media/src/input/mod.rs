@@ -6,6 +6,7 @@ mod info;
 
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::{fmt, io};
 
 use nitwise::{Assumption, Format, SideData, SignalSpec};
@@ -13,6 +14,7 @@ use nitwise::{Assumption, Format, SideData, SignalSpec};
 pub use self::content::{Content, is_scene};
 pub use self::info::Info;
 use crate::ffmpeg::PacketQueue;
+use crate::photo::PhotoMetadata;
 use crate::rotate::Rotator;
 use crate::source::{ByteStream, Source, SourceFrame, SourceItem, resolve_still};
 use crate::still::{self, Pattern};
@@ -160,6 +162,7 @@ impl Input {
             format,
             assumptions,
         };
+        let first_picture = upright_picture(first, format, source.photo_metadata(), &warnings)?;
         Ok(Input {
             name: name.to_owned(),
             files,
@@ -167,7 +170,7 @@ impl Input {
             tracks: source_info.tracks,
             source,
             from: options.from,
-            first_picture: Some(upright_picture(first, format, &warnings)?),
+            first_picture: Some(first_picture),
             early_packets: packets,
             held_packets: VecDeque::new(),
             origin,
@@ -206,8 +209,7 @@ impl Input {
     pub fn typed_warnings(&self) -> Vec<Warning> {
         let mut warnings = self.warnings.for_file(&self.name);
         if self.uses_gain_maps {
-            let obsolete = unused_gain_map().at(&self.name);
-            warnings.retain(|warning| *warning != obsolete);
+            warnings.retain(|warning| *warning != unused_gain_map().at(&self.name));
         }
         warnings
     }
@@ -237,12 +239,18 @@ impl Input {
         self.first_picture.as_ref().map(|first| first.side_data.clone()).unwrap_or_default()
     }
 
+    /// The Exif and XMP of the first picture, until that picture is read.
+    pub(crate) fn first_metadata(&self) -> Option<Arc<PhotoMetadata>> {
+        self.first_picture.as_ref()?.metadata.clone()
+    }
+
     pub(crate) fn tracks_mut(&mut self) -> &mut Tracks {
         &mut self.tracks
     }
 
-    /// Withdraws the warning that a gain map is dropped.
-    pub(crate) fn use_gain_maps(&mut self) {
+    /// Withdraws the warning that a gain map is dropped, for a reader that applies it.
+    #[doc(hidden)]
+    pub fn use_gain_maps(&mut self) {
         self.uses_gain_maps = true;
     }
 
@@ -339,7 +347,8 @@ impl Input {
                     let message = format!("in a later frame, {warning}");
                     self.warn(warning.with_message(message));
                 }
-                Some(Item::Picture(upright_picture(frame, format, &self.warnings)?))
+                let metadata = self.source.photo_metadata();
+                Some(Item::Picture(upright_picture(frame, format, metadata, &self.warnings)?))
             }
             Some(SourceItem::Packet(packet)) => Some(Item::Packet(packet)),
             None => None,
@@ -402,17 +411,22 @@ fn resolve(tagged: &SourceFrame, from: &SignalSpec) -> Result<(Format, Vec<Assum
 }
 
 /// Makes a picture of a frame, rotating it if it is a still.
-fn upright_picture(frame: SourceFrame, format: Format, warnings: &Warnings) -> Result<Picture> {
+fn upright_picture(
+    frame: SourceFrame,
+    format: Format,
+    metadata: Option<Arc<PhotoMetadata>>,
+    warnings: &Warnings,
+) -> Result<Picture> {
     let SourceFrame { planes, timing, interlaced, side_data, still, .. } = frame;
-    if side_data.gain_map.is_some() {
+    if side_data.gain_map.is_some() && !format.signal.transfer.is_hdr() {
         warnings.add(unused_gain_map());
     }
-    let stored = Picture { planes, format, interlaced, side_data, timing };
-    Rotator::new(still.unwrap_or_default()).rotate(stored)
+    let stored = Picture { planes, format, interlaced, side_data, metadata: None, timing };
+    Ok(Picture { metadata, ..Rotator::new(still.unwrap_or_default()).rotate(stored)? })
 }
 
 fn unused_gain_map() -> Warning {
     let message =
         "its gain map is dropped, and the SDR picture used; an HDR target gets the HDR picture";
-    Warning::lost(Loss::GainMap, message)
+    Warning::lost(Loss::GainMap, message).with_hint(Hint::WriteGainMap)
 }

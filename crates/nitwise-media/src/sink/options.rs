@@ -10,8 +10,8 @@ use crate::tracks::Omitted;
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct OutputOptions {
-    /// Overrides keys of the format's default signal: SDR for video, sRGB for PNG and JPEG, linear
-    /// for OpenEXR and Radiance. A signal that the format cannot tag is written with a warning.
+    /// Overrides keys of the format's default signal: SDR for video, linear for OpenEXR and
+    /// Radiance, sRGB for other stills. A signal that the format cannot tag is written with a warning.
     pub to: SignalSpec,
     /// The pixel format. The default follows the signal: for video, 8 bits for SDR and 10 for HDR.
     /// A format that the file or encoder cannot hold is an error, and PQ in 8 bits shows banding.
@@ -26,6 +26,12 @@ pub struct OutputOptions {
     /// Lower values give better quality and larger files. The default is 20 for x264, 22 for x265,
     /// and 28 for VP9 and AV1.
     pub crf: Option<f64>,
+    /// The quality of a lossy still, from 1 to 100. The default is 92 for JPEG, 80 for AVIF and 90 for
+    /// WebP, where 100 is lossless. Setting this for any other format is an error.
+    pub quality: Option<u8>,
+    /// Writes a JPEG with a gain map, which shows as HDR where that is supported, and as SDR
+    /// elsewhere. Setting this for any other format is an error.
+    pub gain_map: bool,
     /// The number of encoder threads; 0, the default, is one per core. More threads use more
     /// memory.
     pub threads: usize,
@@ -33,7 +39,8 @@ pub struct OutputOptions {
     pub overwrite: Overwrite,
     /// What happens to the input's audio tracks.
     pub audio: AudioMode,
-    /// Leaves out the place, the date and the device. Colour and orientation stay.
+    /// Leaves out the place, the date and the device, and all of a still's Exif and XMP. Colour and
+    /// orientation stay.
     pub strip_metadata: bool,
     /// Makes any [`Loss`](crate::Loss) an error, so that no file is written.
     pub strict: bool,

@@ -5,12 +5,15 @@ mod hwaccel;
 mod options;
 mod resolve;
 
+use std::sync::Arc;
+
 use nitwise::{SideData, Tags};
 
 pub(crate) use self::bytes::ByteStream;
 pub use self::hwaccel::HwAccel;
 pub use self::options::InputOptions;
 pub(crate) use self::resolve::resolve_still;
+use crate::photo::PhotoMetadata;
 use crate::picture::Planes;
 use crate::{Orientation, Presentation, Result, Timing, TrackPacket, Tracks};
 
@@ -49,6 +52,11 @@ pub(crate) trait Source: Send {
 
     /// Called once, after the first frame.
     fn source_info(&mut self) -> Result<SourceInfo>;
+
+    /// The Exif and XMP of the frame that was read last.
+    fn photo_metadata(&self) -> Option<Arc<PhotoMetadata>> {
+        None
+    }
 
     /// Whether pictures before the first frame were skipped, for want of a keyframe.
     fn starts_between_keyframes(&self) -> bool {

@@ -42,6 +42,9 @@ pub struct InputOptions {
     /// Applies a still's gain map on reading, so that the picture is linear HDR and the SDR
     /// rendition is gone. By default the picture is the SDR base, with the map in its
     /// [`side_data`](crate::Picture::side_data), which a [`Conversion`](crate::Conversion) applies
-    /// for an HDR destination.
+    /// as far as the destination's headroom allows.
     pub apply_gain_map: bool,
+    /// The layer or part of an OpenEXR file to read, such as `diffuse` or `ViewLayer.Combined`. By
+    /// default it is the unnamed layer, or else the one whose name says that it is the picture.
+    pub layer: Option<String>,
 }

@@ -10,11 +10,18 @@ use crate::{Error, InputOptions, Result};
 pub(super) struct Context<'a> {
     pub(super) options: &'a InputOptions,
     pub(super) warnings: &'a Warnings,
+    /// The threads for one picture, or 0 for one per core.
+    pub(super) threads: usize,
 }
 
 impl Context<'_> {
     pub(super) fn check_size(self, width: usize, height: usize) -> Result<()> {
         check_frame_size(self.options.limit, width, height)
+    }
+
+    /// The most memory that a decoder may take for samples: four floats for each pixel allowed.
+    pub(super) fn max_bytes(self) -> usize {
+        usize::try_from(self.options.limit.0.saturating_mul(16)).unwrap_or(usize::MAX)
     }
 
     /// Decodes a picture stored as one packet of a video codec.
@@ -24,11 +31,8 @@ impl Context<'_> {
         extradata: &[u8],
         bytes: &[u8],
     ) -> Result<Decoded> {
-        let mut decoder = Decoder::new(
-            &Track::of_codec(codec, extradata)?,
-            self.options.limit,
-            self.options.threads,
-        )?;
+        let track = Track::of_codec(codec, extradata)?;
+        let mut decoder = Decoder::new(&track, self.options.limit, self.threads)?;
         decoder.send(Some(&Packet::copy_of(bytes)?))?;
         if let Some(decoded) = decoder.receive()? {
             return Ok(decoded);

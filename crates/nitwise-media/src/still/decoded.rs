@@ -1,7 +1,11 @@
 //! What every still decoder returns.
 
-use nitwise::{Converter, Format, Frame, GainMap, Options, PixelFormat, SideData, Tags};
+use nitwise::{
+    Converter, Format, Frame, GainMap, Options, PixelFormat, Primaries, SideData, Signal, Tags,
+    Transfer,
+};
 
+use crate::photo::PhotoMetadata;
 use crate::picture::Planes;
 use crate::source::resolve_still;
 use crate::{Error, Orientation, Ratio, Result};
@@ -13,6 +17,7 @@ pub(super) struct Still {
     pub(super) orientation: Orientation,
     pub(super) pixel_aspect: Ratio,
     pub(super) side_data: SideData,
+    pub(super) metadata: PhotoMetadata,
 }
 
 impl Still {
@@ -23,6 +28,27 @@ impl Still {
             orientation: Orientation::UPRIGHT,
             pixel_aspect: Ratio::ONE,
             side_data: SideData::default(),
+            metadata: PhotoMetadata::default(),
+        }
+    }
+
+    /// A still that is sRGB, unless its tags are changed.
+    pub(super) fn srgb(frame: Frame) -> Still {
+        let mut still = Still::new(Planes::Owned(frame), Tags::default());
+        still.describe(Signal::SRGB.primaries, Signal::SRGB.transfer);
+        still
+    }
+
+    pub(super) fn describe(&mut self, primaries: Primaries, transfer: Transfer) {
+        let described = &mut self.tags.described;
+        (described.primaries, described.transfer) = (Some(primaries), Some(transfer));
+    }
+
+    /// Cameras tag stills with the code points of BT.709's and BT.601's curve, and viewers show them
+    /// as sRGB. BT.1886 is a convention of video.
+    pub(super) fn take_video_curve_for_srgb(&mut self) {
+        if Transfer::from_code(self.tags.cicp.transfer) == Ok(Some(Transfer::Bt1886)) {
+            self.tags.described.transfer = Some(Transfer::Srgb);
         }
     }
 
@@ -34,12 +60,13 @@ impl Still {
 
     /// Replaces the SDR pixels with the HDR picture, in linear light, if there is a gain map.
     pub(super) fn apply_gain_map(&mut self) -> Result<()> {
-        if self.side_data.gain_map.is_none() {
+        let Some(map) = self.side_data.gain_map.clone() else { return Ok(()) };
+        let (sdr, mut base) = (self.format()?, self.planes.view());
+        base.set_side_data(std::mem::take(&mut self.side_data));
+        if map.metadata().weight(f32::INFINITY) == 0.0 {
             return Ok(());
         }
-        let (sdr, mut base) = (self.format()?, self.planes.view());
         let hdr = GainMap::hdr_format(&sdr);
-        base.set_side_data(std::mem::take(&mut self.side_data));
         let frame = Converter::new(sdr, hdr, &Options::new())?.convert_to_new(&base)?;
         (self.planes, self.tags) = (Planes::Owned(frame), Tags::default());
         self.tags.described = hdr.signal.into();

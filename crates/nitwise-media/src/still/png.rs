@@ -1,14 +1,16 @@
 //! Reads and writes PNG (third edition), with its colour chunks.
 
-use std::io::{Cursor, Write};
+use std::io::{Cursor, Read, Write};
 
-use nitwise::{Chromaticity, Cicp, Frame, PixelFormat, Primaries, Range, Signal, Tags};
+use nitwise::{Chromaticity, Cicp, Frame, PixelFormat, Primaries, Range, Signal, Tags, Transfer};
 use nitwise_metadata::{Carrier, Description};
 use png::{BitDepth, ColorType, DecodingError, EncodingError, Transformations};
 
 use super::context::Context;
 use super::decoded::{Still, pixel_aspect_from};
-use super::{exif, icc};
+use super::extras::Extras;
+use super::icc;
+use crate::photo::{MAX_PACKET_BYTES, PhotoMetadata};
 use crate::picture::Planes;
 use crate::{Error, ErrorKind, Loss, Picture, Ratio, Result, Warning, WarningKind};
 
@@ -21,6 +23,9 @@ const LAYOUTS: [(ColorType, [&str; 2]); 4] = [
 ];
 /// The decoder's memory limit, for the ICC profile and its row buffers.
 const DECODER_BYTES: usize = 64 << 20;
+const XMP_KEYWORD: &[u8] = b"XML:com.adobe.xmp\0";
+/// W3C's "Using the ITU BT.2100 PQ EOTF with the PNG Format" gives this profile name its meaning.
+const PQ_PROFILE_NAME: &[u8] = b"ITUR_2100_PQ_FULL\0";
 
 /// The PNG pixel format with these channels and at least this bit depth.
 pub(super) fn nearest_pixels(is_grey: bool, has_alpha: bool, bits: u8) -> Result<PixelFormat> {
@@ -30,6 +35,10 @@ pub(super) fn nearest_pixels(is_grey: bool, has_alpha: bool, bits: u8) -> Result
 
 /// The name and the body of each chunk before the pixels.
 fn header_chunks(bytes: &[u8]) -> impl Iterator<Item = ([u8; 4], &[u8])> {
+    chunks(bytes).take_while(|(name, _)| name != b"IDAT")
+}
+
+fn chunks(bytes: &[u8]) -> impl Iterator<Item = ([u8; 4], &[u8])> {
     let mut rest = bytes.get(8..).unwrap_or_default();
     let next = move || {
         let (length, after) = rest.split_first_chunk()?;
@@ -38,7 +47,7 @@ fn header_chunks(bytes: &[u8]) -> impl Iterator<Item = ([u8; 4], &[u8])> {
         rest = after.get(4..)?;
         Some((*name, body))
     };
-    std::iter::from_fn(next).take_while(|(name, _)| name != b"IDAT")
+    std::iter::from_fn(next)
 }
 
 fn numbers<const N: usize>(body: &[u8]) -> Option<[u32; N]> {
@@ -72,13 +81,46 @@ pub(super) fn decode(bytes: &[u8], context: Context<'_>) -> Result<Still> {
             .warnings
             .add_loss(Loss::Frames, "only the first picture of an animated PNG is read");
     }
+    if chunks(bytes).any(|(name, _)| &name == b"gdAT") {
+        let message = "its gain map is dropped, and the base picture used: PNG's is not supported";
+        context.warnings.add_loss(Loss::GainMap, message);
+    }
     let mut still = Still::new(Planes::Owned(frame), Tags::default());
-    still.orientation =
-        info.exif_metadata.as_deref().and_then(exif::orientation).unwrap_or_default();
+    still.metadata = read_metadata(bytes);
+    still.orientation = still.metadata.orientation();
     if let Some(density) = info.pixel_dims.filter(|density| density.xppu > 0) {
         still.pixel_aspect = pixel_aspect_from(f64::from(density.yppu) / f64::from(density.xppu));
     }
     describe(&mut still, bytes, info.icc_profile.as_deref(), context).map(|()| still)
+}
+
+fn read_metadata(bytes: &[u8]) -> PhotoMetadata {
+    let exif = chunks(bytes).find(|(name, _)| name == b"eXIf").map(|(_, body)| body);
+    let texts = || chunks(bytes).filter(|(name, _)| matches!(name, b"iTXt" | b"tEXt" | b"zTXt"));
+    let xmp = texts().find_map(|(name, body)| Some((name, body.strip_prefix(XMP_KEYWORD)?)));
+    let xmp = xmp.map(|(name, body)| text_of(name, body).unwrap_or_default());
+    let mut metadata = PhotoMetadata::parse(exif, xmp.as_deref());
+    // ImageMagick and GIMP once stored Exif, XMP and IPTC as hexadecimal text.
+    if exif.is_none() && texts().any(|(_, body)| body.starts_with(b"Raw profile type ")) {
+        metadata.left_out.push("profiles stored as text");
+    }
+    metadata
+}
+
+/// The text of a chunk, given what follows its keyword (section 11.3.3).
+fn text_of(name: [u8; 4], body: &[u8]) -> Option<Vec<u8>> {
+    let compressed = match (&name, body) {
+        (b"iTXt", [flag, _, rest @ ..]) => {
+            match (flag, rest.splitn(3, |&byte| byte == 0).nth(2)?) {
+                (0, text) => return Some(text.to_vec()),
+                (_, compressed) => compressed,
+            }
+        }
+        (b"zTXt", [_, compressed @ ..]) => compressed,
+        _ => return Some(body.to_vec()),
+    };
+    let (decoder, mut text) = (flate2::read::ZlibDecoder::new(compressed), Vec::new());
+    decoder.take(MAX_PACKET_BYTES as u64).read_to_end(&mut text).ok().map(|_| text)
 }
 
 /// Section 4.3: `cICP` outranks `iCCP`, which outranks `sRGB`, which outranks `cHRM` and `gAMA`.
@@ -105,6 +147,15 @@ fn describe(
     still.tags = Tags::from(&description);
     let described = &mut still.tags.described;
     if description.cicp.transfer != Cicp::UNSPECIFIED.transfer {
+        // A frame of video has a narrow range, or a fallback chunk that says BT.1886.
+        if description.cicp.range == Some(Range::Full)
+            && chunk(b"iCCP").or(chunk(b"gAMA")).is_none()
+        {
+            still.take_video_curve_for_srgb();
+        }
+        return Ok(());
+    } else if chunk(b"iCCP").is_some_and(|body| body.starts_with(PQ_PROFILE_NAME)) {
+        still.describe(Primaries::BT2020, Transfer::Pq);
         return Ok(());
     } else if chunk(b"iCCP").is_some() {
         // A profile that fails to decompress is rejected like any other unreadable one.
@@ -124,8 +175,8 @@ fn describe(
     Ok(())
 }
 
-pub(super) fn encode(picture: &Picture, aspect: Ratio, file: &mut impl Write) -> Result<()> {
-    let (frame, signal) = (picture.frame(), picture.format.signal);
+pub(super) fn encode(picture: &Picture, extras: &Extras<'_>, file: &mut impl Write) -> Result<()> {
+    let (frame, signal, aspect) = (picture.frame(), picture.format.signal, extras.aspect);
     let pixels = frame.pixel_format();
     let layout = LAYOUTS.iter().find(|(_, names)| names.contains(&pixels.name()));
     let [Ok(width), Ok(height)] = [frame.width(), frame.height()].map(u32::try_from) else {
@@ -140,7 +191,8 @@ pub(super) fn encode(picture: &Picture, aspect: Ratio, file: &mut impl Write) ->
         info.srgb = Some(png::SrgbRenderingIntent::Perceptual);
     } else if is_full && !signal.transfer.is_hdr() && !pixels.is_grey() {
         info.icc_profile = Some(icc::encode(&signal)?.into());
-    } else if let nitwise::Transfer::Power(gamma) = signal.transfer {
+    } else if let Transfer::Power(_) | Transfer::Bt1886 = signal.transfer {
+        let gamma = signal.transfer.decode(0.5_f64).log(0.5);
         info.source_gamma = Some(png::ScaledFloat::new(gamma.recip() as f32));
     }
     if aspect != Ratio::ONE {
@@ -157,6 +209,11 @@ pub(super) fn encode(picture: &Picture, aspect: Ratio, file: &mut impl Write) ->
         for (name, body) in Carrier::png_chunks(&Description::from(&signal)) {
             writer.write_chunk(png::chunk::ChunkType(name), &body).map_err(encoding_error)?;
         }
+    }
+    // The text is not compressed, and has no language and no translated keyword.
+    let xmp = extras.xmp().map(|packet| [XMP_KEYWORD, &[0; 4], &packet].concat());
+    for (name, body) in [(png::chunk::eXIf, extras.exif()), (png::chunk::iTXt, xmp)] {
+        body.map(|body| writer.write_chunk(name, &body)).transpose().map_err(encoding_error)?;
     }
     let (mut rows, mut row) =
         (writer.stream_writer_with_size(1 << 16).map_err(encoding_error)?, Vec::new());

@@ -6,6 +6,7 @@ use nitwise::{Chromaticity, Frame, PixelFormat, Primaries, Tags, Transfer};
 
 use super::context::Context;
 use super::decoded::{Still, pixel_aspect_from};
+use super::extras::Extras;
 use super::samples::{RGB_PLANES, read_floats, write_floats, xyz_to_bt709};
 use crate::picture::Planes;
 use crate::{Error, Orientation, Picture, Ratio, Result};
@@ -188,7 +189,11 @@ fn read_flat_pixels(
     Ok(())
 }
 
-pub(super) fn encode(picture: &Picture, aspect: Ratio, file: &mut impl Write) -> Result<()> {
+pub(super) fn encode(picture: &Picture, extras: &Extras<'_>, file: &mut impl Write) -> Result<()> {
+    if extras.metadata.has_content() {
+        extras.lose_metadata("its Exif and XMP are left out: Radiance cannot hold them");
+    }
+    let aspect = extras.aspect;
     let (frame, (width, height)) = (picture.frame(), picture.size());
     let Primaries { red, green, blue, white } = picture.format.signal.primaries;
     let primaries = [red, green, blue, white].map(|Chromaticity { x, y }| format!("{x:.5} {y:.5}"));

@@ -3,16 +3,19 @@
 use std::collections::VecDeque;
 use std::io::Read;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use super::context::Context;
 use super::decoded::Still;
 use super::kind::Kind;
 use super::pattern::Pattern;
+use super::unreadable::refusal;
 use crate::limit::check_frame_size;
+use crate::photo::PhotoMetadata;
 use crate::source::{ByteStream, Source, SourceFrame, SourceInfo, SourceItem};
 use crate::warning::Warnings;
 use crate::{
-    Error, ErrorKind, InputOptions, Presentation, Ratio, Result, Timing, Tracks, Warning,
+    Error, ErrorKind, InputOptions, Loss, Presentation, Ratio, Result, Timing, Tracks, Warning,
     WarningKind,
 };
 
@@ -26,6 +29,7 @@ pub(crate) struct Reader {
     index: u64,
     /// The format and pixel aspect of the last still decoded.
     latest: Option<(Kind, Ratio)>,
+    metadata: Option<Arc<PhotoMetadata>>,
     options: InputOptions,
     warnings: Warnings,
 }
@@ -69,6 +73,7 @@ impl Reader {
             is_sequence: true,
             index: 0,
             latest: None,
+            metadata: None,
             options,
             warnings,
         }
@@ -80,10 +85,8 @@ impl Reader {
 
     fn decode(&mut self, mut bytes: ByteStream) -> Result<Still> {
         let kind = Kind::of(bytes.head()).ok_or_else(|| {
-            Error::new(
-                ErrorKind::Unrecognised,
-                "this is not a PNG, JPEG, OpenEXR, Radiance, AVIF or HEIC file",
-            )
+            let message = "this is not a still picture of a known format";
+            refusal(bytes.head()).unwrap_or(Error::new(ErrorKind::Unrecognised, message))
         })?;
         let mut all = Vec::new();
         bytes.by_ref().take(HEADER_BYTES).read_to_end(&mut all)?;
@@ -91,8 +94,18 @@ impl Reader {
             check_frame_size(self.options.limit, width, height)?;
         }
         bytes.read_to_end(&mut all)?;
+        let Reader { options, warnings, .. } = &*self;
         let mut still =
-            kind.decode(&all, Context { options: &self.options, warnings: &self.warnings })?;
+            kind.decode(&all, Context { options, warnings, threads: options.threads })?;
+        if options.layer.is_some() && kind != Kind::Exr {
+            let message = "the choice of a layer is ignored: only OpenEXR has layers";
+            warnings.add(Warning::new(WarningKind::IgnoredOption, message));
+        }
+        if still.metadata.has_motion_photo() {
+            warnings.add_loss(Loss::VideoTrack, "it is a motion photo, and its video is left out");
+        }
+        self.metadata =
+            std::mem::take(&mut still.metadata).decoded(still.orientation).map(Arc::new);
         if self.options.apply_gain_map {
             still.apply_gain_map()?;
         }
@@ -140,6 +153,10 @@ impl Source for Reader {
             is_still: !self.is_sequence,
             tracks: Tracks::default(),
         })
+    }
+
+    fn photo_metadata(&self) -> Option<Arc<PhotoMetadata>> {
+        self.metadata.clone()
     }
 
     fn seek_before(&mut self, seconds: f64) -> Result<()> {

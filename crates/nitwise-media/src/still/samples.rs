@@ -4,7 +4,7 @@ use exr::prelude::f16;
 use nitwise::color::Mat3;
 use nitwise::{Frame, PixelFormat, Primaries};
 
-use crate::Result;
+use crate::{Error, Result};
 
 /// The planes that hold R, G and B in FFmpeg's planar formats.
 pub(super) const RGB_PLANES: [usize; 3] = [2, 0, 1];
@@ -14,6 +14,62 @@ pub(super) const ALPHA_PLANE: usize = 3;
 pub(super) fn planar_floats(is_half: bool, has_alpha: bool) -> Result<PixelFormat> {
     let names = [["gbrpf32le", "gbrapf32le"], ["gbrpf16le", "gbrapf16le"]];
     Ok(names[usize::from(is_half)][usize::from(has_alpha)].parse()?)
+}
+
+/// The type of a decoder's samples.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Sample {
+    U8,
+    U16,
+    F16,
+    F32,
+}
+
+impl Sample {
+    pub(super) fn bytes(self) -> usize {
+        [1, 2, 2, 4][self as usize]
+    }
+}
+
+/// A frame of little-endian samples: grey or RGB, and then alpha if the `channels` are even.
+pub(super) fn interleaved(
+    sample: Sample,
+    channels: usize,
+    (width, height): (usize, usize),
+    data: Vec<u8>,
+) -> Result<Frame> {
+    let names = match channels {
+        1 | 2 if matches!(sample, Sample::F16 | Sample::F32) => {
+            let pixels = data.chunks_exact(channels * sample.bytes());
+            let as_rgb = pixels.flat_map(|pixel| {
+                let grey = &pixel[..sample.bytes()];
+                grey.iter().chain(grey).chain(pixel).copied()
+            });
+            return interleaved(sample, channels + 2, (width, height), as_rgb.collect());
+        }
+        1 => &["gray", "gray16le"][..],
+        2 => &["ya8", "ya16le"],
+        3 => &["rgb24", "rgb48le", "rgbf16le", "rgbf32le"],
+        4 => &["rgba", "rgba64le", "rgbaf16le", "rgbaf32le"],
+        _ => return Err(Error::unsupported(format!("{channels} channels are not supported"))),
+    };
+    let stride = width * channels * sample.bytes();
+    Ok(Frame::from_planes(names[sample as usize].parse()?, width, height, [(data, stride)])?)
+}
+
+/// Divides the colours of an RGB or grey frame by their alpha.
+pub(super) fn unpremultiply(frame: &mut Frame) {
+    let pixels = frame.pixel_format();
+    let opaque = if pixels.is_float() { 1.0 } else { f64::from(pixels.bits()).exp2() - 1.0 };
+    for y in 0..frame.height() {
+        for x in 0..frame.width() {
+            let [red, green, blue, alpha] = frame.pixel(x, y);
+            if alpha > 0.0 && alpha < opaque {
+                let [red, green, blue] = [red, green, blue].map(|value| value * opaque / alpha);
+                frame.set_pixel(x, y, [red, green, blue, alpha]);
+            }
+        }
+    }
 }
 
 /// Reads a row of a frame in [`planar_floats`].

@@ -7,7 +7,7 @@ use proptest::sample::Index;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 
 use crate::support::{ffmpeg, open_with};
-use crate::{exr, heif, jpeg, png, radiance, y4m};
+use crate::{exr, formats, gain_maps, heif, jpeg, photo_metadata, png, radiance, y4m};
 
 fn options() -> InputOptions {
     let mut options = InputOptions::default();
@@ -64,6 +64,25 @@ macro_rules! parsers {
     )+};
 }
 parsers!(y4m, png, jpeg, exr, radiance, heif);
+
+macro_rules! samples {
+    ($($name:ident: $sample:expr),+ $(,)?) => {$(
+        #[test]
+        fn $name() {
+            assert_survives_damage(&$sample, 600, |bytes| open_with(bytes, &options()));
+        }
+    )+};
+}
+samples!(
+    tiff: formats::tiff_sample(),
+    webp: formats::webp_sample(),
+    jpeg_xl: formats::jpeg_xl_sample(),
+    jpeg_xr: formats::from_hex(formats::SCRGB_JXR),
+    jpeg_xr_of_10_bits: formats::xbox_screenshot(),
+    iso_gain_map: gain_maps::jpeg_sample(),
+    heif_gain_map: gain_maps::heif_sample(),
+    exif_and_xmp: photo_metadata::sample(),
+);
 
 #[test]
 fn containers() {

@@ -2,8 +2,9 @@
 
 use exr::prelude::f16;
 use nitwise::{Nits, Transfer};
+use nitwise_media::InputOptions;
 
-use crate::support::{assert_near, error_of, ffmpeg, linear_rgb, open, read};
+use crate::support::{assert_near, error_of, ffmpeg, linear_rgb, open, open_with, read};
 
 type Attribute<'a> = (&'a str, &'a str, Vec<u8>);
 
@@ -86,6 +87,45 @@ fn each_set_of_channels_gives_rgb() {
         open(&file(&layers, WHOLE, &[])).unwrap().warnings()[0]
             .contains("only \"View.Combined\" is read")
     );
+}
+
+#[test]
+fn the_colour_layer_is_preferred_and_any_can_be_named() {
+    let layers = [
+        ("AO.B", 9.0),
+        ("AO.G", 9.0),
+        ("AO.R", 9.0),
+        ("Depth.Z", 5.0),
+        ("Image.B", 3.0),
+        ("Image.G", 2.0),
+        ("Image.R", 1.0),
+    ];
+    let bytes = file(&layers.map(|(name, value)| (name, 1, value)), WHOLE, &[]);
+    assert_near(read(&bytes).frame().pixel(0, 0), [1.0, 2.0, 3.0], 0.0);
+    let named = |name: &str| {
+        let mut options = InputOptions::default();
+        options.layer = Some(name.to_owned());
+        open_with(&bytes, &options)
+    };
+    for (name, value) in [("ao", 9.0), ("Depth", 5.0)] {
+        let mut input = named(name).unwrap();
+        assert_near(input.read().unwrap().unwrap().frame().pixel(0, 0), [value; 3], 0.0);
+        assert!(input.warnings().is_empty());
+    }
+    assert!(named("mist").unwrap_err().to_string().ends_with(r#"it has "AO", "Depth", "Image""#));
+}
+
+#[test]
+fn the_color_interop_id_names_the_space() {
+    let with_id = |id: &str| file(&RGB, WHOLE, &[("colorInteropID", "string", id.into())]);
+    // colour-science: RGB_to_RGB([2, 0.5, 0.25], "ACEScg", "ITU-R BT.709", "Bradford").
+    assert_near(
+        linear_rgb(&read(&with_id("lin_ap1_scene"))).pixel(0, 0),
+        [3.0784, 0.3073, 0.1758],
+        0.001,
+    );
+    assert_eq!(read(&with_id("srgb_p3d65_scene")).format().signal.to_string(), "display-p3");
+    assert!(open(&with_id("studio:own")).unwrap().warnings()[0].contains("is not known"));
 }
 
 #[test]

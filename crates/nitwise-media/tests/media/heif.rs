@@ -1,16 +1,16 @@
 //! Reading AVIF and HEIC: tags, grids, crops and rotation.
 
-use nitwise::Transfer;
+use nitwise::{Matrix, Transfer};
 
 use crate::support::{assert_near, error_of, ffmpeg, linear_rgb, read};
 
-fn boxed(name: &[u8; 4], parts: &[&[u8]]) -> Vec<u8> {
+pub(crate) fn boxed(name: &[u8; 4], parts: &[&[u8]]) -> Vec<u8> {
     let body = parts.concat();
     [&(body.len() as u32 + 8).to_be_bytes()[..], name, &body].concat()
 }
 
 /// One flat 16x16 picture, as OBUs.
-fn tile(luma: u8) -> Vec<u8> {
+pub(crate) fn tile(luma: u8) -> Vec<u8> {
     let graph = format!("color=s=16x16,format=yuv420p,geq={luma}:128:128");
     ffmpeg(&graph, "-c:v libaom-av1 -cpu-used 8 -crf 0", "obu")
 }
@@ -61,6 +61,17 @@ fn ffmpegs_avif_is_read_with_its_tags() {
     let picture = read(&ffmpeg(&source, options, "avif"));
     assert_eq!(picture.format().signal.transfer, Transfer::Pq);
     assert_near(linear_rgb(&picture).pixel(8, 8), [1.0; 3], 0.02);
+}
+
+#[test]
+fn video_code_points_mean_srgb_and_no_matrix_means_bt601() {
+    let tiles = [235, 16].map(tile);
+    // Matrix 0 would be RGB, which cannot be subsampled.
+    for (transfer, matrix) in [(1, 2), (6, 0)] {
+        let colr = boxed(b"colr", &[b"nclx", &[0, 9, 0, transfer, 0, matrix, 0]]);
+        let signal = read(&grid(&tiles, &[colr])).format().signal;
+        assert_eq!((signal.transfer, signal.matrix), (Transfer::Srgb, Matrix::Bt601));
+    }
 }
 
 #[test]

@@ -8,13 +8,13 @@ use nitwise_media::{Conversion, Destination, Input, InputOptions, Loss, OutputOp
 
 use crate::support::{assert_near, error_of, exif, ffmpeg, linear_rgb, open, open_with, read};
 
-fn with_segment(jpeg: &[u8], marker: u8, parts: &[&[u8]]) -> Vec<u8> {
+pub(crate) fn with_segment(jpeg: &[u8], marker: u8, parts: &[&[u8]]) -> Vec<u8> {
     let body = parts.concat();
     [&jpeg[..2], &[0xFF, marker], &(body.len() as u16 + 2).to_be_bytes(), &body, &jpeg[2..]]
         .concat()
 }
 
-fn grey(size: &str, luma: &str) -> Vec<u8> {
+pub(crate) fn grey(size: &str, luma: &str) -> Vec<u8> {
     ffmpeg(
         &format!("color=s={size},format=yuv420p,geq='{luma}':128:128,setrange=full"),
         "-color_range pc -strict -1 -pix_fmt yuv420p -q 1 -bitexact",
@@ -22,7 +22,7 @@ fn grey(size: &str, luma: &str) -> Vec<u8> {
     )
 }
 
-fn with_xmp(jpeg: &[u8], attributes: &str, elements: &str) -> Vec<u8> {
+pub(crate) fn with_xmp(jpeg: &[u8], attributes: &str, elements: &str) -> Vec<u8> {
     let xmp = format!(
         "<rdf:RDF xmlns:rdf='http://www.w3.org/1999/02/22-rdf-syntax-ns#'>\
          <rdf:Description xmlns:g='http://ns.adobe.com/hdr-gain-map/1.0/' g:Version='1.0' {attributes}>\

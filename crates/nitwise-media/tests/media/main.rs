@@ -3,8 +3,12 @@
 
 mod damage;
 mod exr;
+mod formats;
+mod gain_maps;
 mod heif;
+mod icc;
 mod jpeg;
+mod photo_metadata;
 mod png;
 mod radiance;
 mod scenes;

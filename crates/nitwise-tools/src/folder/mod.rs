@@ -9,7 +9,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::vec::IntoIter;
 
-use nitwise::Options;
+use nitwise::{Options, Signal, SignalSpec};
 use nitwise_media::{Conversion, Destination, ErrorKind, Input, InputOptions, OutputOptions};
 
 pub use self::shard::Shard;
@@ -25,7 +25,8 @@ pub struct FolderOptions {
     pub input: InputOptions,
     /// How every file is converted.
     pub engine: Options,
-    /// How every file is written. Stills ignore the encoder options and a Y'CbCr pixel format.
+    /// How every file is written. Stills ignore the encoder options and a Y'CbCr pixel format, videos
+    /// ignore `gain_map`, and all but lossy stills ignore `quality`.
     pub output: OutputOptions,
     /// Converts files again even if their outputs exist, so an interrupted run does not resume.
     /// `output.overwrite` must allow it.
@@ -35,7 +36,8 @@ pub struct FolderOptions {
     /// The extension of every video output. By default MOV, MP4, Matroska and WebM keep theirs,
     /// formats whose audio MP4 may not hold become `mkv`, and the rest `mp4`.
     pub video_extension: Option<String>,
-    /// The extension of every still output. By default `png`, but a JPEG stays one for an SDR target.
+    /// The extension of every still output. By default `png`, but a JPEG stays one for an SDR target,
+    /// and with a gain map it is `jpg`.
     pub still_extension: Option<String>,
 }
 
@@ -138,6 +140,14 @@ impl FolderConversion {
             (options.codec, options.crf) = (None, None);
             options.pixels = options.pixels.filter(|pixels| pixels.is_rgb());
             options.codec_options.clear();
+        }
+        options.gain_map &= is_still;
+        // An HDR signal is then for the videos.
+        if options.gain_map && options.to.over(Signal::SRGB).transfer.is_hdr() {
+            options.to = SignalSpec::default();
+        }
+        if !Destination::literal(output, &OutputOptions::default())?.is_lossy_still() {
+            options.quality = None;
         }
         let destination = Destination::literal(output, &options)?;
         let input = match Input::open(input, &self.options.input) {

@@ -13,9 +13,10 @@ const VIDEO_EXTENSIONS: [&str; 24] = [
     "264", "265", "3gp", "avi", "flv", "h264", "h265", "hevc", "ivf", "m2ts", "m4v", "mkv", "mov",
     "mp4", "mpeg", "mpg", "mts", "mxf", "obu", "ogv", "ts", "webm", "wmv", "y4m",
 ];
-const STILL_EXTENSIONS: [&str; 17] = [
-    "avif", "bmp", "dng", "dpx", "exr", "gif", "hdr", "heic", "heif", "hif", "jpeg", "jpg", "jxl",
-    "png", "tif", "tiff", "webp",
+const STILL_EXTENSIONS: [&str; 39] = [
+    "arw", "avif", "bmp", "cin", "cr2", "cr3", "dds", "dng", "dpx", "exr", "gif", "hdp", "hdr",
+    "heic", "heif", "hif", "j2k", "jp2", "jpeg", "jpg", "jxl", "jxr", "nef", "orf", "pef", "pfm",
+    "pgm", "png", "ppm", "psd", "qoi", "raf", "rw2", "tga", "tif", "tiff", "wdp", "webp", "xcf",
 ];
 
 /// One input and its output, each relative to its tree.
@@ -38,6 +39,7 @@ pub(super) struct Naming<'a> {
     video: Option<&'a str>,
     still: Option<&'a str>,
     is_hdr: bool,
+    has_gain_map: bool,
 }
 
 impl<'a> Naming<'a> {
@@ -57,6 +59,7 @@ impl<'a> Naming<'a> {
         Ok(Naming {
             video,
             still,
+            has_gain_map: options.gain_map,
             is_hdr: options.to.over(nitwise::Signal::SRGB).transfer.is_hdr(),
         })
     }
@@ -70,6 +73,7 @@ impl<'a> Naming<'a> {
         let is_still = content == Some(Content::Still);
         let extension = match (is_still, &*lower) {
             (true, "jpg" | "jpeg") if !self.is_hdr => self.still.unwrap_or(own),
+            (true, _) if self.has_gain_map => self.still.unwrap_or("jpg"),
             (true, _) => self.still.unwrap_or("png"),
             (false, "mov" | "mkv" | "webm" | "mp4") => self.video.unwrap_or(own),
             // These often have audio that would have to be re-encoded for MP4.

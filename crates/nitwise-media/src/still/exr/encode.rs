@@ -13,9 +13,11 @@ use exr::prelude::f16;
 use nitwise::{Chromaticity, Frame, Nits, Primaries, Transfer};
 use rayon::prelude::*;
 
+use super::capture;
 use super::error::convert_error;
+use crate::still::extras::Extras;
 use crate::still::samples::{ALPHA_PLANE, RGB_PLANES, read_floats};
-use crate::{Picture, Ratio, Result};
+use crate::{Picture, Result};
 
 /// In the alphabetical order that the format demands.
 const CHANNELS: [(&str, usize); 4] =
@@ -26,7 +28,7 @@ const BATCH: usize = 64;
 /// The picture's pixels are [`planar_floats`](crate::still::samples::planar_floats).
 pub(in crate::still) fn encode(
     picture: &Picture,
-    aspect: Ratio,
+    extras: &Extras<'_>,
     file: &mut (impl Write + Seek),
 ) -> Result<()> {
     let (frame, signal, pixels) = (picture.frame(), picture.format.signal, picture.format.pixels);
@@ -42,7 +44,13 @@ pub(in crate::still) fn encode(
     let [red, green, blue, white] =
         [red, green, blue, white].map(|Chromaticity { x, y }| Vec2(x as f32, y as f32));
     header.shared_attributes.chromaticities = Some(Chromaticities { red, green, blue, white });
-    header.shared_attributes.pixel_aspect = aspect.to_f64() as f32;
+    header.shared_attributes.pixel_aspect = extras.aspect.to_f64() as f32;
+    capture::write(&extras.metadata.capture(), &mut header);
+    if extras.metadata.has_more_than_capture() {
+        extras.lose_metadata(
+            "its Exif and XMP are left out, but for the date, the place and the camera",
+        );
+    }
     header.own_attributes.layer_name = None;
     header.own_attributes.white_luminance = match signal.transfer {
         Transfer::Scrgb => Some(Nits::SCRGB_UNIT.0 as f32),

@@ -1,12 +1,14 @@
 //! Reads OpenEXR, and interprets its channels and colour attributes.
 
 mod blocks;
+mod capture;
 mod channels;
 mod encode;
 mod error;
+mod interop;
 
 use exr::meta::MetaData;
-use exr::meta::attribute::Chromaticities;
+use exr::meta::attribute::{AttributeValue, Chromaticities};
 use exr::meta::header::Header;
 use nitwise::{Chromaticity, Frame, Nits, Primaries, Tags, Transfer};
 
@@ -32,16 +34,21 @@ pub(super) fn declared_size(start: &[u8]) -> Option<(usize, usize)> {
 pub(super) fn decode(bytes: &[u8], context: Context<'_>) -> Result<Still> {
     let mut after_headers = bytes;
     let meta = MetaData::read_from_buffered(&mut after_headers, false).map_err(convert_error)?;
-    let channels = Channels::choose(&meta.headers, context.warnings)?;
+    let channels =
+        Channels::choose(&meta.headers, context.options.layer.as_deref(), context.warnings)?;
     let header = &meta.headers[channels.part];
     let (data, display) = (header.data_window(), header.shared_attributes.display_window);
     for size in [data.size, display.size] {
         context.check_size(size.width(), size.height())?;
     }
 
-    let mut primaries = primaries_of(header, context);
-    let mut tags = Tags::default();
-    let gain = describe_light(header, &mut tags);
+    let named = named_space(header, &meta.headers[0], context);
+    let mut primaries =
+        named.map_or_else(|| primaries_of(header, context), |(primaries, _)| primaries);
+    let (mut tags, curve) =
+        (Tags::default(), named.map(|(_, curve)| curve).filter(|curve| !curve.is_linear()));
+    tags.described.transfer = curve;
+    let gain = if curve.is_none() { describe_light(header, &mut tags) } else { None };
     let is_half = channels.are_half(header) && gain.is_none();
     let pixels = samples::planar_floats(is_half, channels.alpha.is_some())?;
     let mut frame = blocks::read(bytes, after_headers, &meta, &channels, pixels, context)?;
@@ -53,7 +60,7 @@ pub(super) fn decode(bytes: &[u8], context: Context<'_>) -> Result<Still> {
             [red, (luminance - red * for_red - blue * for_blue) / for_green, blue]
         });
     }
-    if channels.model != Model::Luminance {
+    if matches!(channels.model, Model::Rgb | Model::LuminanceChroma) {
         primaries = samples::xyz_to_bt709(&mut frame, primaries);
     }
     if let Some(gain) = gain {
@@ -76,7 +83,34 @@ pub(super) fn decode(bytes: &[u8], context: Context<'_>) -> Result<Still> {
     }
     tags.described.primaries = Some(primaries);
     let pixel_aspect = pixel_aspect_from(header.shared_attributes.pixel_aspect.into());
-    Ok(Still { pixel_aspect, ..Still::new(Planes::Owned(frame), tags) })
+    let metadata = capture::read(header).into();
+    Ok(Still { pixel_aspect, metadata, ..Still::new(Planes::Owned(frame), tags) })
+}
+
+/// The space that the ACES flag or `colorInteropID` names, which outrank `chromaticities`. A part
+/// that has no id takes the `first` part's.
+fn named_space(
+    header: &Header,
+    first: &Header,
+    context: Context<'_>,
+) -> Option<(Primaries, Transfer)> {
+    if capture::attribute(header, "acesImageContainerFlag") == Some(&AttributeValue::I32(1)) {
+        return interop::colour_space("lin_ap0_scene");
+    }
+    let id =
+        [header, first].into_iter().find_map(|header| capture::text(header, "colorInteropID"))?;
+    let (space, from) = (interop::colour_space(&id), &context.options.from);
+    let is_described = header.shared_attributes.chromaticities.is_some()
+        || from.preset.is_some()
+        || from.primaries.is_some();
+    if space.is_none() && !is_described && !["", "data"].contains(&&*id) {
+        let message =
+            format!("its colorInteropID, {id:?}, is not known, so linear BT.709 is assumed");
+        context
+            .warnings
+            .add(Warning::new(WarningKind::Assumption, message).with_hint(Hint::OverrideSource));
+    }
+    space
 }
 
 /// The `chromaticities` attribute, which the specification defaults to BT.709.

@@ -1,26 +1,26 @@
-//! Reads and writes JPEG. FFmpeg codes the samples, which stay Y'CbCr; the colour tags, Exif and
-//! gain map are handled here.
+//! Reads and writes JPEG. The samples stay Y'CbCr; the colour tags, the metadata and the gain map are
+//! handled here.
 
+mod encode;
 mod gain_map;
 mod pixels;
 mod segments;
 
-use std::io::Write;
+use memchr::memmem;
 
-use nitwise_metadata::Description;
-
+pub(super) use self::encode::encode;
 use self::pixels::decode_pixels;
-use self::segments::{APP0, APP1, APP2, FrameHeader, Image, Segments};
+use self::segments::{APP0, APP1, APP13, EXIF_NAME, FrameHeader, Image, Segments, XMP_NAME};
 use super::context::Context;
 use super::decoded::{Still, pixel_aspect_from};
-use super::{exif, icc};
-use crate::ffmpeg::{Dictionary, Encoder, EncoderKind, EncoderSetup};
-use crate::picture::into_image;
-use crate::{Error, Picture, Presentation, Ratio, Result};
+use super::gain_map::attach;
+use super::icc;
+use crate::photo::PhotoMetadata;
+use crate::{Ratio, Result};
 
-const ICC_NAME: &[u8] = b"ICC_PROFILE\0";
-/// Quantiser 2, FFmpeg's usual finest, in lambda units. It is close to libjpeg's quality 92.
-const QUALITY: &str = "236";
+const EXTENDED_XMP_NAME: &[u8] = b"http://ns.adobe.com/xmp/extension/\0";
+/// The start of Photoshop's resource 0x0404.
+const IPTC_RESOURCE: &[u8] = b"8BIM\x04\x04";
 
 pub(super) fn declared_size(start: &[u8]) -> Option<(usize, usize)> {
     Segments::of(start).find_map(FrameHeader::of).map(|frame| frame.size)
@@ -29,53 +29,40 @@ pub(super) fn declared_size(start: &[u8]) -> Option<(usize, usize)> {
 pub(super) fn decode(bytes: &[u8], context: Context<'_>) -> Result<Still> {
     let image = Image::parse(bytes)?;
     let mut still = decode_pixels(&image, context)?;
-    let exif = image.named(APP1, b"Exif\0\0").next();
-    still.orientation = exif.and_then(exif::orientation).unwrap_or_default();
+    still.metadata = read_metadata(&image);
+    still.orientation = still.metadata.orientation();
     if let Some(&[_, _, _, x1, x0, y1, y0, ..]) = image.named(APP0, b"JFIF\0").next() {
         let [across, down] =
             [[x1, x0], [y1, y0]].map(|density| f64::from(u16::from_be_bytes(density)));
         still.pixel_aspect =
             if across > 0.0 { pixel_aspect_from(down / across) } else { Ratio::ONE };
     }
-    // An ICC profile is split into numbered chunks (ICC.1:2022 B.4).
-    let mut pieces: Vec<_> =
-        image.named(APP2, ICC_NAME).filter_map(|piece| piece.split_first_chunk::<2>()).collect();
-    pieces.sort_by_key(|([number, _], _)| *number);
-    if !pieces.is_empty() {
-        let profile: Vec<_> = pieces.into_iter().flat_map(|(_, piece)| piece).copied().collect();
+    if let Some(profile) = image.profile() {
         icc::apply(&profile, &mut still, context)?;
     }
-    gain_map::attach(&image, &mut still, context);
+    if let Some(map) = gain_map::read(&image, &still, context) {
+        attach(map, &mut still, context);
+    }
     Ok(still)
 }
 
-pub(super) fn encode(picture: Picture, aspect: Ratio, file: &mut impl Write) -> Result<()> {
-    let (signal, size) = (picture.format.signal, picture.size());
-    let kind = EncoderKind::named("mjpeg")
-        .ok_or_else(|| Error::unsupported("the linked FFmpeg cannot encode JPEG"))?;
-    let presentation = Presentation { pixel_aspect: aspect, ..Presentation::new(size, Ratio::ONE) };
-    let description = Description::from(&signal);
-    let setup = EncoderSetup {
-        pixels: picture.format.pixels,
-        presentation,
-        description,
-        global_header: false,
-    };
-    let mut options = Dictionary::new();
-    options.set("flags", "+qscale+bitexact")?;
-    options.set("global_quality", QUALITY)?;
-    let mut encoder = Encoder::new(kind, setup, &mut options)?;
-    encoder.send(into_image(picture.planes, size)?, 0, false)?;
-    encoder.send_end()?;
-    let packet =
-        encoder.receive()?.ok_or_else(|| Error::invalid("the JPEG encoder returned no data"))?;
-
-    // The profile goes after the start marker and JFIF's segment, which must come first.
-    let jfif = Segments::of(packet.bytes()).next().filter(|(marker, _)| *marker == APP0);
-    let (start, rest) = packet.bytes().split_at(jfif.map_or(2, |(_, body)| 6 + body.len()));
-    file.write_all(start)?;
-    let body = [ICC_NAME, &[1, 1], &icc::encode(&signal)?].concat();
-    file.write_all([[0xFF, APP2], (body.len() as u16 + 2).to_be_bytes()].as_flattened())?;
-    file.write_all(&body)?;
-    Ok(file.write_all(rest)?)
+fn read_metadata(image: &Image<'_>) -> PhotoMetadata {
+    let [exif, xmp] = [EXIF_NAME, XMP_NAME].map(|name| image.named(APP1, name).next());
+    let mut metadata = PhotoMetadata::parse(exif, xmp);
+    // XMP part 3, 1.1.3.1: a digest of 32 bytes, the whole length, and the piece's offset.
+    let pieces =
+        image.named(APP1, EXTENDED_XMP_NAME).filter_map(|piece| piece.split_at_checked(40));
+    let mut pieces = Vec::from_iter(pieces);
+    pieces.sort_unstable();
+    let extended = Vec::from_iter(pieces.into_iter().flat_map(|(_, piece)| piece).copied());
+    if !extended.is_empty() && metadata.xmp.extend(&extended).is_none() {
+        metadata.left_out.push("unreadable extended XMP");
+    }
+    if image
+        .named(APP13, b"Photoshop 3.0\0")
+        .any(|body| memmem::find(body, IPTC_RESOURCE).is_some())
+    {
+        metadata.left_out.push("IPTC");
+    }
+    metadata
 }

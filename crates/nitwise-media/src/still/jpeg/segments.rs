@@ -5,7 +5,13 @@ use crate::{Error, Result};
 pub(super) const APP0: u8 = 0xE0;
 pub(super) const APP1: u8 = 0xE1;
 pub(super) const APP2: u8 = 0xE2;
+pub(super) const APP13: u8 = 0xED;
 const END_OF_IMAGE: u8 = 0xD9;
+
+pub(super) const EXIF_NAME: &[u8] = b"Exif\0\0";
+pub(super) const XMP_NAME: &[u8] = b"http://ns.adobe.com/xap/1.0/\0";
+pub(super) const ICC_NAME: &[u8] = b"ICC_PROFILE\0";
+pub(super) const ISO_NAME: &[u8] = b"urn:iso:std:iso:ts:21496:-1\0";
 
 /// Iterates over each segment's marker and body, up to the EOI marker or the end of the data.
 pub(super) struct Segments<'a> {
@@ -89,5 +95,14 @@ impl<'a> Image<'a> {
     pub(super) fn named(&self, marker: u8, name: &'static [u8]) -> impl Iterator<Item = &'a [u8]> {
         let marked = self.segments.iter().filter(move |segment| segment.0 == marker);
         marked.filter_map(move |segment| segment.1.strip_prefix(name))
+    }
+
+    /// The ICC profile, which is split into numbered chunks (ICC.1:2022 B.4).
+    pub(super) fn profile(&self) -> Option<Vec<u8>> {
+        let pieces = self.named(APP2, ICC_NAME).filter_map(|piece| piece.split_first_chunk::<2>());
+        let mut pieces = Vec::from_iter(pieces);
+        pieces.sort_by_key(|([number, _], _)| *number);
+        (!pieces.is_empty())
+            .then(|| pieces.into_iter().flat_map(|(_, piece)| piece).copied().collect())
     }
 }
