@@ -40,9 +40,9 @@ lint:
 	cargo clippy -p nitwise-capi -p nitwise-cli --no-default-features --locked -- -D warnings
 	scripts/import_cycles.py crates/*/src
 	@test -x target/lint/bin/mypy || { python3 -m venv target/lint && target/lint/bin/pip install -q ruff mypy; }
-	target/lint/bin/ruff check --no-cache --line-length 100 compat scripts
-	target/lint/bin/ruff format --no-cache --line-length 100 --check compat scripts
-	target/lint/bin/mypy --strict --ignore-missing-imports --cache-dir target/lint/cache compat scripts
+	target/lint/bin/ruff check --no-cache --line-length 100 bench compat scripts
+	target/lint/bin/ruff format --no-cache --line-length 100 --check bench compat scripts
+	target/lint/bin/mypy --strict --ignore-missing-imports --cache-dir target/lint/cache bench compat scripts
 
 bench:
 	@bench/convert
