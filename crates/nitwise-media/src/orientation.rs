@@ -56,6 +56,11 @@ impl Orientation {
         edges
     }
 
+    /// The orientation that undoes this one.
+    pub(crate) fn inverse(self) -> Orientation {
+        if self.transpose { Orientation::new(true, self.mirror_y, self.mirror_x) } else { self }
+    }
+
     /// Appends a rotation by 90 degrees anticlockwise.
     pub(crate) fn then_rotated_anticlockwise(self) -> Orientation {
         Orientation::new(!self.transpose, self.mirror_y, !self.mirror_x)

@@ -21,7 +21,8 @@ pub struct Output {
     /// Set if all the file's pictures must have one size.
     scaler: Option<Scaler>,
     keeps_timestamps: bool,
-    drops_captions: bool,
+    drops_side_data: bool,
+    metadata_loss: Option<&'static str>,
     is_strict: bool,
     first_seconds: Option<f64>,
     frames: u64,
@@ -33,8 +34,10 @@ pub(crate) struct OutputLimits {
     pub(crate) has_fixed_size: bool,
     pub(crate) is_strict: bool,
     pub(crate) keeps_timestamps: bool,
-    /// Whether closed captions are a loss that the sink does not report itself.
-    pub(crate) drops_captions: bool,
+    /// Whether closed captions and dynamic metadata are losses that the sink does not report itself.
+    pub(crate) drops_side_data: bool,
+    /// What to say of a picture's Exif and XMP, if they are a loss that the sink does not report.
+    pub(crate) metadata_loss: Option<&'static str>,
 }
 
 impl Output {
@@ -53,7 +56,8 @@ impl Output {
             presentation: *presentation,
             scaler: limits.has_fixed_size.then(Scaler::new),
             keeps_timestamps: limits.keeps_timestamps,
-            drops_captions: limits.drops_captions,
+            drops_side_data: limits.drops_side_data,
+            metadata_loss: limits.metadata_loss,
             is_strict: limits.is_strict,
             first_seconds: None,
             frames: 0,
@@ -126,12 +130,15 @@ impl Output {
             let message = "the frame rate varies, and this format keeps no timestamps";
             self.warnings.add_loss(Loss::Timestamps, message);
         }
-        if self.drops_captions && picture.side_data.captions.is_some() {
+        if self.drops_side_data && picture.side_data.captions.is_some() {
             let message = "the closed captions are left out: this kind of file cannot hold them";
             self.warnings.add_loss(Loss::Captions, message);
         }
-        if self.drops_captions {
+        if self.drops_side_data {
             dynamic_metadata::report_unwritten(&picture.side_data, &self.warnings);
+        }
+        if let Some(message) = self.metadata_loss.filter(|_| picture.metadata.is_some()) {
+            self.warnings.add_loss(Loss::Metadata, message);
         }
         self.frames += 1;
         self.sink.write(picture)

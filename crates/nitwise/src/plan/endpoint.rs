@@ -103,11 +103,6 @@ impl Endpoint {
     }
 }
 
-/// Appends the Ops from the components that `format` stores to its R'G'B'.
-pub(super) fn to_rgb(format: &Format, ops: &mut Vec<Op>) {
-    Endpoint::new(*format, format).unpack(ops);
-}
-
 pub(super) fn primaries_matrix(from: Primaries, to: Primaries) -> Mat3 {
     from.conversion_to(&to, Adaptation::Bradford)
 }
