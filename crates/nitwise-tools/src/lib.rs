@@ -57,6 +57,7 @@ mod folder;
 mod hdr_kind;
 #[doc(hidden)]
 pub mod library;
+mod media_content;
 mod pattern;
 mod probe;
 mod progress;

@@ -7,17 +7,7 @@ use std::path::{Path, PathBuf};
 use nitwise_media::{Content, Destination, OutputOptions};
 
 use crate::error::{Error, Result};
-
-/// A file with one of these extensions counts as failed, not as ignored, if it cannot be read.
-const VIDEO_EXTENSIONS: [&str; 24] = [
-    "264", "265", "3gp", "avi", "flv", "h264", "h265", "hevc", "ivf", "m2ts", "m4v", "mkv", "mov",
-    "mp4", "mpeg", "mpg", "mts", "mxf", "obu", "ogv", "ts", "webm", "wmv", "y4m",
-];
-const STILL_EXTENSIONS: [&str; 39] = [
-    "arw", "avif", "bmp", "cin", "cr2", "cr3", "dds", "dng", "dpx", "exr", "gif", "hdp", "hdr",
-    "heic", "heif", "hif", "j2k", "jp2", "jpeg", "jpg", "jxl", "jxr", "nef", "orf", "pef", "pfm",
-    "pgm", "png", "ppm", "psd", "qoi", "raf", "rw2", "tga", "tif", "tiff", "wdp", "webp", "xcf",
-];
+use crate::media_content::media_content;
 
 /// One input and its output, each relative to its tree.
 #[derive(Debug)]
@@ -67,9 +57,7 @@ impl<'a> Naming<'a> {
     fn entry(&self, root: &Path, source: PathBuf) -> Entry {
         let own = source.extension().and_then(|extension| extension.to_str()).unwrap_or_default();
         let lower = own.to_lowercase();
-        let named = [(Content::Video, &VIDEO_EXTENSIONS[..]), (Content::Still, &STILL_EXTENSIONS)];
-        let named = named.into_iter().find(|(_, extensions)| extensions.contains(&&*lower));
-        let content = Content::of_file(root.join(&source)).or(named.map(|(content, _)| content));
+        let content = media_content(&root.join(&source));
         let is_still = content == Some(Content::Still);
         let extension = match (is_still, &*lower) {
             (true, "jpg" | "jpeg") if !self.is_hdr => self.still.unwrap_or(own),

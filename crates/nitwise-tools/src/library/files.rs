@@ -4,18 +4,9 @@ use std::ffi::OsString;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use nitwise_media::Content;
-
 use crate::error::{Error, Result};
 use crate::folder::Shard;
-
-/// A file with one of these extensions is audited even if its first bytes are not known.
-const EXTENSIONS: [&str; 41] = [
-    "264", "265", "3gp", "avi", "avif", "bmp", "dng", "dpx", "exr", "flv", "gif", "h264", "h265",
-    "hdr", "heic", "heif", "hevc", "hif", "ivf", "jpeg", "jpg", "jxl", "m2ts", "m4v", "mkv", "mov",
-    "mp4", "mpeg", "mpg", "mts", "mxf", "obu", "ogv", "png", "tif", "tiff", "ts", "webm", "webp",
-    "wmv", "y4m",
-];
+use crate::media_content::media_content;
 
 /// The files that are named, and the videos and stills in the folders that are. Hidden files and
 /// symbolic links to folders are left out. A folder that cannot be listed comes with its error.
@@ -31,12 +22,6 @@ pub struct Files {
     shard: Option<Shard>,
     /// How many files of this shard so far were neither videos nor stills.
     pub ignored: u64,
-}
-
-pub(super) fn is_media(path: &Path) -> bool {
-    let is_listed =
-        |own: &std::ffi::OsStr| EXTENSIONS.iter().any(|it| own.eq_ignore_ascii_case(it));
-    path.extension().is_some_and(is_listed) || Content::of_file(path).is_some()
 }
 
 impl Files {
@@ -93,7 +78,7 @@ impl Iterator for Files {
                 }
             // Opening a pipe or a device could block for ever.
             } else if is_ours && (is_named || path.is_file() || !path.exists()) {
-                if is_named || is_media(&path) {
+                if is_named || media_content(&path).is_some() {
                     return Some((path, Ok(())));
                 }
                 self.ignored += 1;

@@ -6,11 +6,11 @@ use std::path::{Path, PathBuf};
 
 use nitwise_media::{AtomicFile, Overwrite};
 
-use super::files::is_media;
 use super::tally::{Tally, worst};
 use crate::error::{Error, Result};
 use crate::finding::Finding;
 use crate::hdr_kind::HdrKind;
+use crate::media_content::media_content;
 use crate::report::{Report, escaped, page_start};
 
 /// A library's page, written row by row. It appears under its name only when it is finished.
@@ -28,7 +28,8 @@ impl IndexPage {
     /// Starts `NAME.html`, and creates the folder `NAME-files` beside it.
     pub fn create(path: &Path, title: &str, overwrite: Overwrite) -> Result<IndexPage> {
         // The library is not listed in advance, so any video or still may be one of the inputs.
-        let overwrite = overwrite.protecting(Some(path).filter(|it| it.is_file() && is_media(it)));
+        let overwrite = overwrite
+            .protecting(Some(path).filter(|it| it.is_file() && media_content(it).is_some()));
         let file = AtomicFile::create(path, &overwrite)?;
         let mut name = path.file_stem().unwrap_or_default().to_owned();
         name.push("-files");
