@@ -1,9 +1,12 @@
 //! The viewer: a window that plays pictures, in HDR if the display supports it.
 
 mod controls;
+mod display;
 mod playback;
 mod renditions;
 mod surface;
+#[cfg(target_os = "linux")]
+mod wayland;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -23,11 +26,13 @@ use self::renditions::Renditions;
 use self::surface::WindowSurface;
 use crate::console::Console;
 
-pub(crate) const KEYS: &str = "Keys: space pauses, right or . steps, T changes the tone mapper, F shows false colour, \
+pub(crate) const KEYS: &str = "Keys: space pauses, right or . steps, up and down seek, T changes the tone mapper, F shows false colour, \
                                H simulates a headroom, Q or escape quits. The title shows the nits under the pointer.";
 
-/// No event reports a change of the display's headroom, so it is polled at this interval.
+/// winit reports no change of the display's headroom, so it is looked at this often.
 const DISPLAY_POLL: Duration = Duration::from_millis(250);
+
+const SEEK_SECONDS: f64 = 10.0;
 
 /// What the viewer plays, and how.
 pub(crate) struct ViewerOptions {
@@ -120,6 +125,8 @@ impl Viewer {
                     Key::Named(NamedKey::ArrowRight) | Key::Character(".") => {
                         settings.playback.step()
                     }
+                    Key::Named(NamedKey::ArrowUp) => settings.playback.seek(SEEK_SECONDS)?,
+                    Key::Named(NamedKey::ArrowDown) => settings.playback.seek(-SEEK_SECONDS)?,
                     _ if event.repeat => {}
                     Key::Named(NamedKey::Escape) | Key::Character("q" | "Q") => events.exit(),
                     Key::Named(NamedKey::Space) => settings.playback.toggle_pause(),

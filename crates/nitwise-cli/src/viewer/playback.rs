@@ -11,6 +11,11 @@ const RETRY: Duration = Duration::from_millis(4);
 /// A longer gap between two pictures is treated as a timestamp discontinuity.
 const MAX_GAP_SECONDS: f64 = 10.0;
 
+/// Gives the next picture, or `None` after the last.
+type Read = Box<dyn FnMut() -> Result<Option<Picture>> + Send>;
+/// Starts reading again, this far into the video.
+type Reopen = Box<dyn Fn(Duration) -> Result<Read>>;
+
 pub(crate) struct Playback {
     current: Picture,
     shown_at: Instant,
@@ -21,30 +26,53 @@ pub(crate) struct Playback {
     is_live: bool,
     is_paused: bool,
     steps: usize,
+    /// Whether a seek has changed the picture since `advance` was called.
+    has_moved: bool,
+    /// If it can seek: how, and what to add to a picture's time to count it from the video's start.
+    seeking: Option<(Reopen, f64)>,
 }
 
 impl Playback {
-    /// Plays the pictures from `read`. Its thread is detached, unlike those of
-    /// `nitwise_media::pipeline`, so that closing the window never waits for a blocked read.
+    /// Plays the pictures from `read`.
     pub(crate) fn new(
         mut read: impl FnMut() -> Result<Option<Picture>> + Send + 'static,
         is_live: bool,
     ) -> Result<Playback> {
         let current = read()?.context("there is no picture")?;
-        let (sender, decoded) = mpsc::sync_channel(2);
-        std::thread::spawn(move || {
-            std::iter::from_fn(|| read().transpose())
-                .try_for_each(|picture| sender.send(picture).ok())
-        });
         Ok(Playback {
             current,
             shown_at: Instant::now(),
             next: None,
-            decoded: Some(decoded),
+            decoded: Some(read_ahead(read)),
             is_live,
             is_paused: false,
             steps: 0,
+            has_moved: false,
+            seeking: None,
         })
+    }
+
+    /// Allows seeking. `start` is how far into the video the first picture is.
+    pub(crate) fn seekable(mut self, start: Duration, reopen: Reopen) -> Playback {
+        let offset = start.as_secs_f64() - self.current.timing.start_seconds();
+        self.seeking = Some((reopen, offset));
+        self
+    }
+
+    /// Moves by `seconds`, but not before the start. A move beyond the end is ignored.
+    pub(super) fn seek(&mut self, seconds: f64) -> Result<()> {
+        let Some((reopen, offset)) = &mut self.seeking else { return Ok(()) };
+        let target = (self.current.timing.start_seconds() + *offset + seconds).max(0.0);
+        let mut read = match reopen(Duration::from_secs_f64(target)) {
+            Err(_) if seconds > 0.0 => return Ok(()),
+            read => read?,
+        };
+        if let Some(picture) = read()? {
+            *offset = target - picture.timing.start_seconds();
+            (self.current, self.next, self.has_moved) = (picture, None, true);
+            (self.decoded, self.shown_at) = (Some(read_ahead(read)), Instant::now());
+        }
+        Ok(())
     }
 
     pub(super) fn current(&self) -> &Picture {
@@ -85,11 +113,23 @@ impl Playback {
         }
         let due = self.next_due().filter(|due| *due <= now);
         let Some((due, next)) = due.and_then(|due| Some((due, self.next.take()?))) else {
-            return Ok(false);
+            return Ok(std::mem::take(&mut self.has_moved));
         };
         // Following the schedule stops small delays from accumulating. A long stall resets it.
         self.shown_at = if now - due < Duration::from_millis(100) { due } else { now };
         (self.current, self.steps) = (next, self.steps.saturating_sub(1));
         Ok(true)
     }
+}
+
+/// Its thread is detached, unlike those of `nitwise_media::pipeline`, so that closing the window
+/// never waits for a blocked read.
+fn read_ahead(
+    mut read: impl FnMut() -> Result<Option<Picture>> + Send + 'static,
+) -> Receiver<Result<Picture>> {
+    let (sender, decoded) = mpsc::sync_channel(2);
+    std::thread::spawn(move || {
+        std::iter::from_fn(|| read().transpose()).try_for_each(|picture| sender.send(picture).ok())
+    });
+    decoded
 }

@@ -12,10 +12,15 @@ use winit::event_loop::OwnedDisplayHandle;
 use winit::window::Window;
 
 use super::controls::Controls;
+use super::display::Display;
 
 pub(super) struct WindowSurface {
+    /// Dropped before the window, whose Wayland objects it uses.
+    display: Display,
     pub(super) window: Arc<Window>,
     surface: wgpu::Surface<'static>,
+    /// Kept, since asking for it costs a round trip to the display server.
+    usual: wgpu::SurfaceConfiguration,
     adapter: wgpu::Adapter,
     gpu: Gpu,
     choice: Option<SurfaceChoice>,
@@ -40,9 +45,12 @@ impl WindowSurface {
             .ok()
             .context("no GPU adapter can draw to the window: install a Vulkan driver")?;
         let gpu = Gpu::from_adapter(&adapter)?;
+        let usual = surface.get_default_config(&adapter, 1, 1);
         Ok(WindowSurface {
+            display: Display::new(&window, &surface, &adapter),
             window,
             surface,
+            usual: usual.context("the GPU cannot draw to the window")?,
             adapter,
             gpu,
             choice: None,
@@ -64,9 +72,7 @@ impl WindowSurface {
 
     /// Chooses the surface format again, and returns its signal if the choice changed.
     pub(super) fn update_for_display(&mut self) -> Result<Option<Signal>> {
-        let offered = self.surface.get_capabilities(&self.adapter).format_capabilities;
-        let choice = SurfaceChoice::new(&offered, &self.surface.display_hdr_info(&self.adapter));
-        let choice = choice.context("the display offers no surface that Nitwise can draw to")?;
+        let choice = self.display.choose(&self.surface, &self.adapter)?;
         Ok((self.choice.replace(choice) != Some(choice)).then_some(choice.target.signal))
     }
 
@@ -138,6 +144,7 @@ impl WindowSurface {
             &viewport,
             if image.size() == viewport.size() { Model::Passthrough } else { Model::Managed },
         )?;
+        self.display.describe(&converter.plan().target().signal)?;
         self.window.pre_present_notify();
         self.gpu.queue().present(texture);
         Ok(())
@@ -147,21 +154,16 @@ impl WindowSurface {
     fn next_texture(&mut self) -> Result<Option<(SurfaceChoice, wgpu::SurfaceTexture)>> {
         let (size, largest) =
             (self.window.inner_size(), self.gpu.device().limits().max_texture_dimension_2d);
-        let usual = self.surface.get_default_config(
-            &self.adapter,
-            size.width.min(largest),
-            size.height.min(largest),
-        );
-        let Some((choice, usual)) =
-            self.choice.zip(usual).filter(|_| size.width > 0 && size.height > 0)
-        else {
+        let Some(choice) = self.choice.filter(|_| size.width > 0 && size.height > 0) else {
             return Ok(None);
         };
         let wanted = wgpu::SurfaceConfiguration {
             format: choice.format,
             color_space: choice.color_space,
             present_mode: wgpu::PresentMode::AutoVsync,
-            ..usual
+            width: size.width.min(largest),
+            height: size.height.min(largest),
+            ..self.usual.clone()
         };
         let mut is_stale = self.surface.get_configuration().as_ref() != Some(&wanted);
         for _ in 0..2 {

@@ -34,3 +34,5 @@ mod support;
 mod video;
 #[cfg(feature = "viewer")]
 mod viewer;
+#[cfg(all(feature = "viewer", target_os = "linux"))]
+mod wayland;

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use crate::dynamic_metadata::with_profile_5;
 use crate::support::*;
 
-struct Running(Child);
+pub(crate) struct Running(pub(crate) Child);
 
 impl Drop for Running {
     fn drop(&mut self) {
@@ -56,6 +56,31 @@ fn the_viewer_reconstructs_profile_5() {
     view.env("DISPLAY", format!(":{number}")).env_remove("WAYLAND_DISPLAY").stderr(Stdio::null());
     let _viewer = Running(view.spawn().unwrap());
     eventually("the picture", || worst_difference(&screenshot(&folder, &number), &expected) <= 1);
+}
+
+#[test]
+fn the_viewer_seeks_within_the_video() {
+    let folder = Folder::new();
+    // Each ten seconds have their own grey: 0, 100 and 200.
+    let steps = ["r", "g", "b"].map(|channel| format!("{channel}=100*trunc(N/10)")).join(":");
+    folder.ffmpeg(&format!(
+        "-f lavfi -i color=s=96x64:r=1:d=30,format=gbrp,geq={steps} -c:v ffv1 steps.mkv"
+    ));
+    let (_server, number) = start_display(&folder);
+    let on_display = |program: &str, words: &str| {
+        let mut command = folder.command(program, words);
+        command.env("DISPLAY", format!(":{number}")).env_remove("WAYLAND_DISPLAY");
+        command.stderr(Stdio::null()).spawn().unwrap()
+    };
+    let _viewer = Running(on_display(NITWISE, "view steps.mkv --from srgb --start 10"));
+    let shows =
+        |grey: u8| eventually(&format!("grey {grey}"), || screenshot(&folder, &number)[0] == grey);
+    for (keys, grey) in [("space Down Down Down", 0), ("Up", 100), ("Up Up Up", 200), ("Down", 100)]
+    {
+        let words = format!("search --sync --name steps.mkv windowfocus --sync key {keys}");
+        assert!(on_display("xdotool", &words).wait().unwrap().success());
+        shows(grey);
+    }
 }
 
 #[test]

@@ -397,7 +397,8 @@ fn each_kind_of_display_gets_its_best_surface() {
     };
     for (offered, display, expected) in [
         (&[sdr][..], silent(), "srgb in bgra"),
-        (&[sdr, pq], silent(), "hdr10,matrix=rgb,range=full,peak=1000 in a2bgr10le"),
+        (&[sdr, pq, float], silent(), "srgb in bgra"),
+        (&[sdr, pq], windows(true), "hdr10,matrix=rgb,range=full,white=240,peak=600 in a2bgr10le"),
         (&[sdr, pq, float], windows(true), "scrgb,white=240,peak=600 in rgbaf16le"),
         (&[sdr, pq, float], windows(false), "srgb in bgra"),
         (&[sdr, float], apple(1.0, 16.0), "edr,headroom=1 in rgbaf16le"),

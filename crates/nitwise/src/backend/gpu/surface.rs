@@ -19,8 +19,11 @@ pub struct SurfaceChoice {
 }
 
 impl SurfaceChoice {
-    /// The best of what is `offered`: linear float, else HDR10, else SDR. HDR is skipped if the
-    /// `display` reports none. Choose again whenever either changes.
+    /// The best of what is `offered`: linear float, else HDR10, else SDR. HDR is skipped unless the
+    /// `display` reports some. Choose again whenever either changes.
+    ///
+    /// On Linux wgpu reports nothing, and drivers offer HDR on any monitor. There, fill in `display`
+    /// with the headroom of the compositor's preferred image description.
     pub fn new(
         offered: &[SurfaceFormatCapabilities],
         display: &DisplayHdrInfo,
@@ -38,7 +41,8 @@ impl SurfaceChoice {
             .map_or((None, None), |headroom| (headroom.current, headroom.potential));
         let has_hdr = match potential.or(current) {
             Some(headroom) => headroom > 1.0,
-            None => display.coarse.and_then(|coarse| coarse.high_dynamic_range) != Some(false),
+            None => (display.coarse.and_then(|coarse| coarse.high_dynamic_range))
+                .unwrap_or(peak.is_some()),
         };
 
         let bounded = |mut signal: Signal| {
