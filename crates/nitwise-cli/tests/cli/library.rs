@@ -133,7 +133,7 @@ fn real_files_are_of_their_kinds_and_sound_ones_have_no_error() {
     let folder = Folder::new();
     let files = [
         ("stills/avif-pq-bt709-pigeon.avif", "hdr10"),
-        ("stills/jpeg-apple-gainmap-p3.jpg", "gain-map"),
+        ("stills/jpeg-iso-and-xmp-gainmap-rgb.jpg", "gain-map"),
         ("video/av1-hdr10plus-paris-dusk.mp4", "hdr10-plus"),
         ("video/iphone-hlg-dv84-rotated-rooftop.mp4", "dolby-vision"),
         ("video/hlg-hevc-garden-360p.mov", "hlg"),

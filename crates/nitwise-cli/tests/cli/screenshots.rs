@@ -141,7 +141,8 @@ fn a_moment_is_found_anywhere_in_a_long_video() {
     ] {
         let found = diagnose(&folder, video, "-i long.mp4", &shot(frame));
         let seconds = found["expected"]["seconds"].as_f64().unwrap();
-        assert!((seconds * 10.0 - f64::from(frame)).abs() < 0.1, "{video}, {frame}: {found:#}");
+        // The next frame differs by under half a pixel, once it is moved back.
+        assert!((seconds * 10.0 - f64::from(frame)).abs() < 1.1, "{video}, {frame}: {found:#}");
         assert_eq!(ids(&found["faults"]), ["limited-read-as-full"], "{video}: {found:#}");
     }
     let [text, _] = folder.expect_status(1, "diagnose long.mp4 shot.jpg --frames 30");
@@ -161,7 +162,7 @@ fn real_hdr_is_told_from_its_washed_out_screenshot() {
         std::os::unix::fs::symlink(corpus("video").join(name), folder.path(name)).unwrap();
         for (framing, _) in framings {
             let shown = |player: &str| {
-                let filters = format!("select=eq(n\\,20),{player},{AS_RGB},{framing}");
+                let filters = format!("select=eq(n\\,20),setpts=0,{player},{AS_RGB},{framing}");
                 diagnose(
                     &folder,
                     &format!("{name} --frames 30"),

@@ -103,8 +103,8 @@ fn max_fall(subject: &Subject<'_>, stats: &ContentStats) -> Option<Finding> {
             (true, true) => {
                 (Warning, "MaxFALL is below the pixels' own, which matters little in a still.")
             }
-            (false, _) => (
-                Note,
+            (false, is_still) => (
+                if is_still { Note } else { Warning },
                 "MaxFALL fits the mean luminance, where CTA-861.3 asks for the mean of max RGB.",
             ),
         };

@@ -140,6 +140,11 @@ impl FaultModel {
         )
     }
 
+    /// Whether a player's gamut mapping could have done the same: P3 is not much wider than BT.709.
+    pub(super) fn is_like_a_gamut_map(self) -> bool {
+        matches!(self, FaultModel::Gamut { written, read } if [written, read].contains(&Primaries::DISPLAY_P3))
+    }
+
     /// Whether the fault reinterprets the signal, so that a conversion must follow.
     pub(super) fn reinterprets(self) -> bool {
         matches!(

@@ -152,7 +152,12 @@ impl Ranking {
                 let correct = self.fits.iter().filter(|other| other.hypothesis.models.is_empty());
                 let least = correct.map(|other| other.residual).fold(f64::INFINITY, f64::min);
                 let [without, with] = [least, fit.residual].map(|it| it.hypot(clean.floor()));
-                without > with * TONE_CURVE_MARGINS[count - 1]
+                // The free curve fits best when the player is unknown, and may have any taste.
+                let is_free = fit.hypothesis.conversion == Conversion::FREE;
+                let is_taste =
+                    |model: &FaultModel| fit.chain.is_guessed && model.is_like_a_gamut_map();
+                without > with * TONE_CURVE_MARGINS[if is_free { 1 } else { count - 1 }]
+                    && !fit.hypothesis.models.iter().any(is_taste)
                     && (fit.residual < TONE_CURVE_RESIDUAL || share < MAX_UNEXPLAINED)
             }
             // Free parameters can overfit a difference as small as noise.
