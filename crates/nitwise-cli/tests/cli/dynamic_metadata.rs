@@ -208,6 +208,19 @@ fn check_and_diagnose_see_profile_5_in_its_true_colours() {
     assert_eq!(folder.findings("diagnose in.hevc shot.png").0["verdict"], "match");
 }
 
+#[test]
+#[ignore = "needs NITWISE_CORPUS"]
+fn diagnose_names_a_player_that_ignores_the_rpu() {
+    let (name, part) = ("sparks-dv5-hevc.mp4", "--frames 1");
+    let folder = with_clips(&[name]);
+    folder.nitwise(&format!("convert {name} right.png {part}"));
+    folder.ffmpeg(&format!("-i {name} -frames:v 1 -pix_fmt rgb24 wrong.png"));
+    for (shot, faults) in [("right.png", &[][..]), ("wrong.png", &["dolby-vision-ignored"])] {
+        let (found, _) = folder.findings(&format!("diagnose {name} {shot} {part}"));
+        assert_eq!(ids(&found["faults"]), faults, "{found}");
+    }
+}
+
 fn with_clips(names: &[&str]) -> Folder {
     let folder = Folder::new();
     for name in names {

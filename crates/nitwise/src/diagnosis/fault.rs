@@ -193,6 +193,12 @@ faults! {
      several conversions.",
     "Check the planes' offsets and crop on even pixels, or correct the file's chroma siting.",
     Remedy::Retag { signal: "chroma=SITING" };
+
+    /// Dolby Vision was shown without its RPU, so the picture is purple and green.
+    DolbyVisionIgnored "dolby-vision-ignored",
+    "Profile 5 has no HDR10 base layer, and the player or filter does not reconstruct it.",
+    "Use a player that applies the RPU, or convert the file to HDR10 or SDR.",
+    Remedy::Convert { from: "matrix=ipt-c2", to: Some("hdr10") };
 }
 
 impl fmt::Display for Fault {

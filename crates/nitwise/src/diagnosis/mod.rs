@@ -19,6 +19,7 @@
 //! # Ok::<(), nitwise::Error>(())
 //! ```
 
+mod dolby_vision;
 mod doubt;
 mod fault;
 mod fault_model;
@@ -118,6 +119,15 @@ pub fn diagnose(expected: &Picture<'_>, actual: &Picture<'_>) -> Result<Diagnosi
 /// As [`diagnose`], after a [`Locator`] has looked for `expected` in `actual`.
 #[doc(hidden)]
 pub fn diagnose_at(
+    expected: &Picture<'_>,
+    actual: &Picture<'_>,
+    location: Option<&Location>,
+) -> Result<Diagnosis> {
+    let compare = |expected: &Picture<'_>| compare(expected, actual, location);
+    dolby_vision::allow_for_ignored_rpu(expected, compare(expected)?, compare)
+}
+
+fn compare(
     expected: &Picture<'_>,
     actual: &Picture<'_>,
     location: Option<&Location>,
