@@ -71,6 +71,8 @@ def shown(ffmpeg: str, clip: Path, count: int) -> list[tuple[float, str]]:
     for frame in re.split(r"\] n: *\d+ ", log)[1 : count + 1]:
         time = re.search(r"pts_time:(\S+)", frame)
         lines = re.findall(r"(?:2094-40|rpu_type=|channel \d|color metadata).*", frame)
+        # The coefficients that a piece does not use are left over from earlier frames.
+        lines = [line.split("poly_coef=")[0] for line in lines]
         found.append((float(time[1]) if time else 0.0, "\n".join(lines)))
     return found
 
