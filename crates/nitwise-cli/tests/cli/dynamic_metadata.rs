@@ -264,8 +264,9 @@ fn assert_metadata_stays_on_its_frame(folder: &Folder, name: &str) {
 
 #[test]
 fn an_rpu_stays_on_its_frame_through_reordering_a_late_start_and_av1() {
-    let name =
-        |index: usize| if index.count_ones() % 2 == 0 { "profile-8.1" } else { "profile-8.4" };
+    let name = |index: usize| {
+        if index.count_ones().is_multiple_of(2) { "profile-8.1" } else { "profile-8.4" }
+    };
     let folder = with_rpus(AS_PQ, |index| Some(rpu(name(index))));
     folder.nitwise("convert in.hevc reordered.mp4 --to hdr10");
     assert_eq!(by_ffmpeg(&folder, "reordered.mp4"), by_ffmpeg(&folder, "in.hevc"));
