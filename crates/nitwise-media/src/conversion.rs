@@ -6,7 +6,7 @@ use std::sync::mpsc::SyncSender;
 
 use nitwise::{Converter, Format, GainMap, Options, PixelLimit, SideData, Transfer, make_gain_map};
 
-use crate::dynamic_metadata;
+use crate::dynamic_carriage;
 use crate::framing::Framing;
 use crate::photo::{Capture, PhotoMetadata};
 use crate::picture::frame_bytes;
@@ -67,7 +67,7 @@ impl Conversion {
                 "its alpha is dropped, because the output has none",
             ));
         }
-        dynamic_metadata::report_missing_curve(options, &side_data, &input.shared_warnings());
+        dynamic_carriage::report_missing_curve(options, &side_data, &input.shared_warnings());
         destination.protect_inputs(input.files());
         let video_metadata = exchange_capture(&mut input, &destination)?;
         let pictures = PictureConverter {
@@ -301,7 +301,7 @@ impl PictureConverter {
     }
 
     fn dynamic_metadata(&self, source: &SideData, size: (usize, usize)) -> SideData {
-        dynamic_metadata::carried(
+        dynamic_carriage::carried(
             source,
             size,
             self.converter.plan(),

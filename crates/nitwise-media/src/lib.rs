@@ -22,6 +22,7 @@
 mod atomic;
 mod conversion;
 mod destination;
+mod dynamic_carriage;
 mod dynamic_metadata;
 mod error;
 mod ffmpeg;
