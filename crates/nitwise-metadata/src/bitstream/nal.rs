@@ -180,10 +180,17 @@ pub(super) fn edit_unit(codec: Codec, unit: Cursor, pass: &mut Pass) -> Result<U
         NalKind::Slice { .. } if payload.is_empty() => {
             return Err(Error::cut_short("a slice", unit.offset));
         }
+        NalKind::Slice { .. } => {
+            pass.has_seen_slice = true;
+            UnitAction::Keep
+        }
         NalKind::Extra(extra) => {
             pass.report.extras.insert(extra);
             if let Some(rpu) = unit.rest.strip_prefix(&RPU_HEADER) {
                 pass.report.rpu = Some(unescape(rpu));
+                if !pass.has_seen_slice {
+                    pass.report.leading_rpu.clone_from(&pass.report.rpu);
+                }
             }
             UnitAction::Keep
         }

@@ -9,6 +9,7 @@ pub(super) struct Pass<'a> {
     pub(super) edit: &'a Edit,
     out: Option<&'a mut Vec<u8>>,
     pub(super) report: Report,
+    pub(super) has_seen_slice: bool,
 }
 
 impl<'a> Pass<'a> {
@@ -17,7 +18,7 @@ impl<'a> Pass<'a> {
         out: Option<&'a mut Vec<u8>>,
         walk: impl FnOnce(&mut Pass) -> Result<()>,
     ) -> Result<Report> {
-        let mut pass = Pass { edit, out, report: Report::default() };
+        let mut pass = Pass { edit, out, report: Report::default(), has_seen_slice: false };
         walk(&mut pass).map(|()| pass.report)
     }
 

@@ -22,6 +22,10 @@ pub struct Report {
     pub extras: BTreeSet<Extra>,
     /// The Dolby Vision RPU, as [`RpuReader`](crate::dynamic::RpuReader) takes it.
     pub rpu: Option<Vec<u8>>,
+    /// An RPU that comes before any slice. Some streams put it after an end of sequence, where
+    /// FFmpeg starts the next packet, so it may be the previous picture's.
+    #[doc(hidden)]
+    pub leading_rpu: Option<Vec<u8>>,
     /// The HDR10+ message, as [`read_hdr10_plus`](crate::dynamic::read_hdr10_plus) takes it.
     pub hdr10_plus: Option<Vec<u8>>,
 }

@@ -31,6 +31,8 @@ struct Pending {
 pub(super) struct DynamicMetadata {
     rpus: RpuReader,
     pending: VecDeque<Pending>,
+    /// Whether each of the last two packets had an RPU.
+    had_rpu: [bool; 2],
     /// What the last picture had. It holds for a picture that has none of its own.
     current: SideData,
     /// Whether the container's record says that the base layer is IPT.
@@ -45,6 +47,7 @@ impl DynamicMetadata {
         DynamicMetadata {
             rpus: RpuReader::new(),
             pending: VecDeque::new(),
+            had_rpu: [false; 2],
             current: SideData::default(),
             declares_ipt: matches!(track.dolby_vision(), Some((5 | 10 | 20, 0))),
             chosen_matrix: from.matrix.or(from.preset.map(|preset| preset.matrix)),
@@ -54,7 +57,12 @@ impl DynamicMetadata {
 
     /// `report` is what the packet's bitstream holds, if that can be parsed.
     pub(super) fn read(&mut self, packet: &Packet, report: Option<&Report>) {
+        let late = report.and_then(|it| it.leading_rpu.as_deref()).filter(|_| self.awaits_rpu());
+        if let Some((bytes, previous)) = late.zip(self.pending.back_mut()) {
+            previous.rpu = Some(self.rpus.read(bytes).map(Arc::new));
+        }
         let rpu = report.and_then(|report| report.rpu.as_deref());
+        self.had_rpu = [self.had_rpu[1], rpu.is_some()];
         let message = report.and_then(|report| report.hdr10_plus.as_deref());
         if self.pending.len() == MAX_PENDING {
             self.pending.pop_front();
@@ -68,6 +76,11 @@ impl DynamicMetadata {
                 .or(beside.as_deref())
                 .map(|bytes| read_hdr10_plus(bytes).map(Arc::new)),
         });
+    }
+
+    /// Whether the last packet lacks an RPU that the next one may start with.
+    pub(super) fn awaits_rpu(&self) -> bool {
+        self.had_rpu == [true, false]
     }
 
     /// The side data of the picture at `pts`. If it is IPT, its `description` is made to say so.
@@ -147,5 +160,6 @@ impl DynamicMetadata {
     /// Forgets the packets that a seek has discarded.
     pub(super) fn reset(&mut self) {
         self.pending.clear();
+        self.had_rpu = [false; 2];
     }
 }

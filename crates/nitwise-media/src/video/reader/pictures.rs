@@ -1,5 +1,7 @@
 //! Decodes the main video's packets into frames as they are shown: tagged, cropped and woven.
 
+use std::collections::VecDeque;
+
 use nitwise::SideData;
 use nitwise_metadata::Description;
 use nitwise_metadata::file::Crop;
@@ -34,6 +36,8 @@ pub(super) struct Pictures {
     codec: String,
     in_band: InBandMetadata,
     dynamic: DynamicMetadata,
+    /// Decoded pictures that wait for the next packet, which may hold the last one's RPU.
+    waiting: VecDeque<Decoded>,
     weaver: Weaver,
     crop: Option<Crop>,
     /// The field order that the container declares.
@@ -78,6 +82,7 @@ impl Pictures {
             codec: track.codec(),
             in_band: InBandMetadata::new(track, video.description, options.limit)?,
             dynamic: DynamicMetadata::new(track, &options.from, warnings),
+            waiting: VecDeque::new(),
             weaver: Weaver::default(),
             crop: video.crop,
             container_order: video.field_order,
@@ -144,7 +149,13 @@ impl Pictures {
                 }
             };
             self.check_for_damage(decoded.as_ref(), damage)?;
-            let Some(decoded) = decoded else {
+            let is_waiting = self.dynamic.awaits_rpu() && !self.is_draining;
+            let has_more = decoded.is_some();
+            self.waiting.extend(decoded);
+            if is_waiting && has_more {
+                continue;
+            }
+            let Some(decoded) = self.waiting.pop_front_if(|_| !is_waiting) else {
                 return if self.is_draining { self.weaver.flush() } else { Ok(None) };
             };
             // FFmpeg marks an HEVC picture as interlaced only if it is a single field.
@@ -164,6 +175,7 @@ impl Pictures {
         self.decoder.reset();
         self.in_band.reset();
         self.dynamic.reset();
+        self.waiting.clear();
         self.weaver.reset();
         (self.may_lack_references, self.is_draining) = (true, false);
     }
