@@ -18,12 +18,16 @@ pub(crate) fn dropped(name: &str, cause: &str) -> Warning {
 
 /// Names as lost whatever dynamic metadata an output that cannot hold any is given.
 pub(crate) fn report_unwritten(side_data: &SideData, warnings: &Warnings) {
+    report_dropped(side_data, "it needs HEVC or AV1", warnings);
+}
+
+pub(crate) fn report_dropped(side_data: &SideData, cause: &str, warnings: &Warnings) {
     let present = [
         (HDR10_PLUS, side_data.hdr10_plus.is_some()),
         (DOLBY_VISION, side_data.dolby_vision.is_some()),
     ];
     for (name, _) in present.into_iter().filter(|(_, is_present)| *is_present) {
-        warnings.add(dropped(name, "it needs HEVC or AV1"));
+        warnings.add(dropped(name, cause));
     }
 }
 

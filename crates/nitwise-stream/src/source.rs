@@ -20,6 +20,7 @@ impl Reader {
     fn open(path: &Path, input: &InputOptions, engine: &Options) -> Result<Reader> {
         if !nitwise_media::is_scene(path) {
             let mut input = Input::open(path, input)?;
+            input.drop_dynamic_metadata("a stream carries only static metadata");
             input.auto_rotate();
             return Ok(Reader::File(input.into()));
         }

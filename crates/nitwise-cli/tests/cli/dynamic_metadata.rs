@@ -97,7 +97,13 @@ fn profile_5_is_reconstructed_in_a_scene() {
             "scene.toml",
             format!("[canvas]\nsize = [96, 64]\n[[layer]]\nsource = {source}"),
         );
-        folder.nitwise("compose scene.toml scene.y4m -y --to hdr10,peak=10000 --frames 2");
+        let said =
+            folder.nitwise("compose scene.toml scene.y4m -y --to hdr10,peak=10000 --frames 2");
+        assert_eq!(
+            said.contains("Dolby Vision metadata is dropped"),
+            source == "'in.hevc'",
+            "{said}"
+        );
         codes(&folder, "scene.y4m --from hdr10 --to hdr10")
     });
     assert!(mean_difference(&ipt, &plain) < 1.0);
@@ -120,6 +126,23 @@ fn a_damaged_or_missing_rpu_takes_the_last_good_one_or_is_an_error() {
     }
     let folder = with_rpus("-color_range pc", |_| damaged());
     folder.assert_refused("convert in.hevc out.y4m", "its first Dolby Vision RPU is damaged");
+}
+
+/// dovi_tool has written streams in this order. FFmpeg starts a packet at the end of sequence.
+#[test]
+fn an_rpu_after_an_end_of_sequence_belongs_to_the_picture_before() {
+    let name = |index| if index == 23 { "profile-8.1-halved-bars" } else { "profile-8.1" };
+    let folder = with_rpus(AS_PQ, |index| Some(rpu(name(index))));
+    let mut stream = folder.read("in.hevc");
+    let last_rpu = stream.windows(5).rposition(|bytes| bytes == [0, 0, 1, 0x7c, 1]).unwrap();
+    stream.splice(last_rpu..last_rpu, [0, 0, 1, 0x48, 1]);
+    folder.write("twice.hevc", stream.repeat(2));
+    for (threads, start) in [(1, 0.94), (2, 1.94)] {
+        let part = format!("--threads {threads} --start {start} --frames 1");
+        let said = folder.nitwise(&format!("convert twice.hevc out.mp4 -y --to hdr10 {part}"));
+        assert!(!said.contains("missing"), "{said}");
+        assert_eq!(first_rpu(&folder, "out.mp4"), Some(rpu(name(23))));
+    }
 }
 
 #[test]

@@ -14,6 +14,7 @@ use nitwise::{Assumption, Format, SideData, SignalSpec};
 
 pub use self::content::{Content, is_scene};
 pub use self::info::Info;
+use crate::dynamic_metadata::report_dropped;
 use crate::ffmpeg::PacketQueue;
 use crate::photo::PhotoMetadata;
 use crate::rotate::Rotator;
@@ -51,6 +52,8 @@ pub struct Input {
     from: SignalSpec,
     /// The first picture, until it is read.
     first_picture: Option<Picture>,
+    /// The first picture's HDR10+ and Dolby Vision metadata.
+    first_dynamic: SideData,
     /// The packets that were read while looking for the first picture.
     early_packets: PacketQueue,
     /// Packets held back because they may start after the last picture.
@@ -171,6 +174,7 @@ impl Input {
             tracks: source_info.tracks,
             source,
             from: options.from,
+            first_dynamic: first_picture.frame().side_data().clone(),
             first_picture: Some(first_picture),
             early_packets: packets,
             held_packets: VecDeque::new(),
@@ -247,6 +251,12 @@ impl Input {
 
     pub(crate) fn tracks_mut(&mut self) -> &mut Tracks {
         &mut self.tracks
+    }
+
+    /// Names any dynamic metadata as lost, for a reader that does not pass it on.
+    #[doc(hidden)]
+    pub fn drop_dynamic_metadata(&self, cause: &str) {
+        report_dropped(&self.first_dynamic, cause, &self.warnings);
     }
 
     /// Withdraws the warning that a gain map is dropped, for a reader that applies it.

@@ -178,6 +178,11 @@ impl Composition {
         let mut compositor = self.compositor(&destination, options)?;
         self.frames = if destination.is_one_still() { Some(1) } else { self.frames };
         destination.protect_inputs(&self.loader.files);
+        if compositor.output().signal.transfer.is_hdr() && !destination.is_one_still() {
+            for clip in &self.loader.clips {
+                clip.reader.lock().input.drop_dynamic_metadata("it describes one layer alone");
+            }
+        }
         let audio = self.choose_audio();
         let mut output = match &audio {
             Some(reader) => {
