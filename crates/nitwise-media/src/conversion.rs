@@ -283,8 +283,6 @@ impl PictureConverter {
             (*self.converter.plan().target(), self.set_geometry_for(source.size())?);
         let mut target = self.pool.picture(format, size, source.timing)?;
         target.interlaced = source.interlaced;
-        target.side_data = self.dynamic_metadata(&source.side_data, source.size());
-        target.side_data.captions = source.side_data.captions.clone();
         target.metadata = source.metadata.clone().or_else(|| self.video_metadata.clone());
         if let Some(metadata) = &mut target.metadata
             && self.framing.cut_axes().contains(&true)
@@ -293,6 +291,9 @@ impl PictureConverter {
         }
         let frame = source.frame_with_side_data();
         self.converter.convert(&frame, &mut target.frame_mut()?)?;
+        // What is carried depends on the plan, which `convert` has revised for this frame.
+        target.side_data = self.dynamic_metadata(&source.side_data, source.size());
+        target.side_data.captions = source.side_data.captions.clone();
         if self.writes_gain_map {
             let map = make_gain_map(self.converter.plan(), &frame, &target.frame())?;
             target.side_data.gain_map = map.map(Arc::new);
