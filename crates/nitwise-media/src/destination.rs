@@ -131,6 +131,7 @@ impl Destination {
     }
 
     /// Whether the output is a still that takes [`OutputOptions::quality`].
+    #[doc(hidden)]
     pub fn is_lossy_still(&self) -> bool {
         matches!(self.kind, Kind::Still(encoding) if encoding.is_lossy())
     }

@@ -214,7 +214,8 @@ impl Input {
     pub fn typed_warnings(&self) -> Vec<Warning> {
         let mut warnings = self.warnings.for_file(&self.name);
         if self.uses_gain_maps {
-            warnings.retain(|warning| *warning != unused_gain_map().at(&self.name));
+            let obsolete = unused_gain_map().at(&self.name);
+            warnings.retain(|warning| *warning != obsolete);
         }
         warnings
     }
