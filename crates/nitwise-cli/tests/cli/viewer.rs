@@ -1,7 +1,7 @@
 //! Tests `nitwise view` on a virtual X display. It needs a Vulkan driver, such as lavapipe.
 
 use std::io::{BufRead, BufReader};
-use std::process::{Child, Stdio};
+use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
 use crate::dynamic_metadata::with_profile_5;
@@ -39,6 +39,12 @@ fn start_display(folder: &Folder) -> (Running, String) {
     (server, number)
 }
 
+fn on_display(folder: &Folder, number: &str, program: &str, words: &str) -> Command {
+    let mut command = folder.command(program, words);
+    command.env("DISPLAY", format!(":{number}")).env_remove("WAYLAND_DISPLAY");
+    command
+}
+
 fn screenshot(folder: &Folder, number: &str) -> Vec<u8> {
     folder.ffmpeg(&format!(
         "-f x11grab -draw_mouse 0 -i :{number} -frames:v 1 -pix_fmt rgb24 -f rawvideo -"
@@ -52,9 +58,8 @@ fn the_viewer_reconstructs_profile_5() {
     folder.nitwise("convert one.hevc expected.png --pixel-format rgb24");
     let ((_server, number), expected) =
         (start_display(&folder), folder.decode("expected.png", "rgb24"));
-    let mut view = folder.command(NITWISE, "view one.hevc");
-    view.env("DISPLAY", format!(":{number}")).env_remove("WAYLAND_DISPLAY").stderr(Stdio::null());
-    let _viewer = Running(view.spawn().unwrap());
+    let mut view = on_display(&folder, &number, NITWISE, "view one.hevc");
+    let _viewer = Running(view.stderr(Stdio::null()).spawn().unwrap());
     eventually("the picture", || worst_difference(&screenshot(&folder, &number), &expected) <= 1);
 }
 
@@ -67,18 +72,16 @@ fn the_viewer_seeks_within_the_video() {
         "-f lavfi -i color=s=96x64:r=1:d=30,format=gbrp,geq={steps} -c:v ffv1 steps.mkv"
     ));
     let (_server, number) = start_display(&folder);
-    let on_display = |program: &str, words: &str| {
-        let mut command = folder.command(program, words);
-        command.env("DISPLAY", format!(":{number}")).env_remove("WAYLAND_DISPLAY");
-        command.stderr(Stdio::null()).spawn().unwrap()
+    let start = |program: &str, words: &str| {
+        on_display(&folder, &number, program, words).stderr(Stdio::null()).spawn().unwrap()
     };
-    let _viewer = Running(on_display(NITWISE, "view steps.mkv --from srgb --start 10"));
+    let _viewer = Running(start(NITWISE, "view steps.mkv --from srgb --start 10"));
     let shows =
         |grey: u8| eventually(&format!("grey {grey}"), || screenshot(&folder, &number)[0] == grey);
     for (keys, grey) in [("space Down Down Down", 0), ("Up", 100), ("Up Up Up", 200), ("Down", 100)]
     {
         let words = format!("search --sync --name steps.mkv windowfocus --sync key {keys}");
-        assert!(on_display("xdotool", &words).wait().unwrap().success());
+        assert!(start("xdotool", &words).wait().unwrap().success());
         shows(grey);
     }
 }
@@ -88,11 +91,7 @@ fn the_viewer_shows_what_convert_writes_and_obeys_its_keys() {
     let folder = Folder::with_hdr10();
     folder.ffmpeg("-i hdr.mp4 -frames:v 1 -an -c copy one.mp4");
     let (_server, number) = start_display(&folder);
-    let on_display = |program: &str, words: &str| {
-        let mut command = folder.command(program, words);
-        command.env("DISPLAY", format!(":{number}")).env_remove("WAYLAND_DISPLAY");
-        command
-    };
+    let on_display = |program: &str, words: &str| on_display(&folder, &number, program, words);
     let mut viewer =
         Running(on_display(NITWISE, "view one.mp4").stderr(Stdio::piped()).spawn().unwrap());
     let xdotool = |words: &str| {
