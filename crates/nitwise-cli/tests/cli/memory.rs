@@ -62,3 +62,21 @@ fn video_is_not_held_for_late_audio_or_sparse_subtitles() {
     };
     assert_flat(arguments, &["convert in.mkv out.mov --codec rawvideo --pixel-format rgb24"]);
 }
+
+#[test]
+fn audio_waits_for_an_encoder_that_lags_by_many_seconds() {
+    let folder = Folder::new();
+    folder.ffmpeg(&format!(
+        "-f lavfi -i testsrc2=s=64x64:r=2:d=40 -t 40 {AUDIO} {H264} -c:a pcm_s16le in.mov"
+    ));
+    folder.nitwise("convert in.mov out.mkv --to hdr10");
+    let packets = folder.ffprobe("-show_entries packet=pts_time out.mkv");
+    let mut latest = 0.0_f64;
+    // Matroska is read in the order in which it was written.
+    for packet in packets["packets"].as_array().unwrap() {
+        let time: f64 = packet["pts_time"].as_str().unwrap().parse().unwrap();
+        assert!(time > latest - 5.0, "a packet of {time} s follows one of {latest} s");
+        latest = latest.max(time);
+    }
+    assert!(latest > 39.0);
+}

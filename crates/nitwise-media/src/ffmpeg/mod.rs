@@ -13,6 +13,7 @@ mod compat;
 pub(crate) mod decoder;
 pub(crate) mod demuxer;
 mod dictionary;
+mod early_packets;
 mod encoder;
 mod ffi;
 mod geometry;

@@ -4,6 +4,7 @@ use std::io::{Seek, Write};
 use std::ptr;
 
 use super::dictionary::Dictionary;
+use super::early_packets::EarlyPackets;
 use super::ffi::{c_string, ratio, rational, slice, text};
 use super::io::{Io, refuse_to_open};
 use super::owner::owner;
@@ -12,11 +13,6 @@ use super::status::{allocated, check, out_of_memory};
 use super::track::{Chapter, Track};
 use super::{compat, log, sys};
 use crate::{ErrorKind, Ratio, Result};
-
-/// How much of the other tracks may wait in memory for the first track, which is the video.
-const MAX_WAITING_BYTES: usize = 4 << 20;
-/// How long the video waits for a track that is late or sparse. It is FFmpeg's default.
-const MAX_VIDEO_WAIT_SECONDS: f64 = 10.0;
 
 owner!(Context, sys::AVFormatContext, free_context);
 
@@ -31,8 +27,9 @@ pub(crate) struct Muxer<W> {
     io: Io<W>,
     /// The decoding time last written to each track.
     last_times: Vec<Option<i64>>,
-    /// The size of the packets written since the first track's last.
-    waiting_bytes: usize,
+    /// How far the first track, which is the video, has been written.
+    video_seconds: f64,
+    early: EarlyPackets,
 }
 
 impl<W: Write + Seek> Muxer<W> {
@@ -47,7 +44,8 @@ impl<W: Write + Seek> Muxer<W> {
         let mut context = Context::new(raw)?;
         context.pb = io.context;
         context.io_open = Some(refuse_to_open);
-        Ok(Muxer { context, io, last_times: Vec::new(), waiting_bytes: 0 })
+        let (video_seconds, early) = (f64::NEG_INFINITY, EarlyPackets::default());
+        Ok(Muxer { context, io, last_times: Vec::new(), video_seconds, early })
     }
 
     /// Whether parameter sets belong in the header, and not before each keyframe.
@@ -112,19 +110,22 @@ impl<W: Write + Seek> Muxer<W> {
         let dts = packet.dts().or(packet.pts()).max(earliest);
         packet.set_times(packet.pts().max(dts), dts, packet.duration());
         self.last_times[track] = dts;
-        // At a low frame rate, an encoder's look-ahead puts the video far behind. Players would
-        // not find it after so much audio, so that lag does not count toward the limit.
-        let seconds = |track: usize| {
-            let unit = ratio(streams[track].time_base).map_or(0.0, Ratio::to_f64);
-            self.last_times[track].unwrap_or(0) as f64 * unit
-        };
-        let lag = (0..streams.len()).map(|track| seconds(track) - seconds(0)).fold(0.0, f64::max);
-        self.context.max_interleave_delta = ((MAX_VIDEO_WAIT_SECONDS + lag) * 1e6) as i64;
-        self.waiting_bytes = if track == 0 { 0 } else { self.waiting_bytes + packet.footprint() };
-        self.interleave(Some(packet))?;
-        if self.waiting_bytes > MAX_WAITING_BYTES {
-            self.waiting_bytes = 0;
-            self.interleave(None)?;
+        if track == 0 {
+            self.video_seconds = dts.unwrap_or(0) as f64 * packet.time_base.to_f64();
+            self.interleave(Some(packet))?;
+        } else {
+            self.early.push(packet)?;
+        }
+        self.write_due(self.video_seconds)
+    }
+
+    fn write_due(&mut self, until_seconds: f64) -> Result<()> {
+        while let Some(packet) = self.early.pop_due(until_seconds)? {
+            let has_given_up_on_video = packet.seconds() > Some(self.video_seconds);
+            self.interleave(Some(packet))?;
+            if has_given_up_on_video {
+                self.interleave(None)?;
+            }
         }
         Ok(())
     }
@@ -155,6 +156,7 @@ impl<W: Write + Seek> Muxer<W> {
 
     /// Writes the trailer, and returns the underlying stream.
     pub(crate) fn finish(mut self) -> Result<W> {
+        self.write_due(f64::INFINITY)?;
         // SAFETY: the context is live; this also flushes its buffer.
         let status = unsafe { sys::av_write_trailer(self.context.0) };
         self.io.check(status, ErrorKind::Io, "the file cannot be finished")?;

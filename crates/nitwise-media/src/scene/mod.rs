@@ -24,8 +24,8 @@ use crate::{
 
 /// How far past the last picture to read, in seconds, to find the audio that belongs before it.
 const MAX_INTERLEAVE_SECONDS: f64 = 2.0;
-/// The search for that audio ends after this many later packets. A subtitle may come early.
-const MAX_PACKETS_AHEAD: usize = 64;
+/// The search for that audio ends after this much of later packets. A subtitle may come early.
+const MAX_BYTES_AHEAD: usize = 1 << 20;
 
 /// A loaded scene file, which renders pictures at a constant frame rate.
 #[derive(Debug)]
@@ -235,10 +235,13 @@ impl Composition {
         let mut upcoming: Vec<TrackPacket> = Vec::new();
         let mut due = |end: f64| -> Result<Vec<TrackPacket>> {
             let horizon = Some(end + MAX_INTERLEAVE_SECONDS);
+            let bytes_ahead = |packets: &[TrackPacket]| -> usize {
+                let ahead = packets.iter().filter(|packet| packet.seconds() > horizon);
+                ahead.map(|packet| packet.0.footprint()).sum()
+            };
             let mut reader = audio.map(SharedReader::lock);
             while let Some(packets) = reader.as_mut().and_then(|reader| reader.packets.as_mut())
-                && upcoming.iter().filter(|packet| packet.seconds() > horizon).count()
-                    < MAX_PACKETS_AHEAD
+                && bytes_ahead(&upcoming) < MAX_BYTES_AHEAD
                 && let Some(packet) = packets.pop()?
             {
                 upcoming.push(TrackPacket(packet));
