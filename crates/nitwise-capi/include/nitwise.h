@@ -10,6 +10,11 @@
 #include <stddef.h>
 #include <stdint.h>
 
+// libnitwise-core has no streaming, and so links no FFmpeg. Its pkg-config file defines this.
+#ifndef NITWISE_CORE
+#define NITWISE_STREAMING
+#endif
+
 // For `nitwise_bitstream_rewrite`: the code points, the range and the chroma siting.
 #define NITWISE_EDIT_SIGNAL 1
 
@@ -25,17 +30,49 @@
 // The ambient viewing environment.
 #define NITWISE_EDIT_AMBIENT 16
 
+// The most layers on a canvas.
+#define NITWISE_MAX_LAYERS 1024
+
+// Layer flag: the stored values have been multiplied by their alpha.
+#define NITWISE_LAYER_PREMULTIPLIED 1
+
+// Layer flag: blend on gamma-encoded values, as browsers do, and not in linear light.
+#define NITWISE_LAYER_GAMMA_BLENDING 2
+
+// How many frames beyond the current one a converter takes into account.
+#define NITWISE_LOOK_AHEAD 8
+
+// Output flag: the source's bytes are right as they are. Only its tags may need to change.
+#define NITWISE_OUTPUT_PASSTHROUGH 1
+
+// Output flag: the source's HDR10+ and Dolby Vision metadata is still true. Otherwise, remove it.
+#define NITWISE_OUTPUT_KEEPS_DYNAMIC_METADATA 2
+
+// Output flag: the conversion depends on the content, so looking ahead is worth while.
+#define NITWISE_OUTPUT_ADAPTIVE 4
+
+// Output flag: the picture is scaled, and its pixels are square.
+#define NITWISE_OUTPUT_RESIZED 8
+
+#if defined(NITWISE_STREAMING)
 // Client capability: send 10 bits even in SDR.
 #define NITWISE_CAP_TEN_BIT 1
+#endif
 
+#if defined(NITWISE_STREAMING)
 // Client capability: the display can show HDR10.
 #define NITWISE_CAP_HDR10 2
+#endif
 
+#if defined(NITWISE_STREAMING)
 // Client capability: the display can show HLG.
 #define NITWISE_CAP_HLG 4
+#endif
 
+#if defined(NITWISE_STREAMING)
 // Client capability: the user wants SDR, whatever the display can show.
 #define NITWISE_CAP_DECLINE_HDR 8
+#endif
 
 // The result of a call. Errors are negative, and leave a message for `nitwise_last_error`.
 typedef enum NitwiseStatus {
@@ -129,8 +166,13 @@ typedef enum NitwiseCodec {
   NITWISE_CODEC_PRORES = 5,
 } NitwiseCodec;
 
+// Draws layers for one output. Use it from one thread at a time.
+typedef struct NitwiseCanvas NitwiseCanvas;
+
+#if defined(NITWISE_STREAMING)
 // A connection to a host. One thread may pull frames while another pulls metadata.
 typedef struct NitwiseClient NitwiseClient;
+#endif
 
 // Converts the frames of one video. Use it from one thread at a time.
 typedef struct NitwiseConverter NitwiseConverter;
@@ -191,6 +233,122 @@ typedef struct NitwiseDescription {
   double ambient_light[2];
 } NitwiseDescription;
 
+// A converter's settings, as the strings that the `nitwise` command takes. Only the pixel formats
+// are required; any other null string means the default.
+typedef struct NitwiseConverterConfig {
+  // `sizeof(NitwiseConverterConfig)`.
+  uint32_t struct_size;
+  // The number of threads, up to 1024. 1 uses the caller's thread; 0 uses a pool with one thread
+  // per core, shared with other converters.
+  uint32_t threads;
+  // The source's signal, such as "hdr10". Overrides the tags from `nitwise_converter_set_source`.
+  const char *from;
+  // The source's pixel format, by FFmpeg's name, such as "p010le".
+  const char *from_pixels;
+  // The target's signal; "sdr" by default.
+  const char *to;
+  // The target's pixel format. "auto" is planar, with the source's subsampling, in 8 bits for
+  // SDR and 10 for HDR.
+  const char *to_pixels;
+  // The tone mapper. "auto" measures each scene; a static curve such as "bt2390" or "hable"
+  // depends on the metadata's peak; "clip" loses highlight detail.
+  const char *tone_map;
+  // The gamut mapper: "auto" keeps hue, "clip" shifts it, "desaturate" keeps luminance, and
+  // "warn" marks out-of-gamut pixels.
+  const char *gamut_map;
+  // The inverse tone mapper: "none", "auto", "bt2446a", "mid-level" or "statistics". Any but
+  // "none" changes the SDR grade.
+  const char *expand;
+  // A gain on linear light, in stops, or "auto". Raising it compresses or clips more highlights.
+  const char *exposure;
+  // "auto" (when the bit depth drops), "none" or "ordered". Dither hides banding, but adds a
+  // pattern.
+  const char *dither;
+} NitwiseConverterConfig;
+
+// A frame's memory. No alignment is needed, and planes that the format lacks are ignored.
+typedef struct NitwiseFrame {
+  // `sizeof(NitwiseFrame)`.
+  uint32_t struct_size;
+  // The width in pixels.
+  uint32_t width;
+  // The height in pixels.
+  uint32_t height;
+  // 1 if alternate rows belong to two fields.
+  uint32_t is_interlaced;
+  // The first row of each plane, in FFmpeg's order.
+  uint8_t *planes[4];
+  // The stride of each plane, in bytes.
+  size_t strides[4];
+} NitwiseFrame;
+
+// One picture on a canvas.
+typedef struct NitwiseLayer {
+  // `sizeof(NitwiseLayer)`.
+  uint32_t struct_size;
+  // `NITWISE_LAYER_*` flags.
+  uint32_t flags;
+  // The picture.
+  const struct NitwiseFrame *frame;
+  // Its pixel format, by FFmpeg's name.
+  const char *pixels;
+  // Its signal, such as "srgb", or null. Overrides `description`.
+  const char *signal;
+  // Its tags and static metadata, or null.
+  const struct NitwiseDescription *description;
+  // The left edge, which may be off the canvas.
+  int32_t x;
+  // The top edge.
+  int32_t y;
+  // The width that it is scaled to, in linear light; 0 keeps its own.
+  uint32_t width;
+  // The height that it is scaled to; 0 keeps its own.
+  uint32_t height;
+  // From 0, opaque, to 1, invisible.
+  double transparency;
+} NitwiseLayer;
+
+// All that a decoder says of a frame.
+typedef struct NitwiseInput {
+  // `sizeof(NitwiseInput)`.
+  uint32_t struct_size;
+  // The width in pixels.
+  uint32_t width;
+  // The height in pixels.
+  uint32_t height;
+  // A pixel's width over its height, which matters to "resize"; 0 is square.
+  float pixel_aspect;
+  // The pixel format, by FFmpeg's name.
+  const char *pixels;
+  // The tags and the static metadata, or null if there are none.
+  const struct NitwiseDescription *description;
+  // The Dolby Vision RPU, or null. It may have its NAL unit's header and emulation prevention.
+  // Profile 5 is reconstructed by it, whatever the tags say.
+  const uint8_t *rpu;
+  // The size of `rpu`. With 0, the frame has an RPU that the decoder does not hand out: an error
+  // if the picture needs it.
+  size_t rpu_size;
+  // The ITU-T T.35 message of HDR10+, from its country code on, or null.
+  const uint8_t *hdr10_plus;
+  // The size of `hdr10_plus`.
+  size_t hdr10_plus_size;
+} NitwiseInput;
+
+// The frame that a conversion fills.
+typedef struct NitwiseOutput {
+  // `sizeof(NitwiseOutput)`.
+  uint32_t struct_size;
+  // The width in pixels.
+  uint32_t width;
+  // The height in pixels.
+  uint32_t height;
+  // `NITWISE_OUTPUT_*` flags. Later versions may set others.
+  uint32_t flags;
+  // The pixel format, by FFmpeg's name. The string is never freed.
+  const char *pixels;
+} NitwiseOutput;
+
+#if defined(NITWISE_STREAMING)
 // Details of a stream's last frame that a `NitwiseDescription` does not hold.
 typedef struct NitwiseColorInfo {
   // `sizeof(NitwiseColorInfo)`.
@@ -210,54 +368,7 @@ typedef struct NitwiseColorInfo {
   // Why the signal differs from the source's, or from what was asked for; or "".
   char downgrade[128];
 } NitwiseColorInfo;
-
-// A frame's memory. No alignment is needed, and planes that the format lacks are ignored.
-typedef struct NitwiseFrame {
-  // `sizeof(NitwiseFrame)`.
-  uint32_t struct_size;
-  // The width in pixels.
-  uint32_t width;
-  // The height in pixels.
-  uint32_t height;
-  // 1 if alternate rows belong to two fields.
-  uint32_t is_interlaced;
-  // The first row of each plane, in FFmpeg's order.
-  uint8_t *planes[4];
-  // The stride of each plane, in bytes.
-  size_t strides[4];
-} NitwiseFrame;
-
-// A converter's settings, as the strings that the `nitwise` command takes. Only the pixel formats
-// are required; any other null string means the default.
-typedef struct NitwiseConverterConfig {
-  // `sizeof(NitwiseConverterConfig)`.
-  uint32_t struct_size;
-  // The number of threads, up to 1024. 1 uses the caller's thread; 0 uses a pool with one thread
-  // per core, shared with other converters.
-  uint32_t threads;
-  // The source's signal, such as "hdr10". Overrides the tags from `nitwise_converter_set_source`.
-  const char *from;
-  // The source's pixel format, by FFmpeg's name, such as "p010le".
-  const char *from_pixels;
-  // The target's signal; "sdr" by default.
-  const char *to;
-  // The target's pixel format.
-  const char *to_pixels;
-  // The tone mapper. "auto" measures each scene; a static curve such as "bt2390" or "hable"
-  // depends on the metadata's peak; "clip" loses highlight detail.
-  const char *tone_map;
-  // The gamut mapper: "auto" keeps hue, "clip" shifts it, "desaturate" keeps luminance, and
-  // "warn" marks out-of-gamut pixels.
-  const char *gamut_map;
-  // The inverse tone mapper: "none", "auto", "bt2446a", "mid-level" or "statistics". Any but
-  // "none" changes the SDR grade.
-  const char *expand;
-  // A gain on linear light, in stops, or "auto". Raising it compresses or clips more highlights.
-  const char *exposure;
-  // "auto" (when the bit depth drops), "none" or "ordered". Dither hides banding, but adds a
-  // pattern.
-  const char *dither;
-} NitwiseConverterConfig;
+#endif
 
 #ifdef __cplusplus
 extern "C" {
@@ -283,6 +394,25 @@ const char *nitwise_last_error(void);
 // The library's version, such as "0.1.0".
 const char *nitwise_version(void);
 
+// Makes a canvas, to be freed with `nitwise_canvas_free`. The `white` of `config->to` is where SDR
+// layers sit. `from` and `from_pixels` are ignored, and `expand` and `exposure` are refused.
+enum NitwiseStatus nitwise_canvas_new(const struct NitwiseConverterConfig *config,
+                                      struct NitwiseCanvas **canvas);
+
+// Draws `count` layers over black, the lowest first, into `target`, which overlaps none of them.
+// HDR is tone-mapped only where it must be. Keep each video at one index, where its curve lives.
+enum NitwiseStatus nitwise_canvas_draw(struct NitwiseCanvas *canvas,
+                                       const struct NitwiseLayer *const *layers,
+                                       size_t count,
+                                       const struct NitwiseFrame *target);
+
+// Gets the tags and the static metadata of the frames that are drawn.
+enum NitwiseStatus nitwise_canvas_describe_target(const struct NitwiseCanvas *canvas,
+                                                  struct NitwiseDescription *description);
+
+// Frees a canvas.
+enum NitwiseStatus nitwise_canvas_free(struct NitwiseCanvas *canvas);
+
 // Writes a description as a `NitwiseCarrier`'s bytes, rounded to its units.
 enum NitwiseStatus nitwise_carrier_write(uint32_t carrier,
                                          const struct NitwiseDescription *description,
@@ -297,65 +427,137 @@ enum NitwiseStatus nitwise_carrier_read(uint32_t carrier,
                                         size_t size,
                                         struct NitwiseDescription *description);
 
-// Gets the `NITWISE_CAP_*` flags of the display with this EDID.
-enum NitwiseStatus nitwise_edid_capabilities(const uint8_t *edid,
-                                             size_t size,
-                                             uint32_t *capabilities);
-
-// Connects to "HOST:PORT" within ten seconds. `capabilities` is an OR of `NITWISE_CAP_*`. Free the
-// client with `nitwise_client_free`.
-enum NitwiseStatus nitwise_client_connect(const char *address,
-                                          const char *key_file,
-                                          uint32_t capabilities,
-                                          struct NitwiseClient **client);
-
-// Tells the host that the display has changed. A new signal starts at an announced frame.
-enum NitwiseStatus nitwise_client_set_capabilities(const struct NitwiseClient *client,
-                                                   uint32_t capabilities);
-
-// Describes the last frame pulled, or before that what the host first offered. Until HDR10 has
-// metadata of its own, it is BT.2020 from 0.0001 to 1000 nits, with MaxCLL 1000 and MaxFALL 400.
-enum NitwiseStatus nitwise_client_color_info(const struct NitwiseClient *client,
-                                             struct NitwiseColorInfo *info,
-                                             struct NitwiseDescription *description);
-
-// Decodes the next frame. The client owns its planes, which are read-only and valid until the next
-// call. Returns `NITWISE_STATUS_TIMEOUT` or `NITWISE_STATUS_END` if there is no frame.
-enum NitwiseStatus nitwise_client_next_frame(const struct NitwiseClient *client,
-                                             uint32_t timeout_ms,
-                                             struct NitwiseFrame *frame);
-
-// Waits for HDR10 metadata that differs from the last returned. Returns `NITWISE_STATUS_TIMEOUT`
-// or `NITWISE_STATUS_END` if there is none, as in SDR and HLG.
-enum NitwiseStatus nitwise_client_next_hdr_metadata(const struct NitwiseClient *client,
-                                                    uint32_t timeout_ms,
-                                                    struct NitwiseDescription *description);
-
-// Disconnects and frees a client, which no other thread may still be using.
-enum NitwiseStatus nitwise_client_free(struct NitwiseClient *client);
-
 // Makes a converter, to be freed with `nitwise_converter_free`.
 enum NitwiseStatus nitwise_converter_new(const struct NitwiseConverterConfig *config,
                                          struct NitwiseConverter **converter);
 
-// Sets the source's tags and static metadata, at the start or when they change.
-enum NitwiseStatus nitwise_converter_set_source(struct NitwiseConverter *converter,
-                                                const struct NitwiseDescription *description);
+// Sets an option by the command's name for it, from the next frame that is converted: "from",
+// "to", "pixel-format", "tone-map", "gamut-map", "expand", "exposure", "lut" (a file),
+// "lut-placement", "dither", "chroma-filter", "crop", "resize", "threads", "simd" or "backend".
+// "" removes a signal, a LUT, a crop or a resize. An error changes nothing.
+//
+// A new "to", such as "edr,headroom=2.5", is cheap enough for every frame, and the tone curve
+// moves on smoothly.
+enum NitwiseStatus nitwise_converter_set_option(struct NitwiseConverter *converter,
+                                                const char *name,
+                                                const char *value);
 
-// Gets the tags and the static metadata of the converted frames.
-enum NitwiseStatus nitwise_converter_describe_target(const struct NitwiseConverter *converter,
-                                                     struct NitwiseDescription *description);
+// As the option "lut", from the bytes of a .cube file.
+enum NitwiseStatus nitwise_converter_set_lut(struct NitwiseConverter *converter,
+                                             const uint8_t *cube,
+                                             size_t size);
 
-// Converts the next frame into `target`, which must have the same size and not overlap the source.
+// Measures a frame that will be converted later, so that the tone curve is ready for what comes.
+// Pass every frame once, in order, up to `NITWISE_LOOK_AHEAD` frames before converting it. The
+// frame's memory is not kept, but its tags and side data are.
+enum NitwiseStatus nitwise_converter_look_ahead(struct NitwiseConverter *converter,
+                                                const struct NitwiseFrame *source);
+
+// Converts the next frame into `target`, which must not overlap the source. It has the source's
+// size, unless there is a crop or a resize.
 enum NitwiseStatus nitwise_converter_convert(struct NitwiseConverter *converter,
                                              const struct NitwiseFrame *source,
                                              const struct NitwiseFrame *target);
+
+// Forgets the look-ahead and earlier frames, as after a seek.
+enum NitwiseStatus nitwise_converter_reset(struct NitwiseConverter *converter);
+
+// The next warning about the frames so far, such as a tag that was guessed, or null if there is
+// none. Each is given once, and lasts until the next call.
+const char *nitwise_converter_next_warning(struct NitwiseConverter *converter);
 
 // Frees a converter.
 enum NitwiseStatus nitwise_converter_free(struct NitwiseConverter *converter);
 
 // Fills in the tags of a signal such as "hdr10" or "sdr,range=full". With "", all is unspecified.
 enum NitwiseStatus nitwise_describe(const char *signal, struct NitwiseDescription *description);
+
+// Writes the converter's conversion as a file of this `kind`: "cube", with `lut_size` points per
+// axis (2 to 129), or the shader "wgsl", "glsl", "hlsl", "metal" or "spv". Each takes and gives
+// full-range R'G'B', and has a fixed curve, for the source's stated peak.
+enum NitwiseStatus nitwise_converter_export(const struct NitwiseConverter *converter,
+                                            const char *kind,
+                                            uint32_t lut_size,
+                                            uint8_t *buffer,
+                                            size_t capacity,
+                                            size_t *size);
+
+// The name of each pixel format in turn, and then null. The strings are never freed.
+const char *nitwise_pixel_format_name(size_t index);
+
+// Sets the source's tags and static metadata, at the start or when they change.
+enum NitwiseStatus nitwise_converter_set_source(struct NitwiseConverter *converter,
+                                                const struct NitwiseDescription *description);
+
+// As `nitwise_converter_set_source`, with the layout and the dynamic metadata too. Call it for
+// each frame, before that is first passed in. Frames in the look-ahead keep what they had.
+enum NitwiseStatus nitwise_converter_set_input(struct NitwiseConverter *converter,
+                                               const struct NitwiseInput *input);
+
+// Sets the target by its tags, which override the option "to" where they are specified. PQ is
+// tone-mapped to the description's MaxCLL, or else to its mastering display's peak.
+enum NitwiseStatus nitwise_converter_set_target(struct NitwiseConverter *converter,
+                                                const struct NitwiseDescription *description);
+
+// Gets the tags and the static metadata that the next frame to be converted will have.
+enum NitwiseStatus nitwise_converter_describe_target(const struct NitwiseConverter *converter,
+                                                     struct NitwiseDescription *description);
+
+// Gets the layout that the next frame to be converted will have, at the size that
+// `nitwise_converter_set_input` gave.
+enum NitwiseStatus nitwise_converter_get_output(const struct NitwiseConverter *converter,
+                                                struct NitwiseOutput *output);
+
+#if defined(NITWISE_STREAMING)
+// Gets the `NITWISE_CAP_*` flags of the display with this EDID.
+enum NitwiseStatus nitwise_edid_capabilities(const uint8_t *edid,
+                                             size_t size,
+                                             uint32_t *capabilities);
+#endif
+
+#if defined(NITWISE_STREAMING)
+// Connects to "HOST:PORT" within ten seconds. `capabilities` is an OR of `NITWISE_CAP_*`. Free the
+// client with `nitwise_client_free`.
+enum NitwiseStatus nitwise_client_connect(const char *address,
+                                          const char *key_file,
+                                          uint32_t capabilities,
+                                          struct NitwiseClient **client);
+#endif
+
+#if defined(NITWISE_STREAMING)
+// Tells the host that the display has changed. A new signal starts at an announced frame.
+enum NitwiseStatus nitwise_client_set_capabilities(const struct NitwiseClient *client,
+                                                   uint32_t capabilities);
+#endif
+
+#if defined(NITWISE_STREAMING)
+// Describes the last frame pulled, or before that what the host first offered. Until HDR10 has
+// metadata of its own, it is BT.2020 from 0.0001 to 1000 nits, with MaxCLL 1000 and MaxFALL 400.
+enum NitwiseStatus nitwise_client_color_info(const struct NitwiseClient *client,
+                                             struct NitwiseColorInfo *info,
+                                             struct NitwiseDescription *description);
+#endif
+
+#if defined(NITWISE_STREAMING)
+// Decodes the next frame. The client owns its planes, which are read-only and valid until the next
+// call. Returns `NITWISE_STATUS_TIMEOUT` or `NITWISE_STATUS_END` if there is no frame.
+enum NitwiseStatus nitwise_client_next_frame(const struct NitwiseClient *client,
+                                             uint32_t timeout_ms,
+                                             struct NitwiseFrame *frame);
+#endif
+
+#if defined(NITWISE_STREAMING)
+// Waits for HDR10 metadata that differs from the last returned. Returns `NITWISE_STATUS_TIMEOUT`
+// or `NITWISE_STATUS_END` if there is none, as in SDR and HLG.
+enum NitwiseStatus nitwise_client_next_hdr_metadata(const struct NitwiseClient *client,
+                                                    uint32_t timeout_ms,
+                                                    struct NitwiseDescription *description);
+#endif
+
+#if defined(NITWISE_STREAMING)
+// Disconnects and frees a client, which no other thread may still be using.
+enum NitwiseStatus nitwise_client_free(struct NitwiseClient *client);
+#endif
 
 #ifdef __cplusplus
 }  // extern "C"

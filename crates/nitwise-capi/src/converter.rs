@@ -1,15 +1,18 @@
 //! The C functions that convert frames.
 
-use std::ffi::c_char;
-use std::ops::Range;
-use std::slice;
+use std::ffi::{CString, c_char};
 
-use nitwise::{Converter, Format, Options, Signal, SignalSpec, Tags};
+use nitwise::Lut;
+use nitwise_filter::{Filter, Settings, Source};
 
+use crate::NitwiseFrame;
 use crate::boundary::*;
-use crate::{NitwiseDescription, NitwiseFrame};
 
-/// Missing tags are guessed as they are for high-definition video.
+/// How many frames beyond the current one a converter takes into account.
+pub const NITWISE_LOOK_AHEAD: usize = 8;
+const _: () = assert!(NITWISE_LOOK_AHEAD == nitwise::Converter::LOOK_AHEAD);
+
+/// Until a size is given, missing tags are guessed as they are for high-definition video.
 const ASSUMED_SIZE: (usize, usize) = (1920, 1080);
 
 /// A converter's settings, as the strings that the `nitwise` command takes. Only the pixel formats
@@ -28,7 +31,8 @@ pub struct NitwiseConverterConfig {
     pub from_pixels: *const c_char,
     /// The target's signal; "sdr" by default.
     pub to: *const c_char,
-    /// The target's pixel format.
+    /// The target's pixel format. "auto" is planar, with the source's subsampling, in 8 bits for
+    /// SDR and 10 for HDR.
     pub to_pixels: *const c_char,
     /// The tone mapper. "auto" measures each scene; a static curve such as "bt2390" or "hable"
     /// depends on the metadata's peak; "clip" loses highlight detail.
@@ -49,9 +53,36 @@ pub struct NitwiseConverterConfig {
 /// Converts the frames of one video. Use it from one thread at a time.
 #[derive(Debug)]
 pub struct NitwiseConverter {
-    converter: Converter,
-    from: SignalSpec,
-    to: SignalSpec,
+    filter: Filter,
+    /// The warning that the caller was last lent.
+    warning: CString,
+}
+
+impl NitwiseConverterConfig {
+    /// All but `from_pixels`.
+    pub(crate) unsafe fn settings(&self) -> Result<Settings> {
+        let mut settings = Settings::default();
+        let options = [
+            ("from", self.from),
+            ("to", self.to),
+            ("tone_map", self.tone_map),
+            ("gamut_map", self.gamut_map),
+            ("expand", self.expand),
+            ("exposure", self.exposure),
+            ("dither", self.dither),
+        ];
+        // SAFETY: the pointer contract in lib.rs.
+        unsafe {
+            for (name, value) in options.into_iter().filter(|(_, value)| !value.is_null()) {
+                settings.set(name, text(value, name)?)?;
+            }
+            if text(self.to_pixels, "to_pixels")? != "auto" {
+                settings.pixels = Some(parsed(self.to_pixels, "to_pixels")?);
+            }
+        }
+        settings.set("threads", &self.threads.min(1024).to_string())?;
+        Ok(settings)
+    }
 }
 
 /// Makes a converter, to be freed with `nitwise_converter_free`.
@@ -64,83 +95,108 @@ pub unsafe extern "C" fn nitwise_converter_new(
     ffi_call(|| unsafe {
         non_null(converter, "converter").map(|()| converter.write(std::ptr::null_mut()))?;
         let config = sized_ref(config, "config")?;
-        let (from, to) =
-            (parsed_or_default(config.from, "from")?, parsed_or_default(config.to, "to")?);
-        let pixels = parsed(config.from_pixels, "from_pixels")?;
-        let (source, _) = Format::for_source(&Tags::default(), &from, pixels, ASSUMED_SIZE)?;
-        let target =
-            Format::for_target(&source, Signal::SDR, &to, parsed(config.to_pixels, "to_pixels")?)?;
-        let options = Options::new()
-            .tone_map(parsed_or_default(config.tone_map, "tone_map")?)
-            .gamut_map(parsed_or_default(config.gamut_map, "gamut_map")?)
-            .expand(parsed_or_default(config.expand, "expand")?)
-            .exposure(parsed_or_default(config.exposure, "exposure")?)
-            .dither(parsed_or_default(config.dither, "dither")?)
-            .threads(config.threads.min(1024) as usize);
-        let made =
-            NitwiseConverter { converter: Converter::new(source, target, &options)?, from, to };
+        let settings = config.settings()?;
+        let source = Source::new(parsed(config.from_pixels, "from_pixels")?, ASSUMED_SIZE);
+        let made = NitwiseConverter { filter: Filter::new(settings, source)?, warning: c"".into() };
         converter.write(Box::into_raw(made.into()));
         Ok(())
     })
 }
 
-/// Sets the source's tags and static metadata, at the start or when they change.
+/// Sets an option by the command's name for it, from the next frame that is converted: "from",
+/// "to", "pixel-format", "tone-map", "gamut-map", "expand", "exposure", "lut" (a file),
+/// "lut-placement", "dither", "chroma-filter", "crop", "resize", "threads", "simd" or "backend".
+/// "" removes a signal, a LUT, a crop or a resize. An error changes nothing.
+///
+/// A new "to", such as "edr,headroom=2.5", is cheap enough for every frame, and the tone curve
+/// moves on smoothly.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn nitwise_converter_set_source(
+pub unsafe extern "C" fn nitwise_converter_set_option(
     converter: *mut NitwiseConverter,
-    description: *const NitwiseDescription,
+    name: *const c_char,
+    value: *const c_char,
 ) -> NitwiseStatus {
     // SAFETY: the pointer contract in lib.rs.
     ffi_call(|| unsafe {
-        let NitwiseConverter { converter, from, to } = handle_mut(converter, "converter")?;
-        let tags = Tags::from(&sized_ref(description, "description")?.get());
-        let (source, _) =
-            Format::for_source(&tags, from, converter.plan().source().pixels, ASSUMED_SIZE)?;
-        let target =
-            Format::for_target(&source, Signal::SDR, to, converter.plan().target().pixels)?;
-        converter.set_source(source)?;
-        Ok(converter.set_target(target)?)
+        let (name, value) = (text(name, "name")?, text(value, "value")?);
+        Ok(filter_mut(converter)?.change(|settings| settings.set(name, value))?)
     })
 }
 
-/// Gets the tags and the static metadata of the converted frames.
+/// As the option "lut", from the bytes of a .cube file.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn nitwise_converter_describe_target(
-    converter: *const NitwiseConverter,
-    description: *mut NitwiseDescription,
+pub unsafe extern "C" fn nitwise_converter_set_lut(
+    converter: *mut NitwiseConverter,
+    cube: *const u8,
+    size: usize,
 ) -> NitwiseStatus {
     // SAFETY: the pointer contract in lib.rs.
     ffi_call(|| unsafe {
-        let signal = &handle_ref(converter, "converter")?.converter.plan().target().signal;
-        sized_mut(description, "description").map(|out| out.set(signal.into()))
+        let lut = Lut::from_cube(bytes(cube, size, "cube")?)
+            .map_err(|error| Failure(NitwiseStatus::Malformed, format!("cube: {error}")))?;
+        Ok(filter_mut(converter)?.change(|settings| {
+            settings.lut = Some(lut.into());
+            Ok(())
+        })?)
     })
 }
 
-/// Converts the next frame into `target`, which must have the same size and not overlap the source.
+/// Measures a frame that will be converted later, so that the tone curve is ready for what comes.
+/// Pass every frame once, in order, up to `NITWISE_LOOK_AHEAD` frames before converting it. The
+/// frame's memory is not kept, but its tags and side data are.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn nitwise_converter_look_ahead(
+    converter: *mut NitwiseConverter,
+    source: *const NitwiseFrame,
+) -> NitwiseStatus {
+    // SAFETY: the pointer contract in lib.rs.
+    ffi_call(|| unsafe {
+        let (filter, source) = (filter_mut(converter)?, sized_ref(source, "source")?);
+        let (source, _) = source.for_reading(filter.source().pixels, "source")?;
+        Ok(filter.look_ahead(source)?)
+    })
+}
+
+/// Converts the next frame into `target`, which must not overlap the source. It has the source's
+/// size, unless there is a crop or a resize.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn nitwise_converter_convert(
     converter: *mut NitwiseConverter,
     source: *const NitwiseFrame,
     target: *const NitwiseFrame,
 ) -> NitwiseStatus {
-    // SAFETY: the pointer contract in lib.rs, and no plane that is written overlaps another.
+    // SAFETY: the pointer contract in lib.rs.
     ffi_call(|| unsafe {
-        let converter = &mut handle_mut(converter, "converter")?.converter;
+        let filter = filter_mut(converter)?;
         let (source, target) = (sized_ref(source, "source")?, sized_ref(target, "target")?);
-        let (from, to) = (converter.plan().source().pixels, converter.plan().target().pixels);
-        let (read, written) = (source.extents(from, "source")?, target.extents(to, "target")?);
-        for (index, plane) in written.iter().enumerate() {
-            let overlaps =
-                |other: &Range<usize>| plane.start < other.end && other.start < plane.end;
-            if read.iter().chain(&written[..index]).any(overlaps) {
-                return Err(invalid(format!("target->planes[{index}] overlaps another plane")));
-            }
-        }
-        let source =
-            source.as_frame(from, &read, |start, length| slice::from_raw_parts(start, length))?;
-        let mut target = target
-            .as_frame(to, &written, |start, length| slice::from_raw_parts_mut(start, length))?;
-        Ok(converter.convert(&source, &mut target)?)
+        let (source, read) = source.for_reading(filter.plan().source().pixels, "source")?;
+        let mut target = target.for_writing(filter.plan().target().pixels, &read)?;
+        Ok(filter.convert(source, &mut target)?)
+    })
+}
+
+/// Forgets the look-ahead and earlier frames, as after a seek.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn nitwise_converter_reset(
+    converter: *mut NitwiseConverter,
+) -> NitwiseStatus {
+    // SAFETY: the pointer contract in lib.rs.
+    ffi_call(|| unsafe { Ok(filter_mut(converter)?.reset()?) })
+}
+
+/// The next warning about the frames so far, such as a tag that was guessed, or null if there is
+/// none. Each is given once, and lasts until the next call.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn nitwise_converter_next_warning(
+    converter: *mut NitwiseConverter,
+) -> *const c_char {
+    // SAFETY: the pointer contract in lib.rs.
+    let Some(NitwiseConverter { filter, warning }) = (unsafe { converter.as_mut() }) else {
+        return std::ptr::null();
+    };
+    filter.next_warning().map_or(std::ptr::null(), |message| {
+        *warning = CString::new(message).unwrap_or_default();
+        warning.as_ptr()
     })
 }
 
@@ -149,4 +205,14 @@ pub unsafe extern "C" fn nitwise_converter_convert(
 pub unsafe extern "C" fn nitwise_converter_free(converter: *mut NitwiseConverter) -> NitwiseStatus {
     // SAFETY: the pointer contract in lib.rs.
     unsafe { free(converter, "converter") }
+}
+
+pub(crate) unsafe fn filter_ref<'a>(converter: *const NitwiseConverter) -> Result<&'a Filter> {
+    // SAFETY: the pointer contract in lib.rs.
+    unsafe { handle_ref(converter, "converter") }.map(|converter| &converter.filter)
+}
+
+pub(crate) unsafe fn filter_mut<'a>(converter: *mut NitwiseConverter) -> Result<&'a mut Filter> {
+    // SAFETY: the pointer contract in lib.rs.
+    unsafe { handle_mut(converter, "converter") }.map(|converter| &mut converter.filter)
 }

@@ -1,6 +1,7 @@
 //! `NitwiseFrame`: the caller's planes, passed to the engine without a copy.
 
 use std::ops::Range;
+use std::slice;
 
 use nitwise::{Frame, PixelFormat};
 
@@ -28,7 +29,39 @@ pub struct NitwiseFrame {
 pub(crate) type Extents = [Range<usize>; 4];
 
 impl NitwiseFrame {
-    pub(crate) fn extents(&self, pixels: PixelFormat, name: &str) -> Result<Extents> {
+    /// The caller's planes, and where they lie.
+    pub(crate) unsafe fn for_reading<'a>(
+        &self,
+        pixels: PixelFormat,
+        name: &str,
+    ) -> Result<(Frame<&'a [u8]>, Extents)> {
+        let extents = self.extents(pixels, name)?;
+        // SAFETY: the pointer contract in lib.rs.
+        let bytes = |start: *mut u8, length| unsafe { slice::from_raw_parts(start, length) };
+        Ok((self.as_frame(pixels, &extents, bytes)?, extents))
+    }
+
+    /// The target's planes, which may overlap neither each other nor what is being `read`.
+    pub(crate) unsafe fn for_writing<'a>(
+        &self,
+        pixels: PixelFormat,
+        read: &[Range<usize>],
+    ) -> Result<Frame<&'a mut [u8]>> {
+        let written = self.extents(pixels, "target")?;
+        for (index, plane) in written.iter().enumerate() {
+            let overlaps =
+                |other: &Range<usize>| plane.start < other.end && other.start < plane.end;
+            if read.iter().chain(&written[..index]).any(overlaps) {
+                return Err(invalid(format!("target->planes[{index}] overlaps another plane")));
+            }
+        }
+        // SAFETY: the pointer contract in lib.rs, and no plane overlaps another.
+        self.as_frame(pixels, &written, |start, length| unsafe {
+            slice::from_raw_parts_mut(start, length)
+        })
+    }
+
+    fn extents(&self, pixels: PixelFormat, name: &str) -> Result<Extents> {
         let (mut extents, width, height) =
             (Extents::default(), self.width as usize, self.height as usize);
         nitwise::PixelLimit::default().check(width, height)?;
@@ -48,7 +81,7 @@ impl NitwiseFrame {
         Ok(extents)
     }
 
-    pub(crate) fn as_frame<B: AsRef<[u8]>>(
+    fn as_frame<B: AsRef<[u8]>>(
         &self,
         pixels: PixelFormat,
         extents: &Extents,

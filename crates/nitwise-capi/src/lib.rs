@@ -1,5 +1,5 @@
 //! The C library of Nitwise. `include/nitwise.h` is generated from these declarations, which
-//! are not a Rust API.
+//! are not a Rust API. `nitwise-core` builds the same sources without the feature `client`.
 //!
 //! # Safety
 //! The pointer contract: a non-null pointer must point to a valid value of its type, and a handle
@@ -10,13 +10,20 @@
 
 mod bitstream;
 mod boundary;
+mod canvas;
 mod carrier;
-#[cfg(feature = "client")]
-mod client;
 mod converter;
 mod description;
+mod export;
 mod frame;
+mod negotiation;
+
+pub use self::{bitstream::*, boundary::*, canvas::*, carrier::*, converter::*};
+pub use self::{description::*, export::*, frame::*, negotiation::*};
+
+// Streaming, which links FFmpeg. The header hides these modules from users of the core library.
+#[cfg(feature = "client")]
+mod client;
 
 #[cfg(feature = "client")]
 pub use self::client::*;
-pub use self::{bitstream::*, boundary::*, carrier::*, converter::*, description::*, frame::*};

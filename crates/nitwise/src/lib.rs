@@ -21,6 +21,7 @@ mod converter;
 pub mod diagnosis;
 mod error;
 mod export;
+mod fit;
 mod format;
 mod frame;
 mod gain_map_maker;
@@ -43,6 +44,8 @@ pub use error::{Error, Result};
 pub use export::BakeAccuracy;
 #[cfg(feature = "shaders")]
 pub use export::ShaderLanguage;
+#[doc(hidden)]
+pub use fit::Fit;
 pub use format::{Assumption, Format, Tags};
 pub use frame::{Frame, GainMap, PixelLimit, SideData};
 #[doc(hidden)]

@@ -78,6 +78,26 @@ fn fixed_bytes_come_out_and_misuse_is_an_error() {
 }
 
 #[test]
+fn the_core_library_serves_a_host_and_links_no_ffmpeg() {
+    let program =
+        Program::build("tests/capi/filter.c", "$(pkg-config --cflags --libs nitwise-core)");
+    let rpus = include_str!("../../../nitwise-metadata/tests/metadata/rpus.txt");
+    let rpu = rpus.lines().find_map(|line| line.strip_prefix("profile-5 ")).unwrap();
+    program.run(&format!("{VALGRIND} ./a.out {rpu}"));
+
+    let linked = program.run("ldd a.out");
+    assert!(linked.contains("libnitwise-core.so.0") && !linked.contains("libav"), "{linked}");
+    let exported = program.run("nm -D --defined-only --format=just-symbols lib/libnitwise-core.so");
+    assert!(exported.lines().all(|symbol| symbol.starts_with("nitwise_")), "{exported}");
+}
+
+#[test]
+fn every_pixel_format_has_a_name_in_c() {
+    let names = (0..).map(|index| nitwise_capi::nitwise_pixel_format_name(index));
+    assert_eq!(names.take_while(|name| !name.is_null()).count(), PixelFormat::all().count());
+}
+
+#[test]
 fn the_client_example_gets_frames_and_metadata() {
     let (program, stop) = (Program::build("examples/client.c", SHARED), AtomicBool::new(false));
     let mut format = Format::new(Signal::HDR10, PixelFormat::YUV420P10);

@@ -28,7 +28,7 @@ mod emdf;
 pub(crate) mod nal;
 mod pass;
 mod prores;
-mod rbsp;
+pub(crate) mod rbsp;
 mod report;
 mod sei;
 mod sps;

@@ -67,7 +67,7 @@ impl NalKind {
 const H264_PREFIX: u8 = 14;
 
 /// What precedes an RPU: NAL unit type 62 in HEVC, and type 28 with one more byte in H.264.
-const RPU_HEADER: [u8; 2] = [0x7C, 0x01];
+pub(crate) const RPU_HEADER: [u8; 2] = [0x7C, 0x01];
 
 fn header_length(codec: Codec) -> usize {
     if codec == Codec::Hevc { 2 } else { 1 }

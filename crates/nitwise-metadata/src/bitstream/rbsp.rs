@@ -1,7 +1,7 @@
 //! Emulation prevention: converts between a NAL unit and its raw payload, the RBSP (H.265 7.4.2).
 
 /// Removes emulation prevention bytes.
-pub(super) fn unescape(payload: &[u8]) -> Vec<u8> {
+pub(crate) fn unescape(payload: &[u8]) -> Vec<u8> {
     let mut zeros = 0;
     let mut is_data = |&byte: &u8| {
         let is_escape = zeros >= 2 && byte == 3;

@@ -16,6 +16,8 @@ use nitwise_color::dolby_vision::{Reconstruction, Reshaping};
 use self::display::DisplayData;
 use self::mapping::Mapping;
 use self::unit::Unit;
+use crate::bitstream::nal::RPU_HEADER;
+use crate::bitstream::rbsp::unescape;
 use crate::error::{Error, Result};
 
 /// Reads one stream's RPUs. Give it them in decoding order, since each may refer to earlier ones.
@@ -58,6 +60,14 @@ impl RpuReader {
         }
         self.mappings.insert(mapping.id, mapping);
         Ok(rpu)
+    }
+
+    /// As [`read`](RpuReader::read), in any form that decoders hand out: with or without the NAL
+    /// unit's header, and with or without emulation prevention. The CRC tells which.
+    #[doc(hidden)]
+    pub fn read_from_decoder(&mut self, bytes: &[u8]) -> Result<DolbyVisionRpu> {
+        let payload = bytes.strip_prefix(&RPU_HEADER).unwrap_or(bytes);
+        self.read(payload).or_else(|_| self.read(&unescape(payload)))
     }
 }
 
