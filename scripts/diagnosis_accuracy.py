@@ -3,7 +3,8 @@
 Usage: diagnosis_accuracy.py NITWISE CORPUS WORK [tuning|held-out]...
 
 FFMPEG_PLACEBO names an FFmpeg whose libplacebo runs on Vulkan. The screenshots are kept in WORK,
-so a second run only diagnoses them. Each answer is appended to WORK/answers.jsonl.
+so a second run only diagnoses them. Each answer is appended to WORK/answers.jsonl. SEED draws other
+frames, framings and amounts, in a new WORK.
 """
 
 import json
@@ -94,7 +95,7 @@ def render(nitwise: str, clip: Path, frame: int, folder: Path) -> None:
 
 
 def make_cases(nitwise: str, clip: Path, folder: Path, backdrop: Path) -> Iterator[Case]:
-    dice, sdr = random.Random(clip.name), folder / "sdr.mp4"
+    dice, sdr = random.Random(clip.name + os.environ.get("SEED", "")), folder / "sdr.mp4"
     smaller = "scale=854:854:force_original_aspect_ratio=decrease:force_divisible_by=2"
     to_sdr = f"{smaller},{PLAYERS['hable']}:m=709:r=tv,format=yuv420p"
     encoder = f"-an -vsync passthrough -c:v libx264 -preset veryfast -crf 18 {SDR_TAGS}"

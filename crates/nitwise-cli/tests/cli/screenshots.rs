@@ -176,3 +176,25 @@ fn real_hdr_is_told_from_its_washed_out_screenshot() {
         }
     }
 }
+
+#[test]
+fn a_nearly_grey_picture_cannot_vouch_for_the_matrix() {
+    let folder = Folder::new();
+    let nearly_grey = format!("{},format=yuv444p,hue=s=0.04,format=rgb24", clouds(1, "640:360"));
+    folder.ffmpeg(&format!("-filter_complex {nearly_grey} -frames:v 1 in.png"));
+    let misread = "zscale=m=2020_ncl,format=yuv444p16le,zscale=min=709:m=gbr:r=pc,format=gbrp";
+    let found = diagnose(&folder, "in.png", "-i in.png", &format!("{misread},{}", FRAMINGS[0].0));
+    assert_eq!(found["cannot_tell"]["id"], "ambiguous", "{found:#}");
+    assert_eq!(folder.json("diagnose in.png in.png")["verdict"], "match");
+}
+
+#[test]
+fn a_level_is_not_blamed_while_the_video_fades() {
+    let folder = Folder::new();
+    let picture = clouds(1, "320:180");
+    let fading = format!("{picture},loop=19:1,setpts=N/10/TB,fade=out:0:40");
+    folder.ffmpeg(&format!("-filter_complex {fading} {AS_SDR} -crf 12 in.mp4"));
+    let darker = format!("{AS_RGB},lutrgb=val*0.35:val*0.35:val*0.35,{}", FRAMINGS[0].0);
+    let found = diagnose(&folder, "in.mp4", "-i in.mp4", &darker);
+    assert_eq!(found["cannot_tell"]["id"], "fading", "{found:#}");
+}

@@ -42,7 +42,7 @@ pub(super) enum Conversion {
 
 impl Conversion {
     pub(super) const KNOWN: [Conversion; 2] = [Conversion::Exact, Conversion::Own(0)];
-    pub(super) const GUESSED: [Conversion; 8] = [
+    pub(super) const GUESSED: [Conversion; 9] = [
         Conversion::Guessed(ToneMap::Clip),
         Conversion::Guessed(ToneMap::Bt2390),
         Conversion::Guessed(ToneMap::Auto),
@@ -50,9 +50,14 @@ impl Conversion {
         Conversion::Foreign(Family::Hable { whitens: true }),
         Conversion::Foreign(Family::Mobius { whitens: false }),
         Conversion::Foreign(Family::Mobius { whitens: true }),
-        Conversion::FREE,
+        Conversion::Foreign(Family::Free),
+        Conversion::Foreign(Family::Spline),
     ];
-    pub(super) const FREE: Conversion = Conversion::Foreign(Family::Free);
+
+    /// Whether the curve has so many parameters that it can imitate some faults.
+    pub(super) fn is_free(self) -> bool {
+        matches!(self, Conversion::Foreign(Family::Free | Family::Spline))
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -159,7 +164,7 @@ impl Hypothesis {
             builder.chain.is_guessed || (source.transfer.is_hdr() && builder.chain.is_tone_mapped);
         let is_ambiguous = self.models.iter().any(|model| {
             (has_tone_curve && model.is_like_a_tone_curve())
-                || (self.conversion == Conversion::FREE && model.reinterprets())
+                || (self.conversion.is_free() && model.reinterprets())
         });
         let is_redundant = self.conversion != Conversion::Exact && !builder.has_rendered;
         (!is_ambiguous && !is_redundant).then_some(builder.chain)

@@ -25,6 +25,7 @@ mod fault;
 mod fault_model;
 mod fit;
 mod hypothesis;
+mod intensity_spline;
 mod linear;
 mod locate;
 mod picture;

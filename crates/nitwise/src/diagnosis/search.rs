@@ -9,11 +9,13 @@ use super::fault_model::FaultModel;
 use super::fit::{FAULT_PENALTIES, Fit};
 use super::hypothesis::{Chain, Conversion, Hypothesis, SignalPair};
 use super::swatches::Swatches;
-use crate::Transfer;
+use super::tone_curve::Family;
+use crate::{Matrix, Transfer};
 
 /// Pairs are first tried on this many swatches, and this many of them then on all.
 const COARSE_SWATCHES: usize = 24;
 const SHORTLIST: usize = 60;
+const FULL_ROUNDS: usize = 12;
 /// So many of each fault's forms with a guessed tone curve are tried on all swatches.
 const GUESSES_PER_FAULT: usize = 3;
 /// A pair with a guessed tone curve is slow to fit, so it must build on one of this many best singles.
@@ -21,9 +23,15 @@ const TOP_SINGLES: usize = 2;
 /// The largest residual, in 8-bit codes, from compression, and from an unknown tone curve.
 const NOISE_RESIDUAL: f64 = 2.0;
 const TONE_CURVE_RESIDUAL: f64 = 3.5;
+/// A dark or flat picture leaves a tone curve less to get wrong: this share of its colours' spread.
+const TONE_CURVE_SHARE: f64 = 0.1;
 /// A fault can make up for some of what a guessed tone curve lacks. So one fault, and two, must
 /// divide the least residual of any correct conversion by this much.
 const TONE_CURVE_MARGINS: [f64; 2] = [1.5, 2.5];
+/// The same for one fault beside the spline. Beside the free curve, it needs as much as two do.
+const SPLINE_MARGIN: f64 = 1.7;
+/// So many of the best fits with a free curve are used as a start for the same curve with no fault.
+const RESTARTS: usize = 3;
 /// A fault that leaves more than noise must still remove all but this share of the difference.
 const MAX_UNEXPLAINED: f64 = 0.2;
 /// A fault that would multiply the difference by more than this was cancelled, or never happened.
@@ -32,6 +40,9 @@ const MAX_HARM: f64 = 2.0;
 const TIE_FACTOR: f64 = 1.12;
 /// A fault that changes a picture by fewer codes than this is invisible in it.
 const MIN_VISIBLE: f64 = 0.5;
+/// A picture in which even BT.601's matrix has less effect than the first is nearly grey. A match
+/// must then rule out every fault that has more than the second.
+const NEARLY_GREY: [f64; 2] = [0.75, 0.05];
 /// A visible fault is ruled out if it multiplies the residual by this much.
 const EXCLUSION_FACTOR: f64 = 1.1;
 /// Any fault that divides the residual by this much rules out a match.
@@ -85,7 +96,8 @@ impl Ranking {
         let models = FaultModel::all();
         let few = swatches.thinned(COARSE_SWATCHES);
         let coarse_fit = |(hypothesis, chain)| Fit::new(hypothesis, chain, signals, &few, 5);
-        let full_fit = |fit: Fit| Fit::new(fit.hypothesis, fit.chain, signals, swatches, 12);
+        let full_fit =
+            |fit: Fit| Fit::new(fit.hypothesis, fit.chain, signals, swatches, FULL_ROUNDS);
         let conversions = [&Conversion::KNOWN[..], &Conversion::GUESSED].concat();
         let singles = Vec::from_iter(models.iter().map(std::slice::from_ref).chain([&[][..]]));
         let singles =
@@ -103,6 +115,10 @@ impl Ranking {
         }));
         let mut fits: Vec<_> = fits.into_par_iter().map(full_fit).collect();
         sort(&mut fits);
+        fits.par_extend(restarts(signals, &fits).into_par_iter().map(|(hypothesis, chain)| {
+            Fit::new(hypothesis, chain, signals, swatches, FULL_ROUNDS)
+        }));
+        sort(&mut fits);
 
         if fits[0].score() > fits[0].floor().min(0.5) * FAULT_PENALTIES[2] {
             let mut pairs: Vec<_> =
@@ -113,15 +129,19 @@ impl Ranking {
         }
         let clean = fits.iter().position(|fit| fit.hypothesis.models.is_empty()).unwrap_or(0);
         let base = &fits[clean];
-        let is_visible = |model: &&FaultModel| {
+        let effect = |model: FaultModel| {
             let hypothesis =
-                Hypothesis { models: vec![**model], converts_after: 0, ..base.hypothesis.clone() };
+                Hypothesis { models: vec![model], converts_after: 0, ..base.hypothesis.clone() };
             let chain = hypothesis.chain(signals, &base.chain.parameters);
             let chain = chain.filter(|chain| chain.limits == base.chain.limits);
-            chain.is_some_and(|chain| {
-                swatches.effect(|it| base.chain.apply(it), |it| chain.apply(it)) > MIN_VISIBLE
+            chain.map_or(0.0, |chain| {
+                swatches.effect(|it| base.chain.apply(it), |it| chain.apply(it))
             })
         };
+        let wrong_matrix = FaultModel::Matrix { written: Matrix::Bt709, read: Matrix::Bt601 };
+        let least =
+            if effect(wrong_matrix) < NEARLY_GREY[0] { NEARLY_GREY[1] } else { MIN_VISIBLE };
+        let is_visible = |model: &&FaultModel| effect(**model) > least;
         // Players may or may not convert among SDR curves, so one such curve always ties.
         let distinct = models.iter().filter(|model| !model.is_like_a_tone_curve());
         let visible = distinct.filter(is_visible).map(|model| model.fault()).collect();
@@ -147,16 +167,28 @@ impl Ranking {
         let (clean, has_no_parameters) = (self.clean(), fit.chain.parameters.is_empty());
         let (share, is_tone_mapped) = (fit.residual / clean.residual, clean.chain.is_tone_mapped);
         match fit.hypothesis.models.len() {
-            0 => fit.residual < if is_tone_mapped { TONE_CURVE_RESIDUAL } else { NOISE_RESIDUAL },
+            0 if is_tone_mapped => {
+                fit.residual < (TONE_CURVE_SHARE * self.spread).clamp(1.0, TONE_CURVE_RESIDUAL)
+            }
+            0 => fit.residual < NOISE_RESIDUAL,
             count if is_tone_mapped => {
                 let correct = self.fits.iter().filter(|other| other.hypothesis.models.is_empty());
                 let least = correct.map(|other| other.residual).fold(f64::INFINITY, f64::min);
                 let [without, with] = [least, fit.residual].map(|it| it.hypot(clean.floor()));
-                // The free curve fits best when the player is unknown, and may have any taste.
-                let is_free = fit.hypothesis.conversion == Conversion::FREE;
+                let margin = match fit.hypothesis.conversion {
+                    // The slightest wrong matrix is much like such a player's gamut mapping.
+                    Conversion::Foreign(Family::Spline)
+                        if fit.faults() != [Fault::Bt2020ReadAsBt709] =>
+                    {
+                        SPLINE_MARGIN
+                    }
+                    // The free curve fits best when the player is unknown, and may have any taste.
+                    conversion if conversion.is_free() => TONE_CURVE_MARGINS[1],
+                    _ => TONE_CURVE_MARGINS[count - 1],
+                };
                 let is_taste =
                     |model: &FaultModel| fit.chain.is_guessed && model.is_like_a_gamut_map();
-                without > with * TONE_CURVE_MARGINS[if is_free { 1 } else { count - 1 }]
+                without > with * margin
                     && !fit.hypothesis.models.iter().any(is_taste)
                     && (fit.residual < TONE_CURVE_RESIDUAL || share < MAX_UNEXPLAINED)
             }
@@ -233,6 +265,26 @@ impl Ranking {
     }
 }
 
+/// A free curve's fit can stop short of its best. So the correct conversion starts again from the
+/// curves that suit the likeliest faults, and they from its curve. `singles` are sorted.
+fn restarts(signals: &SignalPair, singles: &[Fit]) -> Vec<(Hypothesis, Chain)> {
+    let is_correct = |fit: &&Fit| fit.hypothesis.models.is_empty();
+    let free = || singles.iter().filter(|fit| fit.hypothesis.conversion.is_free());
+    let mut found = Vec::new();
+    for faulty in free().filter(|fit| !is_correct(fit)).take(RESTARTS) {
+        let is_alike = |fit: &&Fit| {
+            let [one, other] = [&fit.hypothesis, &faulty.hypothesis];
+            (one.conversion, one.sdr_curve) == (other.conversion, other.sdr_curve)
+        };
+        let Some(correct) = free().filter(is_correct).find(is_alike) else { continue };
+        for (Fit { hypothesis, .. }, start) in [(correct, faulty), (faulty, correct)] {
+            let chain = hypothesis.chain(signals, &start.chain.parameters);
+            found.extend(chain.map(|chain| (hypothesis.clone(), chain)));
+        }
+    }
+    found
+}
+
 /// Whether `model` alone does far more harm than there is to explain. It could then only be one of
 /// two faults that cancel.
 fn must_cancel(model: FaultModel, singles: &[Fit]) -> bool {
@@ -247,7 +299,7 @@ fn must_cancel(model: FaultModel, singles: &[Fit]) -> bool {
 fn pairs(signals: &SignalPair, models: &[FaultModel], singles: &[Fit]) -> Vec<(Hypothesis, Chain)> {
     let guesses =
         singles.iter().filter(|fit| fit.chain.is_guessed && !fit.hypothesis.models.is_empty());
-    let guesses = guesses.filter(|fit| fit.hypothesis.conversion != Conversion::FREE);
+    let guesses = guesses.filter(|fit| !fit.hypothesis.conversion.is_free());
     let top_singles = Vec::from_iter(guesses.take(TOP_SINGLES).map(|fit| &fit.hypothesis));
     let models = Vec::from_iter(models.iter().copied().filter(|&it| !must_cancel(it, singles)));
     let pairs = models.iter().flat_map(|&first| models.iter().map(move |&second| [first, second]));

@@ -6,10 +6,10 @@
 use nitwise_color::mapping::Mapping;
 use nitwise_color::{Adaptation, Mat3, hlg};
 
+use super::intensity_spline::IntensitySpline;
+use super::linear::{TINY, dot};
 use super::raster::Colour;
 use crate::{Signal, Transfer};
-
-const TINY: f64 = 1e-9;
 
 /// The kinds of tone mapper that are tried.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -20,6 +20,8 @@ pub(super) enum Family {
     Mobius { whitens: bool },
     /// Any smooth curve with a shoulder. It fits every player fairly well, and none exactly.
     Free,
+    /// Any smooth curve on PQ-coded intensity.
+    Spline,
 }
 
 /// From linear light to the same in the target's primaries, with its white at 1.
@@ -39,6 +41,7 @@ enum Shape {
     /// A mapping, after colours that are brighter than a level have been whitened.
     Fixed(Mapping, f64),
     Free(FreeCurve),
+    Spline(IntensitySpline),
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -56,10 +59,6 @@ struct FreeCurve {
     whitening_level: f64,
 }
 
-fn dot(weights: [f64; 3], [r, g, b]: Colour) -> f64 {
-    (weights[0] * r + weights[1] * g + weights[2] * b).max(TINY)
-}
-
 impl ToneCurve {
     /// `parameter` gives the next free value, from its least, likeliest and greatest.
     pub(super) fn new(
@@ -67,6 +66,12 @@ impl ToneCurve {
         [source, target]: [Signal; 2],
         mut parameter: impl FnMut(f64, f64, f64) -> f64,
     ) -> ToneCurve {
+        let source_weights = source.primaries.luminance();
+        if family == Family::Spline {
+            let spline = IntensitySpline::new([source.primaries, target.primaries], parameter);
+            let (matrix, shape) = (Mat3::IDENTITY, Shape::Spline(spline));
+            return ToneCurve { channel_gamma: 0.0, source_weights, matrix, shape };
+        }
         // Most programs take 100 nits for white, which doubles the light.
         let gain = parameter(0.1, if family == Family::Free { 0.7 } else { 2.0 }, 8.0);
         let gamma = hlg::system_gamma(hlg::NOMINAL_PEAK);
@@ -81,7 +86,7 @@ impl ToneCurve {
                 let roll_off = Mapping::soft_clip(parameter(2.0, 10.0, 100.0), 1.0, 0.3);
                 Shape::Fixed(roll_off, level(whitens))
             }
-            Family::Free => Shape::Free(FreeCurve {
+            Family::Free | Family::Spline => Shape::Free(FreeCurve {
                 weights: target.primaries.luminance(),
                 contrast: parameter(0.8, 1.05, 1.3),
                 sharpness: parameter(0.6, 1.3, 12.0),
@@ -94,7 +99,7 @@ impl ToneCurve {
         };
         let matrix = source.primaries.conversion_to(&target.primaries, Adaptation::Bradford);
         let matrix = Mat3(matrix.0.map(|row| row.map(|weight| weight * gain)));
-        ToneCurve { channel_gamma, source_weights: source.primaries.luminance(), matrix, shape }
+        ToneCurve { channel_gamma, source_weights, matrix, shape }
     }
 
     pub(super) fn apply(&self, mut light: Colour) -> Colour {
@@ -110,6 +115,7 @@ impl ToneCurve {
                 mapping.apply(&mut light);
             }
             Shape::Free(curve) => light = curve.apply(light),
+            Shape::Spline(spline) => light = spline.apply(light),
         }
         light.map(|channel| channel.clamp(0.0, 1.0))
     }
