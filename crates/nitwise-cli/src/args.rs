@@ -289,3 +289,19 @@ impl OverwriteArgs {
         Overwrite::new(self.is_allowed)
     }
 }
+
+/// The audio of a command that plays or streams.
+#[cfg(any(feature = "viewer", feature = "streaming"))]
+#[derive(Debug, clap::Args)]
+pub(crate) struct PlayedAudioArgs {
+    /// auto takes one audio track, as stereo
+    #[arg(long, value_name = "MODE", default_value = "auto", value_parser = ["auto", "none"])]
+    audio: String,
+}
+
+#[cfg(any(feature = "viewer", feature = "streaming"))]
+impl PlayedAudioArgs {
+    pub(crate) fn is_wanted(&self) -> bool {
+        self.audio != "none"
+    }
+}

@@ -112,6 +112,12 @@ impl Picture {
         Ok(frame)
     }
 
+    /// A copy of the pixels, with their format, timing and side data.
+    pub fn try_clone(&self) -> Result<Picture> {
+        let (planes, metadata) = (Planes::Owned(self.planes.to_frame()?), self.metadata.clone());
+        Ok(Picture { planes, side_data: self.side_data.clone(), metadata, ..*self })
+    }
+
     /// The width and height.
     pub fn size(&self) -> (usize, usize) {
         let frame = self.planes.view();

@@ -34,6 +34,8 @@ pub mod protocol;
 #[cfg(feature = "quic")]
 mod source;
 #[cfg(feature = "quic")]
+mod statistics;
+#[cfg(feature = "quic")]
 mod tls;
 #[cfg(feature = "quic")]
 mod transport;
@@ -43,11 +45,12 @@ pub use negotiation::{Display, Downgrade, Offer};
 // Shared with the command, and may change in any release.
 #[cfg(feature = "quic")]
 #[doc(hidden)]
-pub use source::FileSource;
+pub use source::{FileSource, Manner};
 
 #[cfg(feature = "quic")]
 pub use self::{
     client::{Client, Delivery},
-    host::{Event, Host, HostOptions},
+    host::{EncoderAdvice, Event, Host, HostOptions, Monitor},
     key::Key,
+    statistics::Statistics,
 };

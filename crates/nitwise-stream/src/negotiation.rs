@@ -113,6 +113,8 @@ pub enum Downgrade {
     DisplayLacksHlg,
     /// A reason from a later release.
     Other,
+    /// The host's encoder has only 8 bits, so HDR is tone-mapped.
+    EncoderLacksTenBits,
 }
 
 impl fmt::Display for Downgrade {
@@ -123,6 +125,9 @@ impl fmt::Display for Downgrade {
             Downgrade::Declined => "HDR is tone-mapped to SDR: the client's user turned HDR off",
             Downgrade::DisplayLacksPq => "HDR is converted to HLG: the client cannot show HDR10",
             Downgrade::DisplayLacksHlg => "HLG is converted to HDR10: the client cannot show HLG",
+            Downgrade::EncoderLacksTenBits => {
+                "HDR is tone-mapped to SDR: the host's encoder has only 8 bits"
+            }
             Downgrade::Other => "the host gives a reason that this version does not know",
         })
     }

@@ -19,7 +19,7 @@ pub(crate) const TIMEOUT: Duration = Duration::from_secs(10);
 const DONE: VarInt = VarInt::from_u32(0);
 const FAILED: VarInt = VarInt::from_u32(1);
 /// How long to wait for the last packets to be sent.
-const LINGER: Duration = Duration::from_millis(500);
+pub(crate) const LINGER: Duration = Duration::from_millis(500);
 
 /// Transport limits that let the peer open no streams. Each side then allows those that it needs.
 pub(crate) fn limits(timeout: Duration) -> TransportConfig {
@@ -128,30 +128,58 @@ pub(crate) fn was_closed_cleanly(connection: &quinn::Connection) -> bool {
     matches!(reason, Some(ConnectionError::ApplicationClosed(close)) if close.error_code == DONE)
 }
 
+/// Why a stream cannot be read further.
+pub(crate) enum Interruption {
+    /// The peer has abandoned it.
+    Reset,
+    Failed(Error),
+}
+
+impl From<Error> for Interruption {
+    fn from(error: Error) -> Interruption {
+        Interruption::Failed(error)
+    }
+}
+
+impl From<ReadExactError> for Interruption {
+    fn from(error: ReadExactError) -> Interruption {
+        match error {
+            ReadExactError::ReadError(ReadError::Reset(_)) => Interruption::Reset,
+            ReadExactError::ReadError(ReadError::ConnectionLost(error)) => failure(error).into(),
+            _ => Error::protocol("a stream ends in the middle of a message").into(),
+        }
+    }
+}
+
+impl From<Interruption> for Error {
+    fn from(interruption: Interruption) -> Error {
+        match interruption {
+            Interruption::Reset => Error::protocol("a stream was reset"),
+            Interruption::Failed(error) => error,
+        }
+    }
+}
+
 /// The next message, or `None` if the stream ends cleanly before it.
-pub(crate) async fn read_message(stream: &mut RecvStream) -> Result<Option<Vec<u8>>> {
+pub(crate) async fn read_message(stream: &mut RecvStream) -> Result<Option<Vec<u8>>, Interruption> {
     let mut length = [0; 2];
     match stream.read_exact(&mut length).await {
         Err(ReadExactError::FinishedEarly(0)) => return Ok(None),
-        read => read.map_err(read_failure)?,
+        read => read?,
     }
     read_bytes(stream, u16::from_le_bytes(length).into()).await.map(Some)
 }
 
-pub(crate) async fn read_bytes(stream: &mut RecvStream, length: usize) -> Result<Vec<u8>> {
+pub(crate) async fn read_bytes(
+    stream: &mut RecvStream,
+    length: usize,
+) -> Result<Vec<u8>, Interruption> {
     let mut bytes = vec![0; length];
-    stream.read_exact(&mut bytes).await.map(|()| bytes).map_err(read_failure)
+    Ok(stream.read_exact(&mut bytes).await.map(|()| bytes)?)
 }
 
 pub(crate) async fn write_message(stream: &mut SendStream, message: &[u8]) -> Result<()> {
     stream.write_all(&framed(message)?).await.map_err(write_failure)
-}
-
-fn read_failure(error: ReadExactError) -> Error {
-    match error {
-        ReadExactError::ReadError(ReadError::ConnectionLost(error)) => failure(error),
-        _ => Error::protocol("a stream ends in the middle of a message"),
-    }
 }
 
 pub(crate) fn write_failure(error: WriteError) -> Error {

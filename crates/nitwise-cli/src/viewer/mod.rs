@@ -1,9 +1,12 @@
 //! The viewer: a window that plays pictures, in HDR if the display supports it.
 
+mod audio_queue;
 mod controls;
 mod display;
 mod playback;
+mod playout;
 mod renditions;
+mod speaker;
 mod surface;
 #[cfg(target_os = "linux")]
 mod wayland;
@@ -22,7 +25,10 @@ use winit::window::{Window, WindowId};
 
 use self::controls::Controls;
 pub(crate) use self::playback::Playback;
+#[cfg(feature = "streaming")]
+pub(crate) use self::playout::Track;
 use self::renditions::Renditions;
+pub(crate) use self::speaker::{Feed, Speaker};
 use self::surface::WindowSurface;
 use crate::console::Console;
 

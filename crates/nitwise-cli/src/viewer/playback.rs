@@ -6,6 +6,8 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result};
 use nitwise_media::Picture;
 
+use super::speaker::{Position, Speaker};
+
 /// How soon to look again for a picture that has not been decoded.
 const RETRY: Duration = Duration::from_millis(4);
 /// A longer gap between two pictures is treated as a timestamp discontinuity.
@@ -22,8 +24,9 @@ pub(crate) struct Playback {
     next: Option<Picture>,
     /// `None` after the last picture.
     decoded: Option<Receiver<Result<Picture>>>,
-    /// Live pictures are due as soon as they come.
+    /// Live pictures are due as soon as they come, or with a speaker, when their audio is.
     is_live: bool,
+    speaker: Option<Speaker>,
     is_paused: bool,
     steps: usize,
     /// Whether a seek has changed the picture since `advance` was called.
@@ -37,6 +40,7 @@ impl Playback {
     pub(crate) fn new(
         mut read: impl FnMut() -> Result<Option<Picture>> + Send + 'static,
         is_live: bool,
+        speaker: Option<Speaker>,
     ) -> Result<Playback> {
         let current = read()?.context("there is no picture")?;
         Ok(Playback {
@@ -45,6 +49,7 @@ impl Playback {
             next: None,
             decoded: Some(read_ahead(read)),
             is_live,
+            speaker,
             is_paused: false,
             steps: 0,
             has_moved: false,
@@ -84,6 +89,7 @@ impl Playback {
     }
 
     pub(super) fn toggle_pause(&mut self) {
+        self.shown_at = Instant::now();
         (self.is_paused, self.steps) = (!self.is_paused, 0);
     }
 
@@ -96,7 +102,12 @@ impl Playback {
         match &self.next {
             _ if self.is_paused && self.steps == 0 => None,
             None => self.decoded.as_ref().map(|_| Instant::now() + RETRY),
-            Some(_) if self.is_live || self.is_paused => Some(self.shown_at),
+            Some(_) if self.is_paused => Some(self.shown_at),
+            Some(next) if self.is_live => {
+                let wait = self.speaker.as_ref().map(|it| it.wait_for(next.timing.start_seconds()));
+                let wait = wait.filter(|&seconds| seconds > 0.0 && seconds < MAX_GAP_SECONDS);
+                Some(wait.map_or(self.shown_at, |it| Instant::now() + Duration::from_secs_f64(it)))
+            }
             Some(next) => {
                 let gap = next.timing.start_seconds() - self.current.timing.start_seconds();
                 Some(self.shown_at + Duration::from_secs_f64(gap.clamp(0.0, MAX_GAP_SECONDS)))
@@ -106,6 +117,19 @@ impl Playback {
 
     /// Moves to the next picture if it is due, and says whether it did.
     pub(super) fn advance(&mut self, now: Instant) -> Result<bool> {
+        let has_moved = self.take_next(now)?;
+        if let Some(speaker) = &self.speaker {
+            let seconds = self.current.timing.start_seconds();
+            speaker.follow(match (self.is_paused, self.is_live) {
+                (true, _) => Position::Paused(seconds),
+                (false, true) => Position::Live,
+                (false, false) => Position::Playing(seconds, self.shown_at),
+            });
+        }
+        Ok(has_moved)
+    }
+
+    fn take_next(&mut self, now: Instant) -> Result<bool> {
         match self.decoded.as_ref().filter(|_| self.next.is_none()).map(Receiver::try_recv) {
             Some(Ok(picture)) => self.next = Some(picture?),
             Some(Err(TryRecvError::Disconnected)) => self.decoded = None,

@@ -9,7 +9,7 @@ use nitwise_metadata::Description;
 use super::codec_context::{CodecContext, encoder_by_name, encoder_of_codec};
 use super::colour::{self, colour_fields};
 use super::dictionary::Dictionary;
-use super::ffi::{dimension, rational, text};
+use super::ffi::{c_string, dimension, rational, text};
 use super::image::{AvFrame, Image, format_named, without_jpeg_range};
 use super::packet::Packet;
 use super::status::{AGAIN, check};
@@ -43,6 +43,19 @@ impl EncoderKind {
     pub(crate) fn codec(self) -> String {
         // SAFETY: the call returns a static string for any codec.
         unsafe { text(sys::avcodec_get_name(self.0.id)) }
+    }
+
+    /// Whether the encoder takes this option: one of its own, or one that all codecs have.
+    pub(crate) fn has_option(self, name: &str) -> bool {
+        let Ok(name) = c_string(name) else { return false };
+        // SAFETY: with this flag, the call reads only the class that its first argument points to.
+        let has = |mut class: *const sys::AVClass| unsafe {
+            let (object, flags) = ((&raw mut class).cast(), sys::AV_OPT_SEARCH_FAKE_OBJ);
+            !class.is_null()
+                && !sys::av_opt_find(object, name.as_ptr(), ptr::null(), 0, flags).is_null()
+        };
+        // SAFETY: the call returns a static class.
+        has(self.0.priv_class) || has(unsafe { sys::avcodec_get_class() })
     }
 
     pub(crate) fn is_lossy(self) -> bool {

@@ -60,7 +60,7 @@ impl Track {
         })
     }
 
-    /// A minimal video track, sufficient to open a decoder.
+    /// A minimal track, sufficient to open a decoder.
     pub(crate) fn of_codec(name: &str, extradata: &[u8]) -> Result<Track> {
         let (mut track, name) = (Track::empty(Ratio::ONE)?, c_string(name)?);
         // SAFETY: the name is NUL-terminated, and the call returns null or a static descriptor.

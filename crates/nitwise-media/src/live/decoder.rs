@@ -4,6 +4,7 @@ use nitwise::PixelLimit;
 use nitwise_metadata::bitstream::Codec;
 
 use super::coded::CodedPicture;
+use crate::ffmpeg::decoder::Variant;
 use crate::ffmpeg::{self, Packet, Track};
 use crate::picture::Planes;
 use crate::{Error, Picture, Result};
@@ -13,9 +14,10 @@ use crate::{Error, Picture, Result};
 pub struct Decoder(ffmpeg::Decoder);
 
 impl Decoder {
-    /// Opens a single-threaded decoder, since each extra thread would add a frame of delay.
+    /// Opens a decoder whose threads work within one picture, and so add no delay.
     pub fn new(codec: Codec, limit: PixelLimit) -> Result<Decoder> {
-        ffmpeg::Decoder::new(&Track::of_codec(&codec.to_string(), &[])?, limit, 1).map(Decoder)
+        let track = Track::of_codec(&codec.to_string(), &[])?;
+        ffmpeg::Decoder::of_variant(&track, limit, 0, Variant::LowDelay).map(Decoder)
     }
 
     /// Decodes the next picture, and checks its size and pixel format against `coded`.

@@ -7,9 +7,13 @@ use nitwise_metadata::bitstream::{Codec, Syntax};
 use nitwise_metadata::{Change, Edit};
 
 use super::coded::CodedPicture;
+use super::opus::{CodedAudio, PACKET_DURATION, SILENCE, opus_track};
 use crate::ffmpeg::{Dictionary, Muxer, Packet, Track};
 use crate::video::Container;
 use crate::{AtomicFile, Error, Overwrite, Ratio, Result};
+
+/// A longer gap in audio, in microseconds, is left in the timestamps.
+const MAX_FILLED_GAP: i64 = 60_000_000;
 
 /// A recording in progress. The file gets its final name when finished.
 ///
@@ -20,6 +24,9 @@ pub struct Recorder {
     muxer: Muxer<AtomicFile>,
     /// The time of the first picture, in microseconds.
     origin: Option<i64>,
+    has_audio: bool,
+    /// The end of the audio written, in microseconds from `origin`.
+    audio_end: i64,
 }
 
 impl Recorder {
@@ -32,7 +39,8 @@ impl Recorder {
                 Error::invalid("a recording needs the extension of a video, such as .mkv or .mp4")
             })?;
             let muxer = Muxer::new(container.muxer, AtomicFile::create(path, overwrite)?)?;
-            Ok(Recorder { path: path.to_owned(), container, muxer, origin: None })
+            let path = path.to_owned();
+            Ok(Recorder { path, container, muxer, origin: None, has_audio: false, audio_end: 0 })
         };
         create().map_err(|error: Error| error.at(path))
     }
@@ -40,6 +48,19 @@ impl Recorder {
     /// Whether the container has colour tags of its own, which cannot follow a change.
     pub fn has_fixed_tags(&self) -> bool {
         self.container.keeps_chapters()
+    }
+
+    /// Gives the recording an Opus track, if its container can hold one and nothing has been
+    /// written yet. Returns whether it has one.
+    pub fn add_audio(&mut self) -> bool {
+        self.has_audio |= self.origin.is_none() && self.container.audio_codecs().contains(&"opus");
+        self.has_audio
+    }
+
+    /// Writes audio. What precedes the first picture is left out, as is all of it if the recording
+    /// has no audio track.
+    pub fn write_audio(&mut self, coded: &CodedAudio) -> Result<()> {
+        self.try_write_audio(coded).map_err(|error| error.at(&self.path))
     }
 
     /// Writes the next picture. The first must be a keyframe, and becomes time zero.
@@ -71,12 +92,30 @@ impl Recorder {
         self.muxer.write(0, packet)
     }
 
+    fn try_write_audio(&mut self, coded: &CodedAudio) -> Result<()> {
+        let Some(origin) = self.origin.filter(|_| self.has_audio) else { return Ok(()) };
+        let start = coded.start.saturating_sub(origin);
+        // Many players ignore a gap in audio, and would then be out of step.
+        let gap = start.saturating_sub(self.audio_end);
+        let missing = if gap <= MAX_FILLED_GAP { gap / PACKET_DURATION } else { 0 };
+        let silence = (1..=missing).rev().map(|n| (start - n * PACKET_DURATION, &SILENCE[..]));
+        for (start, bytes) in silence.chain([(start, &*coded.bytes)]).filter(|it| it.0 >= 0) {
+            let mut packet = Packet::copy_of(bytes)?;
+            packet.time_base = Ratio::MICROSECOND;
+            packet.set_times(Some(start), Some(start), PACKET_DURATION);
+            packet.mark_as_key();
+            self.muxer.write(1, packet)?;
+            self.audio_end = start.saturating_add(PACKET_DURATION);
+        }
+        Ok(())
+    }
+
     fn write_header(&mut self, first: &CodedPicture) -> Result<()> {
         if !first.is_key {
             return Err(Error::invalid("a recording must start with a keyframe"));
         }
-        let extradata =
-            if self.muxer.needs_global_header() { extradata_from(first)? } else { Vec::new() };
+        let has_extradata = self.muxer.needs_global_header() && first.codec != Codec::Vp9;
+        let extradata = if has_extradata { extradata_from(first)? } else { Vec::new() };
         let mut track = Track::of_codec(&first.codec.to_string(), &extradata)?;
         track.set_video_parameters(&first.format, &first.presentation)?;
         // MPEG's 90 kHz time base, in which common frame rates have integer durations.
@@ -86,6 +125,9 @@ impl Recorder {
             return Err(Error::invalid(format!(".{extension} cannot hold {codec}; .mkv can")));
         }
         self.muxer.add_track(&track)?;
+        if self.has_audio {
+            self.muxer.add_track(&opus_track()?)?;
+        }
         self.muxer.write_header(&Dictionary::new(), self.container.muxer_options()?)
     }
 

@@ -15,11 +15,12 @@ use nitwise::{Format, Options, PixelFormat, Signal, SignalSpec};
 pub use self::clip::Clip;
 use self::clip::{SharedReader, TIMESTAMP_TOLERANCE};
 use self::load::{Loader, OpenClip, advise_for_layer};
+use crate::live::Soundtrack;
 use crate::pipeline::{Batch, write_behind};
 use crate::warning::messages;
 use crate::{
-    Destination, Error, InputOptions, OutputOptions, Picture, Pool, Presentation, Ratio, Result,
-    Summary, Timing, TrackPacket, Tracks, Warning, WarningKind,
+    Destination, Error, InputOptions, Item, OutputOptions, Picture, Pool, Presentation, Ratio,
+    Result, Summary, Timing, TrackPacket, Tracks, Warning, WarningKind,
 };
 
 /// How far past the last picture to read, in seconds, to find the audio that belongs before it.
@@ -118,6 +119,29 @@ impl Composition {
     pub fn read(&mut self, compositor: &mut Compositor) -> Result<Option<Picture>> {
         self.loader.clips.iter().for_each(|clip| clip.reader.lock().packets = None);
         self.draw(compositor)
+    }
+
+    /// The audio of the layer that [`run`](Composition::run) would take it from, for
+    /// [`read_item`](Composition::read_item)'s packets.
+    #[doc(hidden)]
+    pub fn soundtrack(&mut self, lead: Duration) -> Soundtrack {
+        match self.choose_audio() {
+            Some(reader) => Soundtrack::new(&reader.lock().input, lead),
+            None => Soundtrack::default(),
+        }
+    }
+
+    /// The next picture, or a packet of the [`soundtrack`](Composition::soundtrack).
+    #[doc(hidden)]
+    pub fn read_item(&mut self, compositor: &mut Compositor) -> Result<Option<Item>> {
+        for clip in &self.loader.clips {
+            if let Some(packets) = &mut clip.reader.lock().packets
+                && let Some(packet) = packets.pop()?
+            {
+                return Ok(Some(Item::Packet(TrackPacket(packet))));
+            }
+        }
+        Ok(self.draw(compositor)?.map(Item::Picture))
     }
 
     fn draw(&mut self, compositor: &mut Compositor) -> Result<Option<Picture>> {

@@ -15,8 +15,9 @@ mod settings;
 mod timeline;
 mod writer;
 
+pub(crate) use self::audio::{STEREO, TimedEncoder};
 pub(crate) use self::container::Container;
 pub(crate) use self::encoder::Encoder;
 pub(crate) use self::reader::Reader;
-pub(crate) use self::settings::choose_pixels;
+pub(crate) use self::settings::{choose_pixels, option_name};
 pub(crate) use self::writer::Writer;

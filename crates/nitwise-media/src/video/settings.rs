@@ -224,6 +224,6 @@ pub(super) fn reject_unused_options(
 }
 
 /// Normalises a key pasted from an `ffmpeg` command: `-b:v` becomes `b`.
-fn option_name(key: &str) -> &str {
+pub(crate) fn option_name(key: &str) -> &str {
     key.trim_start_matches('-').trim_end_matches(":v")
 }

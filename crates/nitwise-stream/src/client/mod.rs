@@ -1,8 +1,11 @@
 //! The streaming client: tells the host what it can display, and returns each picture with its
 //! format.
 
+mod clock;
 mod queue;
 mod session;
+mod stream_format;
+mod video;
 
 use std::fmt;
 use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs};
@@ -10,7 +13,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use nitwise::{Format, HdrMetadata, PixelLimit};
-use nitwise_media::live::{CodedPicture, Decoder};
+use nitwise_media::live::{CodedAudio, CodedPicture, Decoder};
 use nitwise_media::{Picture, Presentation};
 use quinn::crypto::rustls::QuicClientConfig;
 use tokio::sync::watch;
@@ -20,15 +23,16 @@ use self::queue::ReceiveQueue;
 use self::session::Feedback;
 use crate::protocol::Welcome;
 use crate::transport::{self, NetworkThread, lock};
-use crate::{Display, Key, Result, tls};
+use crate::{Display, Key, Result, Statistics, tls};
 
 /// A connection to a [`Host`](crate::Host). Dropping it disconnects.
 ///
-/// One thread may read pictures or packets while another reads metadata. Each `next_` method
+/// One thread may read pictures or packets while others read audio and metadata. Each `next_` method
 /// returns `None` at the end of the stream, and a [`Timeout`](crate::ErrorKind::Timeout) error if
 /// nothing arrives in time.
 pub struct Client {
     welcome: Welcome,
+    has_audio: bool,
     queue: Arc<ReceiveQueue>,
     /// The format and presentation of the last picture returned.
     current: Mutex<(Format, Option<Presentation>)>,
@@ -52,7 +56,8 @@ impl Client {
     ) -> Result<Client> {
         let (mut config, mut limits) =
             (quinn::ClientConfig::new(tls), transport::limits(transport::TIMEOUT));
-        limits.max_concurrent_uni_streams(1_u8.into());
+        // The host opens the next video stream as it resets one.
+        limits.max_concurrent_uni_streams(2_u8.into());
         config.transport_config(limits.into());
         let local = match host {
             _ if host.ip().is_loopback() => host.ip(),
@@ -66,15 +71,16 @@ impl Client {
         let run =
             async move |endpoint: &_| match session::open(endpoint, config, host, display).await {
                 Ok(session) => {
-                    welcomed.send(Ok((session.welcome, session.format)));
+                    welcomed.send(Ok((session.welcome, session.format, session.features.audio)));
                     filled.end(session.run(&filled, to_send).await);
                 }
                 Err(error) => welcomed.send(Err(error)),
             };
         let (_network, _) = NetworkThread::spawn((local, 0).into(), None, run)?;
-        let (welcome, format) = welcome()?;
+        let (welcome, format, has_audio) = welcome()?;
         Ok(Client {
             welcome,
+            has_audio,
             queue,
             current: (format, None).into(),
             decoder: None.into(),
@@ -86,6 +92,16 @@ impl Client {
     /// The host's first answer: the codec, and the size and colour at that time.
     pub fn welcome(&self) -> &Welcome {
         &self.welcome
+    }
+
+    /// Whether the host sends audio.
+    pub fn has_audio(&self) -> bool {
+        self.has_audio
+    }
+
+    /// How the stream has done so far. It counts the pictures that have arrived, read or not.
+    pub fn statistics(&self) -> Statistics {
+        self.queue.statistics()
     }
 
     /// The format of the last picture returned, or before the first, the one in the `Welcome`.
@@ -113,7 +129,7 @@ impl Client {
     pub fn next_packet(&self, timeout: Duration) -> Result<Option<(CodedPicture, Delivery)>> {
         let Some((coded, delivery)) = self.queue.next_picture(timeout)? else { return Ok(None) };
         self.feedback.send_modify(|feedback| feedback.taken += 1);
-        let format = session::with_fallback(coded.format, self.queue.datagram());
+        let format = stream_format::with_fallback(coded.format, self.queue.datagram());
         *lock(&self.current) = (format, Some(coded.presentation));
         Ok(Some((coded, delivery)))
     }
@@ -128,6 +144,12 @@ impl Client {
             None => Decoder::new(coded.codec, PixelLimit::default())?,
         };
         Ok(Some((slot.insert(decoder).decode(&coded)?, delivery)))
+    }
+
+    /// The next packet of audio, for a recorder or an [`AudioDecoder`](nitwise_media::live::AudioDecoder).
+    /// Only the last five seconds of it wait to be read.
+    pub fn next_audio(&self, timeout: Duration) -> Result<Option<CodedAudio>> {
+        self.queue.next_audio(timeout)
     }
 
     /// Waits for a 0xCE datagram whose static metadata differs from what was last returned.

@@ -2,14 +2,19 @@
 
 use std::collections::VecDeque;
 use std::sync::{Condvar, Mutex, PoisonError};
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
 use nitwise::HdrMetadata;
-use nitwise_media::live::CodedPicture;
+use nitwise_media::live::{CodedAudio, CodedPicture};
 
-use crate::protocol::MAX_UNACKNOWLEDGED;
+use super::clock::HostClock;
+use crate::protocol::{MAX_UNACKNOWLEDGED, Status};
+use crate::statistics::Meter;
 use crate::transport::lock;
-use crate::{Downgrade, Error, ErrorKind, Result};
+use crate::{Downgrade, Error, ErrorKind, Result, Statistics};
+
+/// Five seconds. A client need not read audio, so the oldest is dropped.
+const MAX_AUDIO_PACKETS: usize = 250;
 
 /// How one picture was delivered.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,6 +24,8 @@ pub struct Delivery {
     pub number: u64,
     /// When the host read the picture from its source, by the host's clock.
     pub captured: SystemTime,
+    /// When all of it had arrived.
+    pub arrived: Instant,
     /// True for the first picture, and for the first after each change of format.
     pub is_announced: bool,
     /// Why the signal differs from the source's, or from what was asked for.
@@ -34,6 +41,11 @@ pub(super) struct ReceiveQueue {
 #[derive(Default)]
 struct Contents {
     pictures: VecDeque<(CodedPicture, Delivery)>,
+    audio: VecDeque<CodedAudio>,
+    clock: HostClock,
+    meter: Meter,
+    /// How many pictures the source has given, by the last status.
+    source_pictures: u64,
     /// The metadata in the last datagram.
     datagram: Option<HdrMetadata>,
     /// That metadata, until a reader takes it.
@@ -47,9 +59,37 @@ impl ReceiveQueue {
             if contents.pictures.len() == MAX_UNACKNOWLEDGED {
                 return Err(Error::protocol("the host sends more pictures than have been taken"));
             }
+            let delay = contents.clock.time_since(delivery.captured);
+            contents.meter.add(delivery.number, coded.bytes.len(), delay);
             contents.pictures.push_back((coded, delivery));
             Ok(())
         })
+    }
+
+    pub(super) fn put_audio(&self, coded: CodedAudio) {
+        self.update(|contents| {
+            if contents.audio.len() == MAX_AUDIO_PACKETS {
+                contents.audio.pop_front();
+            }
+            contents.audio.push_back(coded);
+        });
+    }
+
+    pub(super) fn put_status(&self, status: Status) {
+        let mut contents = lock(&self.contents);
+        contents.clock.add(&status);
+        contents.meter.set_loss(status.lost_packets, status.sent_packets);
+        contents.source_pictures = status.pictures;
+    }
+
+    /// Counts the source's last pictures as skipped, if the stream has ended without them.
+    pub(super) fn skip_to_end(&self) {
+        let contents = &mut *lock(&self.contents);
+        contents.meter.skip_to(contents.source_pictures);
+    }
+
+    pub(super) fn statistics(&self) -> Statistics {
+        lock(&self.contents).meter.statistics()
     }
 
     pub(super) fn put_datagram(&self, metadata: HdrMetadata) {
@@ -66,7 +106,10 @@ impl ReceiveQueue {
     }
 
     pub(super) fn end(&self, outcome: Result<()>) {
-        self.update(|contents| contents.outcome = Some(outcome));
+        self.update(|contents| {
+            contents.meter.end();
+            contents.outcome = Some(outcome);
+        });
     }
 
     pub(super) fn datagram(&self) -> Option<HdrMetadata> {
@@ -78,6 +121,10 @@ impl ReceiveQueue {
         timeout: Duration,
     ) -> Result<Option<(CodedPicture, Delivery)>> {
         self.wait_for(timeout, |contents| contents.pictures.pop_front())
+    }
+
+    pub(super) fn next_audio(&self, timeout: Duration) -> Result<Option<CodedAudio>> {
+        self.wait_for(timeout, |contents| contents.audio.pop_front())
     }
 
     pub(super) fn next_metadata(&self, timeout: Duration) -> Result<Option<HdrMetadata>> {

@@ -2,7 +2,7 @@
 
 use nitwise::Format;
 
-use crate::{Downgrade, Error};
+use crate::{Downgrade, Error, Statistics};
 
 /// Something that has happened to one client.
 #[derive(Clone, Debug, PartialEq)]
@@ -23,8 +23,10 @@ pub enum Event {
         /// Why the signal differs from the source's, or from what was asked for.
         downgrade: Option<Downgrade>,
     },
-    /// The client has fallen behind, and is sent nothing until its queue has room for a keyframe.
+    /// The client or its link has fallen behind. It is sent a keyframe as soon as it has caught up.
     Skipping,
+    /// How the client's stream did, just before it has [`Left`](Event::Left).
+    Summary(Statistics),
     /// The client disconnected: cleanly, or with this error.
     Left(Option<Error>),
 }

@@ -1,46 +1,67 @@
-//! The streaming host: one source, one encode for each signal in demand, and a queue for each
-//! client.
+//! The streaming host: one source, one encode for each signal and rate in demand, and a queue for
+//! each client.
 
+mod backlog;
+mod congestion;
+mod encodes;
 mod event;
+mod link;
+mod live;
 mod options;
+mod pacing;
+mod plan;
+mod rate;
 mod registry;
 mod rendition;
+mod sender;
 mod session;
+mod subscriber;
 
+use std::fmt;
 use std::net::{SocketAddr, ToSocketAddrs};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::{Duration, Instant, SystemTime};
-use std::{fmt, thread};
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Mutex, Weak};
+use std::time::Duration;
 
 use nitwise::Format;
-use nitwise_media::{Picture, Presentation};
+use nitwise_media::live::{Audio, AudioEncoder, CodedPicture, Encoder, Media};
+use nitwise_media::{FieldOrder, Picture, Presentation};
 use tokio::sync::oneshot;
 
 pub use self::event::Event;
+use self::live::LiveThread;
 pub use self::options::HostOptions;
+use self::pacing::Schedule;
+use self::plan::Abilities;
 use self::registry::ClientRegistry;
-use self::rendition::{Rendition, Target};
-use crate::transport::{self, NetworkThread};
-use crate::{Display, Error, Key, Result, tls};
+use self::rendition::Target;
+pub use self::sender::EncoderAdvice;
+use self::sender::Sender;
+use crate::protocol::AudioPacket;
+use crate::transport::{self, NetworkThread, lock};
+use crate::{Display, Error, ErrorKind, Key, Result, Statistics, tls};
 
-/// If a picture is later than this, the schedule is reset instead of rushing to catch up.
-const MAX_LATENESS: Duration = Duration::from_millis(250);
-/// How often the stop flag is checked while waiting.
-const POLL: Duration = Duration::from_millis(50);
+/// A stored source's audio is sent this long before its time, to make up for the codec's delay.
+pub(crate) const AUDIO_LEAD: Duration = Duration::from_millis(50);
 
 /// Serves pictures to the clients that hold its key.
 ///
-/// [`send`](Host::send) it live pictures as they come, or have it [`play`](Host::play) any source in
-/// real time. Dropping it ends the stream, and waits a bounded time for clients to receive the rest.
+/// | Source | Method |
+/// |---|---|
+/// | A game, a screen or a camera | [`push`](Host::push), which never waits |
+/// | The same, with an encoder of your own | [`send_coded`](Host::send_coded) |
+/// | A file | [`play`](Host::play), in real time |
+/// | One that must lose no picture to a slow encoder | [`send`](Host::send) |
+///
+/// Dropping it ends the stream, and waits a bounded time for clients to receive the rest.
 pub struct Host {
     address: SocketAddr,
     registry: Arc<ClientRegistry>,
-    renditions: Vec<Rendition>,
-    presentation: Presentation,
-    options: HostOptions,
-    next_number: u64,
-    // Drop order matters: dropping the sender ends the sessions that the thread's drop waits for.
+    audio: Option<Mutex<AudioEncoder>>,
+    // Drop order matters: the last pictures are sent, and then dropping `_is_open` ends the sessions
+    // that the network thread's drop waits for.
+    live: Mutex<Option<LiveThread>>,
+    sender: Arc<Mutex<Sender>>,
     _is_open: oneshot::Sender<()>,
     _network: NetworkThread,
 }
@@ -58,14 +79,13 @@ impl Host {
         options: HostOptions,
         report: impl Fn(SocketAddr, Event) + Send + Sync + 'static,
     ) -> Result<Host> {
-        // A trial encoder refuses bad options now, instead of when the first client connects.
-        let trial = Target::from(Display::default().negotiate(format.signal.transfer));
-        Rendition::new(trial, format, presentation, &options)?;
-
+        let abilities = try_encoder(&format, presentation, &options)?;
+        let audio = options.has_audio.then(AudioEncoder::new).transpose()?.map(Mutex::new);
         let registry =
-            Arc::new(ClientRegistry::new(format, presentation, &options, Box::new(report)));
-        let mut limits = transport::limits(options.timeout);
+            ClientRegistry::new(format, presentation, &options, abilities, Box::new(report));
+        let (registry, mut limits) = (Arc::new(registry), transport::limits(options.timeout));
         limits.max_concurrent_bidi_streams(1_u8.into()).stream_receive_window((1_u32 << 17).into());
+        limits.congestion_controller_factory(Arc::new(congestion::Factory));
         let mut config = quinn::ServerConfig::with_crypto(tls::for_host(key)?);
         config.transport_config(limits.into()).max_incoming(session::MAX_HANDSHAKES);
         config.incoming_buffer_size(1 << 16);
@@ -74,17 +94,8 @@ impl Host {
         let accept = async move |endpoint: &_| session::accept(endpoint, shared, closed).await;
         let (_network, address) =
             NetworkThread::spawn(transport::resolve(address)?, Some(config), accept)?;
-        let renditions = Vec::new();
-        Ok(Host {
-            address,
-            registry,
-            renditions,
-            presentation,
-            options,
-            next_number: 0,
-            _is_open,
-            _network,
-        })
+        let sender = Arc::new(Sender::new(Arc::clone(&registry), presentation, options).into());
+        Ok(Host { address, registry, audio, live: None.into(), sender, _is_open, _network })
     }
 
     /// The address that the host listens on.
@@ -97,16 +108,58 @@ impl Host {
         self.registry.len()
     }
 
+    /// A handle on the clients' statistics, for any thread.
+    pub fn monitor(&self) -> Monitor {
+        Monitor(Arc::downgrade(&self.registry))
+    }
+
     /// The number of encodes that were needed for the last picture.
     #[doc(hidden)]
     pub fn encodes(&self) -> usize {
-        self.renditions.len()
+        lock(&self.sender).encodes.len()
+    }
+
+    /// Hands a live picture to the host's own thread, and returns at once. If that is still busy
+    /// with an earlier one, only the newest waits. An error is that of an earlier picture.
+    ///
+    /// While no more come, the last is repeated for a client that joins or has skipped.
+    pub fn push(&self, picture: Picture) -> Result<()> {
+        let mut live = lock(&self.live);
+        if live.is_none() {
+            *live = Some(LiveThread::spawn(Arc::clone(&self.sender), Arc::clone(&self.registry))?);
+        }
+        live.as_ref().map_or(Ok(()), |thread| thread.push(picture))
     }
 
     /// Converts and encodes one picture, and queues it for every client that has room, without
     /// waiting for any. The format and the size may change between pictures.
     pub fn send(&mut self, picture: &Picture) -> Result<()> {
-        self.try_send(picture).inspect_err(|error| self.registry.fail(error))
+        self.stop_repeating();
+        lock(&self.sender).send(picture, self.registry.capture())
+    }
+
+    /// Sends a picture from the caller's own encoder, in the host's codec and with no reordering.
+    /// Its keyframes must hold their parameter sets, and for HDR10 their static metadata.
+    ///
+    /// Clients that can show its signal get it as it is, if their link is as good as the best. For
+    /// the others it is decoded, converted and encoded again, before this returns.
+    pub fn send_coded(&self, coded: CodedPicture) -> Result<EncoderAdvice> {
+        self.stop_repeating();
+        lock(&self.sender).send_coded(coded, self.registry.capture())
+    }
+
+    /// Encodes audio and sends it at once. It is played by its timestamps, which are on the same
+    /// clock as the pictures'. [`HostOptions::has_audio`] must be set.
+    pub fn send_audio(&self, audio: &Audio) -> Result<()> {
+        let encoder = self
+            .audio
+            .as_ref()
+            .ok_or_else(|| Error::new(ErrorKind::Picture, "the host was started without audio"))?;
+        for coded in lock(encoder).encode(audio)? {
+            let packet = AudioPacket { start: coded.start, opus: &coded.bytes };
+            self.registry.deliver_audio(&packet.to_bytes());
+        }
+        Ok(())
     }
 
     /// Sends each picture at its timestamp, until they end or `stop` is set. The source is paused
@@ -116,76 +169,79 @@ impl Host {
         pictures: impl IntoIterator<Item = Result<Picture, E>>,
         stop: &AtomicBool,
     ) -> Result<Duration, E> {
-        let (mut lost, mut previous) = (Duration::ZERO, None::<(Instant, f64)>);
-        for picture in pictures {
-            let picture = picture.inspect_err(|error| self.registry.fail(error))?;
-            let seconds = picture.timing.start_seconds();
-            let after = |(then, before): (Instant, f64)| {
-                then.checked_add(Duration::try_from_secs_f64(seconds - before).ok()?)
-            };
-            let mut due = previous.and_then(after).unwrap_or_else(Instant::now);
-            if due.elapsed() > MAX_LATENESS {
-                (lost, due) = (lost + due.elapsed(), Instant::now());
-            }
-            loop {
-                if stop.load(Ordering::Relaxed) {
-                    return Ok(lost);
-                } else if self.clients() == 0 {
-                    self.registry.wait_for_client(POLL);
-                    due = Instant::now();
-                } else if let Some(wait) = due.checked_duration_since(Instant::now()) {
-                    thread::sleep(wait.min(POLL));
-                } else {
-                    break;
-                }
-            }
-            self.send(&picture)?;
-            previous = Some((due, seconds));
-        }
-        Ok(lost)
+        self.play_media(pictures.into_iter().map(|picture| picture.map(Media::Picture)), stop)
     }
 
-    fn try_send(&mut self, picture: &Picture) -> Result<()> {
-        let (number, captured) = (self.next_number, SystemTime::now());
-        self.next_number += 1;
-        self.presentation.size = picture.size();
-        let requests = self.registry.plan_next_picture(picture.format(), self.presentation);
-
-        let is_wanted = |target| requests.iter().any(|request| request.target == target);
-        self.renditions
-            .retain(|rendition| is_wanted(rendition.target) && rendition.can_encode(picture));
-        for request in &requests {
-            match self.renditions.iter_mut().find(|rendition| rendition.target == request.target) {
-                Some(rendition) if request.needs_keyframe => rendition.request_keyframe(),
-                Some(_) => {}
-                None => {
-                    let new = Rendition::new(
-                        request.target,
-                        picture.format(),
-                        self.presentation,
-                        &self.options,
-                    );
-                    self.renditions.push(new?);
+    /// As [`play`](Host::play), with audio among the pictures.
+    #[doc(hidden)]
+    pub fn play_media<E: From<Error> + fmt::Display>(
+        &mut self,
+        source: impl IntoIterator<Item = Result<Media, E>>,
+        stop: &AtomicBool,
+    ) -> Result<Duration, E> {
+        let mut schedule = Schedule::default();
+        for media in source {
+            match media.inspect_err(|error| self.fail(error))? {
+                Media::Picture(picture) => {
+                    if !schedule.wait(picture.timing.start_seconds(), &self.registry, stop) {
+                        break;
+                    }
+                    self.send(&picture)?;
+                }
+                Media::Audio(audio) => {
+                    let seconds = audio.start as f64 / 1e6 - AUDIO_LEAD.as_secs_f64();
+                    if !schedule.has_passed(seconds)
+                        && !schedule.wait(seconds, &self.registry, stop)
+                    {
+                        break;
+                    }
+                    self.send_audio(&audio)?;
                 }
             }
         }
-
-        let registry = &self.registry;
-        let serve = |rendition: &mut Rendition| {
-            registry
-                .deliver(rendition.target, &Arc::new(rendition.encode(picture, number, captured)?));
-            Ok(())
-        };
-        let Some((first, others)) = self.renditions.split_first_mut() else { return Ok(()) };
-        thread::scope(|scope| {
-            let others: Vec<_> =
-                others.iter_mut().map(|other| scope.spawn(|| serve(other))).collect();
-            let join = |other: thread::ScopedJoinHandle<_>| {
-                other.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-            };
-            others.into_iter().map(join).fold(serve(first), Result::and)
-        })
+        Ok(schedule.lost)
     }
+
+    /// Ends the stream because its source has failed, and tells the clients why.
+    pub fn fail(&self, cause: impl fmt::Display) {
+        self.registry.fail(cause);
+    }
+
+    fn stop_repeating(&self) {
+        lock(&self.live).take();
+    }
+}
+
+/// Reads a [`Host`]'s statistics, even while it is playing.
+#[derive(Clone, Debug)]
+pub struct Monitor(Weak<ClientRegistry>);
+
+impl Monitor {
+    /// How each connected client's stream has done so far.
+    pub fn statistics(&self) -> Vec<(SocketAddr, Statistics)> {
+        self.0.upgrade().map(|registry| registry.statistics()).unwrap_or_default()
+    }
+}
+
+/// Opens trial encoders, to refuse bad options now instead of when the first client connects.
+fn try_encoder(
+    source: &Format,
+    mut shape: Presentation,
+    options: &HostOptions,
+) -> Result<Abilities> {
+    shape.field_order = FieldOrder::Progressive;
+    let open = |wants_ten_bits| {
+        let offer =
+            Display { wants_ten_bits, ..Display::default() }.negotiate(source.signal.transfer);
+        let format = Target::from(offer).format_for(source, &options.encoder)?;
+        nitwise::Plan::new(*source, format, &options.engine)?;
+        Ok::<_, Error>(Encoder::new(&format, &shape, &options.encoder)?)
+    };
+    open(false)?;
+    Ok(Abilities {
+        has_ten_bits: open(true).is_ok(),
+        adapts_rate: !options.encoder.has_fixed_rate(),
+    })
 }
 
 impl fmt::Debug for Host {

@@ -1,37 +1,37 @@
-//! The connected clients, with each one's negotiated signal and send queue. The encoding thread and
-//! the network thread share it, and neither holds its lock while waiting.
+//! The connected clients. The encoding thread and the network thread share it, and neither holds
+//! its lock while waiting.
 
 use std::collections::BTreeMap;
 use std::fmt;
 use std::net::SocketAddr;
 use std::sync::{Arc, Condvar, Mutex};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use nitwise::Format;
 use nitwise_media::Presentation;
 use nitwise_metadata::bitstream::Codec;
-use tokio::sync::mpsc;
 
+use super::congestion::RateWindow;
 use super::event::Event;
 use super::options::HostOptions;
-use super::rendition::{EncodedPicture, Target};
-use crate::protocol::{Colour, MAX_UNACKNOWLEDGED, Welcome};
+use super::plan::{self, Abilities, Request, Upcoming};
+use super::rate::Ladder;
+use super::rendition::{Capture, EncodedPicture, RenditionId};
+use super::subscriber::{Outbox, Subscriber};
+use crate::protocol::{Colour, Features, Welcome};
 use crate::transport::{connection_error, lock};
-use crate::{Display, Downgrade, Error, Offer, Result};
-
-/// The smallest backlog that a client is allowed, however low the frame rate.
-const MIN_UNACKNOWLEDGED: usize = 8;
+use crate::{Display, Error, Offer, Result, Statistics};
 
 pub(super) type EventCallback = Box<dyn Fn(SocketAddr, Event) + Send + Sync>;
-pub(super) type QueuedPicture = (Arc<EncodedPicture>, Option<Downgrade>);
 
 pub(super) struct ClientRegistry {
     state: Mutex<State>,
     joined: Condvar,
     codec: Codec,
+    abilities: Abilities,
     max_clients: usize,
-    /// The backlog at which a client starts to skip: one second of pictures.
-    max_unacknowledged: usize,
+    pub(super) ladder: Ladder,
+    pub(super) has_audio: bool,
     pub(super) timeout: Duration,
     pub(super) report: EventCallback,
 }
@@ -40,26 +40,10 @@ struct State {
     source: Format,
     presentation: Presentation,
     /// By the id of the connection.
-    clients: BTreeMap<usize, ClientState>,
+    clients: BTreeMap<usize, Subscriber>,
+    next_number: u64,
     /// Set when the stream is over.
     outcome: Option<Result<()>>,
-}
-
-struct ClientState {
-    address: SocketAddr,
-    display: Display,
-    /// What was negotiated for the picture being encoded.
-    offer: Option<Offer>,
-    awaits_keyframe: bool,
-    queue: mpsc::Sender<QueuedPicture>,
-    sent: u64,
-    taken: u64,
-}
-
-/// What one client needs from the next encode.
-pub(super) struct EncodeRequest {
-    pub(super) target: Target,
-    pub(super) needs_keyframe: bool,
 }
 
 impl ClientRegistry {
@@ -67,20 +51,24 @@ impl ClientRegistry {
         source: Format,
         presentation: Presentation,
         options: &HostOptions,
+        abilities: Abilities,
         report: EventCallback,
     ) -> ClientRegistry {
-        let second = presentation.frame_rate.to_f64().ceil() as usize;
+        let clients = BTreeMap::new();
         ClientRegistry {
             state: Mutex::new(State {
                 source,
                 presentation,
-                clients: BTreeMap::new(),
+                clients,
+                next_number: 0,
                 outcome: None,
             }),
             joined: Condvar::new(),
             codec: options.encoder.codec,
+            abilities,
             max_clients: options.most_clients,
-            max_unacknowledged: second.clamp(MIN_UNACKNOWLEDGED, MAX_UNACKNOWLEDGED),
+            ladder: options.ladder(&presentation),
+            has_audio: options.has_audio,
             timeout: options.timeout,
             report,
         }
@@ -102,7 +90,8 @@ impl ClientRegistry {
         id: usize,
         address: SocketAddr,
         display: Display,
-    ) -> Result<(Welcome, mpsc::Receiver<QueuedPicture>)> {
+        features: Features,
+    ) -> Result<(Welcome, Outbox)> {
         let mut state = lock(&self.state);
         if state.outcome.is_some() {
             return Err(connection_error("the stream is over"));
@@ -112,76 +101,96 @@ impl ClientRegistry {
                 self.max_clients
             )));
         }
-        let (queue, pictures) = mpsc::channel(self.max_unacknowledged);
-        let client = ClientState {
-            address,
-            display,
-            offer: None,
-            awaits_keyframe: true,
-            queue,
-            sent: 0,
-            taken: 0,
-        };
+        let (client, outbox) = Subscriber::new(address, display, features);
         state.clients.insert(id, client);
         self.joined.notify_all();
 
-        let Offer { signal, bits, .. } = display.negotiate(state.source.signal.transfer);
+        let Offer { signal, bits, .. } = self.abilities.negotiate(display, &state.source);
         let Presentation { size: (width, height), frame_rate, .. } = state.presentation;
         let (size, refresh_hz) =
             ((width as u32, height as u32), frame_rate.to_f64().round() as u32);
         let colour = Colour { bits, cicp: signal.cicp() };
-        Ok((Welcome::new(size, refresh_hz, colour, self.codec), pictures))
+        Ok((Welcome::new(size, refresh_hz, colour, self.codec), outbox))
     }
 
-    pub(super) fn leave(&self, id: usize) {
-        lock(&self.state).clients.remove(&id);
-    }
-
-    pub(super) fn set_display(&self, id: usize, display: Display) {
-        lock(&self.state).clients.entry(id).and_modify(|client| client.display = display);
-    }
-
-    pub(super) fn set_taken(&self, id: usize, count: u64) {
-        lock(&self.state)
-            .clients
-            .entry(id)
-            .and_modify(|client| client.taken = count.min(client.sent));
-    }
-
-    /// Negotiates each client's signal for the next picture. A change forces a keyframe.
-    pub(super) fn plan_next_picture(
-        &self,
-        source: Format,
-        presentation: Presentation,
-    ) -> Vec<EncodeRequest> {
+    /// Returns how its stream did.
+    pub(super) fn leave(&self, id: usize) -> Option<Statistics> {
         let mut state = lock(&self.state);
-        (state.source, state.presentation) = (source, presentation);
-        let request = |client: &mut ClientState| {
-            let offer = client.display.negotiate(source.signal.transfer);
-            let needs_keyframe = client.offer.replace(offer) != Some(offer);
-            client.awaits_keyframe |= needs_keyframe;
-            EncodeRequest { target: offer.into(), needs_keyframe }
-        };
-        state.clients.values_mut().map(request).collect()
+        let mut client = state.clients.remove(&id)?;
+        if client.is_recovering() || state.outcome.is_some() {
+            client.backlog.meter.skip_to(state.next_number);
+        }
+        Some(client.backlog.statistics())
     }
 
-    pub(super) fn deliver(&self, target: Target, picture: &Arc<EncodedPicture>) {
-        let mut fallen_behind = Vec::new();
-        for client in lock(&self.state).clients.values_mut() {
-            let Some(offer) = client.offer.filter(|offer| target == (*offer).into()) else {
-                continue;
-            };
-            if client.awaits_keyframe && !picture.header.is_key {
-                continue;
-            }
-            let is_sent = client.sent - client.taken < self.max_unacknowledged as u64
-                && client.queue.try_send((Arc::clone(picture), offer.downgrade)).is_ok();
-            if !is_sent && !client.awaits_keyframe && !client.queue.is_closed() {
-                fallen_behind.push(client.address);
-            }
-            (client.awaits_keyframe, client.sent) = (!is_sent, client.sent + u64::from(is_sent));
-        }
-        fallen_behind.into_iter().for_each(|address| (self.report)(address, Event::Skipping));
+    pub(super) fn update(&self, id: usize, update: impl FnOnce(&mut Subscriber)) {
+        lock(&self.state).clients.entry(id).and_modify(update);
+    }
+
+    pub(super) fn sample(&self, id: usize, window: &RateWindow, path: &quinn::PathStats) {
+        self.update(id, |client| {
+            client.sample(window, self.ladder);
+            client.backlog.meter.set_loss(path.lost_packets, path.sent_packets);
+        });
+    }
+
+    pub(super) fn statistics(&self) -> Vec<(SocketAddr, Statistics)> {
+        let state = lock(&self.state);
+        state.clients.values().map(|it| (it.address, it.backlog.statistics())).collect()
+    }
+
+    /// The number of the source's next picture.
+    pub(super) fn next_number(&self) -> u64 {
+        lock(&self.state).next_number
+    }
+
+    /// Numbers a picture that has just come from the source.
+    pub(super) fn capture(&self) -> Capture {
+        let mut state = lock(&self.state);
+        state.next_number += 1;
+        Capture { number: state.next_number - 1, time: Instant::now() }
+    }
+
+    /// Whether a client lacks the last picture, or has it in the wrong signal, and could be sent one.
+    pub(super) fn needs_picture(&self) -> bool {
+        lock(&self.state).clients.values().any(Subscriber::needs_picture)
+    }
+
+    /// The rate that suits the clients of the caller's coded pictures.
+    pub(super) fn coded_rate(&self) -> u64 {
+        let state = lock(&self.state);
+        let served =
+            state.clients.values().filter(|it| it.rendition() == Some(RenditionId::Passed));
+        self.ladder.rate(served.map(|client| client.rate.step()).min().unwrap_or(0))
+    }
+
+    /// Decides who skips the next picture, and what the others get. `last_keyframe` has the timestamp
+    /// of each running rendition's.
+    pub(super) fn plan(
+        &self,
+        picture: Upcoming,
+        presentation: Presentation,
+        last_keyframe: impl Fn(RenditionId) -> Option<i64>,
+    ) -> Vec<Request> {
+        let mut state = lock(&self.state);
+        (state.source, state.presentation) = (picture.format, presentation);
+        let fallen_behind =
+            |client: &mut Subscriber| client.check_backlog(picture.start).then_some(client.address);
+        let skipping = Vec::from_iter(state.clients.values_mut().filter_map(fallen_behind));
+        let clients = state.clients.values_mut().collect();
+        let requests = plan::assign(clients, picture, self.abilities, last_keyframe);
+        drop(state);
+        skipping.into_iter().for_each(|address| (self.report)(address, Event::Skipping));
+        requests
+    }
+
+    pub(super) fn deliver(&self, id: RenditionId, picture: EncodedPicture) {
+        let picture = Arc::new(picture);
+        lock(&self.state).clients.values_mut().for_each(|client| client.deliver(id, &picture));
+    }
+
+    pub(super) fn deliver_audio(&self, message: &[u8]) {
+        lock(&self.state).clients.values().for_each(|client| client.deliver_audio(message));
     }
 
     /// Ends the stream with an error, so that clients do not mistake it for complete.
@@ -193,7 +202,7 @@ impl ClientRegistry {
     pub(super) fn end(&self, outcome: Result<()>) {
         let mut state = lock(&self.state);
         state.outcome.get_or_insert(outcome);
-        state.clients.clear();
+        state.clients.values_mut().for_each(Subscriber::close);
     }
 
     pub(super) fn failure(&self) -> Option<Error> {

@@ -1,21 +1,18 @@
-//! The host's side of each QUIC connection: the handshake, sending pictures, and reading feedback.
+//! The host's side of each QUIC connection: the handshake, and reading feedback.
 
 use std::sync::Arc;
 
-use nitwise_media::Ratio;
 use quinn::{Connection, Endpoint, Incoming, RecvStream, SendStream};
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 use tokio::task::JoinSet;
 use tokio::time::{Instant, timeout, timeout_at};
 
 use super::event::Event;
-use super::registry::{ClientRegistry, QueuedPicture};
-use super::rendition::EncodedPicture;
-use crate::protocol::{Announcement, Control, Hello, PictureHeader, Welcome};
-use crate::transport::{
-    self, connection_error, failure, read_message, write_failure, write_message,
-};
-use crate::{Display, Downgrade, Error, Result};
+use super::link::Link;
+use super::registry::ClientRegistry;
+use crate::protocol::{Control, Features, Hello};
+use crate::transport::{self, connection_error, failure, read_message};
+use crate::{Display, Error, Result};
 
 /// The maximum number of handshakes in progress. They do not count as clients.
 pub(super) const MAX_HANDSHAKES: usize = 64;
@@ -56,11 +53,16 @@ async fn session(incoming: Incoming, permit: OwnedSemaphorePermit, registry: Arc
             Err(error) => return report(Event::Refused(error)),
         };
     let id = connection.stable_id();
-    let greeted = before_deadline(deadline, read_hello(&connection))
-        .await
-        .and_then(|(display, control)| Ok((registry.join(id, address, display)?, control)));
+    let greeted = before_deadline(deadline, read_hello(&connection)).await.and_then(|greeting| {
+        let features = greeting.features.map(|mut agreed| {
+            agreed.audio &= registry.has_audio;
+            agreed
+        });
+        let joined = registry.join(id, address, greeting.display, features.unwrap_or_default())?;
+        Ok((joined, features, greeting.control))
+    });
     drop(permit);
-    let ((welcome, queue), (to_client, from_client)) = match greeted {
+    let ((welcome, outbox), features, (to_client, from_client)) = match greeted {
         Ok(greeted) => greeted,
         Err(error) => {
             transport::close(&connection, &Err(error.clone()));
@@ -69,13 +71,22 @@ async fn session(incoming: Incoming, permit: OwnedSemaphorePermit, registry: Arc
     };
 
     report(Event::Joined);
+    let link = Link { connection: &connection, registry: &registry, id, address, features };
+    link.sample();
     let outcome = tokio::select! {
-        sent = send(&connection, to_client, welcome, queue, &registry, report) => sent,
+        // The client's last acknowledgement comes just before it closes the connection.
+        biased;
         read = read_feedback(from_client, id, &registry) => read,
+        sent = link.send(to_client, welcome, outbox) => sent,
     };
-    registry.leave(id);
+    let statistics = registry.leave(id);
+    if outcome.is_err() {
+        // A client that leaves stops reading before it closes the connection.
+        _ = timeout(transport::LINGER, connection.closed()).await;
+    }
     let outcome = if transport::was_closed_cleanly(&connection) { Ok(()) } else { outcome };
     transport::close(&connection, &outcome);
+    statistics.into_iter().for_each(|statistics| report(Event::Summary(statistics)));
     report(Event::Left(outcome.err()));
 }
 
@@ -83,14 +94,26 @@ async fn before_deadline<T>(deadline: Instant, step: impl Future<Output = Result
     timeout_at(deadline, step).await.map_err(|_| connection_error("the handshake took too long"))?
 }
 
-async fn read_hello(connection: &Connection) -> Result<(Display, (SendStream, RecvStream))> {
-    let (mut control, mut display) = (connection.accept_bi().await.map_err(failure)?, None);
+/// What a client says first.
+struct Greeting {
+    display: Display,
+    /// `None` from the first release's client.
+    features: Option<Features>,
+    control: (SendStream, RecvStream),
+}
+
+async fn read_hello(connection: &Connection) -> Result<Greeting> {
+    let mut control = connection.accept_bi().await.map_err(failure)?;
+    let (mut display, mut features) = (None, None);
     while let Some(message) = read_message(&mut control.1).await? {
         if !Control::is_in(&message) {
-            let hello = Hello::from_bytes(&message)?;
-            return Ok((display.unwrap_or(hello.video_caps.into()), control));
-        } else if let Some(Control::Display(described)) = Control::from_bytes(&message)? {
-            display = Some(described);
+            let display = display.unwrap_or(Hello::from_bytes(&message)?.video_caps.into());
+            return Ok(Greeting { display, features, control });
+        }
+        match Control::from_bytes(&message)? {
+            Some(Control::Display(described)) => display = Some(described),
+            Some(Control::Features(offered)) => features = Some(offered),
+            _ => {}
         }
     }
     Err(Error::protocol("the client sent no Hello"))
@@ -102,61 +125,13 @@ async fn read_feedback(
     registry: &ClientRegistry,
 ) -> Result<()> {
     while let Some(message) = read_message(&mut control).await? {
-        match Control::from_bytes(&message)? {
-            Some(Control::Display(display)) => registry.set_display(id, display),
-            Some(Control::Taken(count)) => registry.set_taken(id, count),
+        let message = Control::from_bytes(&message)?;
+        registry.update(id, |client| match message {
+            Some(Control::Display(display)) => client.set_display(display),
+            Some(Control::Taken(count)) => client.backlog.set_taken(count),
+            Some(Control::Received { pictures, resets }) => client.set_received(pictures, resets),
             _ => {}
-        }
+        });
     }
     Ok(())
-}
-
-async fn send(
-    connection: &Connection,
-    mut control: SendStream,
-    welcome: Welcome,
-    mut queue: mpsc::Receiver<QueuedPicture>,
-    registry: &ClientRegistry,
-    report: impl Fn(Event),
-) -> Result<()> {
-    write_message(&mut control, &welcome.to_bytes()).await?;
-    let (mut video, mut announced) = (connection.open_uni().await.map_err(failure)?, None);
-    while let Some((picture, downgrade)) = queue.recv().await {
-        let described = Some((picture.format, picture.presentation, downgrade));
-        let is_new = std::mem::replace(&mut announced, described) != described;
-        if is_new {
-            let message = Control::Announcement(announcement(&picture, downgrade));
-            write_message(&mut control, &message.to_bytes()).await?;
-            report(Event::Serving {
-                keyframe: picture.header.number,
-                format: picture.format,
-                downgrade,
-            });
-        }
-        if let Some(datagram) = &picture.datagram {
-            // A send error is treated like packet loss: the next keyframe repeats the datagram.
-            _ = connection.send_datagram(datagram.clone());
-        }
-        write_message(
-            &mut video,
-            &PictureHeader { is_announced: is_new, ..picture.header }.to_bytes(),
-        )
-        .await?;
-        video.write_chunk(picture.bytes.clone()).await.map_err(write_failure)?;
-    }
-    if let Some(error) = registry.failure() {
-        return Err(error);
-    }
-    // Closing first would drop what is still in flight, so that is left to the client.
-    _ = video.finish();
-    Err(failure(connection.closed().await))
-}
-
-fn announcement(picture: &EncodedPicture, downgrade: Option<Downgrade>) -> Announcement {
-    let EncodedPicture { header, format, presentation, .. } = picture;
-    let parts = |ratio: Ratio| (ratio.parts().0.cast_unsigned(), ratio.parts().1.cast_unsigned());
-    let size = (presentation.size.0 as u32, presentation.size.1 as u32);
-    let (bits, rate) = (format.pixels.bits(), parts(presentation.frame_rate));
-    let plain = Announcement::new(header.number, &format.signal, bits, size, rate);
-    Announcement { downgrade, pixel_aspect: parts(presentation.pixel_aspect), ..plain }
 }

@@ -6,17 +6,22 @@ use super::fields::{Fields, expect_magic, pack, put_u32s, truncated, unpack};
 use super::handshake::Colour;
 use crate::{Display, Downgrade, Error, Result};
 
-const MAGIC: [u8; 4] = *b"PKFc";
+pub(super) const MAGIC: [u8; 4] = *b"PKFc";
 const DISPLAY: u8 = 0xE0;
 const ANNOUNCEMENT: u8 = 0xE1;
 const TAKEN: u8 = 0xE2;
+const FEATURES: u8 = 0xE3;
+const RECEIVED: u8 = 0xE4;
+const STATUS: u8 = 0xE5;
+pub(super) const AUDIO: u8 = 0xE6;
 
-const DOWNGRADES: [(u8, Downgrade); 5] = [
+const DOWNGRADES: [(u8, Downgrade); 6] = [
     (1, Downgrade::SourceIsSdr),
     (2, Downgrade::DisplayIsSdr),
     (3, Downgrade::Declined),
     (4, Downgrade::DisplayLacksPq),
     (5, Downgrade::DisplayLacksHlg),
+    (6, Downgrade::EncoderLacksTenBits),
 ];
 
 /// A message on the control stream, other than `Hello` and `Welcome`.
@@ -30,6 +35,45 @@ pub enum Control {
     Announcement(Announcement),
     /// From the client: an acknowledgement, with the total number of pictures that it has dequeued.
     Taken(u64),
+    /// From the client before its `Hello`: what it supports. If it sends this, the host answers
+    /// before its `Welcome` with what will be used.
+    Features(Features),
+    /// From a [live](Features::live) client, at once whenever either total grows.
+    Received {
+        /// The number of whole pictures that have arrived.
+        pictures: u64,
+        /// The number of video streams that it has found reset.
+        resets: u32,
+    },
+    /// From the host to a [live](Features::live) client: ten times a second, and at the end.
+    Status(Status),
+}
+
+/// What was added to the protocol after its first release. The default is none of it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Features {
+    /// The client says what it has [received](Control::Received). The host sends its [`Status`],
+    /// may reset the video stream and open another, and finishes the control stream at the end.
+    pub live: bool,
+    /// The host sends [`AudioPacket`](super::AudioPacket)s.
+    pub audio: bool,
+}
+
+/// What the host knows of a connection. Times are in microseconds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Status {
+    /// When this was written, as Unix time by the host's clock.
+    pub time: u64,
+    /// The round trip when nothing is queued.
+    pub round_trip: u32,
+    /// The packets that the host has sent on this connection.
+    pub sent_packets: u64,
+    /// How many of those were lost.
+    pub lost_packets: u64,
+    /// The pictures that its source has given.
+    pub pictures: u64,
 }
 
 /// The format of the pictures from a given keyframe on.
@@ -77,11 +121,27 @@ impl Control {
                 out.push(TAKEN);
                 out.extend(count.to_le_bytes());
             }
+            Control::Features(Features { live, audio }) => {
+                out.extend([FEATURES, pack([live, audio])])
+            }
+            Control::Received { pictures, resets } => {
+                out.push(RECEIVED);
+                out.extend(pictures.to_le_bytes());
+                out.extend(resets.to_le_bytes());
+            }
+            Control::Status(Status { time, round_trip, sent_packets, lost_packets, pictures }) => {
+                out.push(STATUS);
+                out.extend(
+                    [time, sent_packets, lost_packets, pictures].map(u64::to_le_bytes).concat(),
+                );
+                out.extend(round_trip.to_le_bytes());
+            }
         }
         out
     }
 
-    /// Parses a message. `None` for a type from a later release, which should be ignored.
+    /// Parses a message. `None` for [audio](super::AudioPacket), and for a type from a later release,
+    /// which should be ignored.
     pub fn from_bytes(bytes: &[u8]) -> Result<Option<Control>> {
         let (mut fields, what) = (Fields(bytes), "a control message");
         expect_magic(&mut fields, MAGIC, what)?;
@@ -92,10 +152,31 @@ impl Control {
             }),
             Some(ANNOUNCEMENT) => Announcement::read(&mut fields).map(Control::Announcement),
             Some(TAKEN) => fields.u64().map(Control::Taken),
+            Some(FEATURES) => fields.u8().map(|flags| {
+                let [live, audio] = unpack(flags);
+                Control::Features(Features { live, audio })
+            }),
+            Some(RECEIVED) => {
+                let totals = fields.u64().zip(fields.u32());
+                totals.map(|(pictures, resets)| Control::Received { pictures, resets })
+            }
+            Some(STATUS) => Status::read(&mut fields).map(Control::Status),
             Some(_) => return Ok(None),
             None => None,
         };
         message.ok_or_else(|| truncated(what)).map(Some)
+    }
+}
+
+impl Status {
+    fn read(fields: &mut Fields) -> Option<Status> {
+        Some(Status {
+            time: fields.u64()?,
+            sent_packets: fields.u64()?,
+            lost_packets: fields.u64()?,
+            pictures: fields.u64()?,
+            round_trip: fields.u32()?,
+        })
     }
 }
 

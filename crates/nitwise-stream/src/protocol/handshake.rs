@@ -14,7 +14,9 @@ const VERSION: u32 = 2;
 const PREFERENCE_BYTES: usize = 6;
 /// The size of its error-correction, encryption and frame-count fields.
 const TRANSPORT_BYTES: usize = 31;
-const CODECS: [(u8, Codec); 3] = [(1, Codec::H264), (2, Codec::Hevc), (4, Codec::Av1)];
+/// punktfunk has no VP9, so that takes the last bit.
+const CODECS: [(u8, Codec); 4] =
+    [(1, Codec::H264), (2, Codec::Hevc), (4, Codec::Av1), (0x80, Codec::Vp9)];
 
 /// A client's request for video.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -108,7 +110,7 @@ pub struct Welcome {
     pub refresh_hz: u32,
     /// What the client will get, at bytes 59 to 63.
     pub colour: Colour,
-    /// H.264, HEVC or AV1.
+    /// H.264, HEVC, AV1 or VP9.
     pub codec: Codec,
 }
 

@@ -12,6 +12,7 @@
 //! # Ok::<(), nitwise_stream::Error>(())
 //! ```
 
+mod audio;
 mod control;
 mod fields;
 mod handshake;
@@ -20,7 +21,8 @@ mod picture;
 use nitwise_color::{ContentLight, HdrMetadata, MasteringDisplay, Nits, Primaries};
 use nitwise_metadata::Carrier;
 
-pub use self::control::{Announcement, Control};
+pub use self::audio::AudioPacket;
+pub use self::control::{Announcement, Control, Features, Status};
 pub use self::handshake::{Colour, Hello, Welcome};
 pub use self::picture::PictureHeader;
 pub use crate::negotiation::VideoCaps;

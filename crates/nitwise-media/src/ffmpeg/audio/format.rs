@@ -74,6 +74,12 @@ impl Track {
         AudioFormat::of(self.parameters().sample_rate, &self.parameters().ch_layout)
     }
 
+    pub(crate) fn set_audio_format(&mut self, format: AudioFormat) {
+        let parameters = self.parameters_mut();
+        (parameters.sample_rate, parameters.ch_layout) = (format.rate, format.layout());
+        self.time_base = format.time_base();
+    }
+
     pub(crate) fn audio_depth(&self) -> Depth {
         use sys::AVSampleFormat::*;
         let (codec, raw) = (self.codec(), self.parameters());

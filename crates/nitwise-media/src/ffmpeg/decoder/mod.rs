@@ -56,6 +56,8 @@ pub(crate) enum Variant {
     /// Reads WebM's alpha, if FFmpeg has libvpx. Its own VP8 and VP9 decoders ignore it.
     WithAlpha,
     Hardware(Device),
+    /// Returns each picture for its own packet: threads share its slices, and never take one each.
+    LowDelay,
 }
 
 #[derive(Debug)]
@@ -109,8 +111,14 @@ impl Decoder {
             // Without this flag, FFmpeg rounds a left crop to its SIMD alignment.
             context.flags |= sys::AV_CODEC_FLAG_UNALIGNED as c_int;
             context.opaque = errors.opaque();
-            if let Variant::Hardware(device) = variant {
-                context.hw_device_ctx = device.into_raw();
+            match variant {
+                Variant::Hardware(device) => context.hw_device_ctx = device.into_raw(),
+                Variant::LowDelay => {
+                    context.thread_type = sys::FF_THREAD_SLICE;
+                    // dav1d has threads of its own, and takes this flag to mean the same.
+                    context.flags |= sys::AV_CODEC_FLAG_LOW_DELAY as c_int;
+                }
+                Variant::Default | Variant::WithAlpha => {}
             }
             let status = sys::avcodec_open2(context.0, codec, ptr::null_mut());
             check(status, ErrorKind::Unsupported, &no_decoder)?;

@@ -3,7 +3,7 @@
 use crate::ffmpeg::AudioFormat;
 
 // Channel masks, as in `WAVEFORMATEXTENSIBLE`.
-pub(super) const STEREO: u64 = 0x3;
+pub(crate) const STEREO: u64 = 0x3;
 const CENTRE: u64 = 0x4;
 const LFE: u64 = 0x8;
 const BACK: u64 = 0x30;

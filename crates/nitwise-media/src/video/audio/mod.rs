@@ -2,9 +2,12 @@
 
 mod adts;
 mod layout;
+mod timed_encoder;
 mod transcoder;
 
 pub(super) use self::adts::AdtsCopier;
+pub(crate) use self::layout::STEREO;
+pub(crate) use self::timed_encoder::TimedEncoder;
 pub(super) use self::transcoder::Transcoder;
 use super::container::Container;
 use crate::ffmpeg::{AudioDecoder, AudioEncoder, AudioEncoderKind, AudioFormat, Depth, Track};
@@ -99,7 +102,7 @@ fn transcoder(
     kind: AudioEncoderKind,
     warnings: &Warnings,
 ) -> Result<Transcoder> {
-    let source = track.audio_format().unwrap_or(AudioFormat::new(48_000, layout::STEREO));
+    let source = track.audio_format().unwrap_or(AudioFormat::new(48_000, STEREO));
     let (codec, depth) = (kind.codec(), track.audio_depth());
     let mut failure = Error::unsupported(format!("{codec} cannot encode it"));
     for layout in layout::candidates(source, &codec) {

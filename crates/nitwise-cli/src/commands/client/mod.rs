@@ -1,5 +1,8 @@
 //! `nitwise client`: records or shows a host's stream.
 
+#[cfg(feature = "viewer")]
+mod window;
+
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -13,11 +16,13 @@ use clap_lex::OsStrExt;
 use nitwise::{Format, Signal};
 use nitwise_media::live::Recorder;
 use nitwise_metadata::Description;
-use nitwise_stream::{Client, Delivery, Display, ErrorKind, Key};
+use nitwise_stream::{Client, Delivery, Display, ErrorKind, Key, Statistics};
 use nitwise_tools::{describe, read_edid};
 use serde_json::{Value, json};
 
-use crate::args::OverwriteArgs;
+#[cfg(feature = "viewer")]
+use self::window::view;
+use crate::args::{OverwriteArgs, PlayedAudioArgs};
 use crate::console::Console;
 use crate::interrupt;
 use crate::parse::{parse_address, parse_signal};
@@ -53,6 +58,8 @@ pub(crate) struct Args {
     #[arg(long, value_name = "N", value_parser = value_parser!(u64).range(1..))]
     frames: Option<u64>,
     #[command(flatten)]
+    audio: PlayedAudioArgs,
+    #[command(flatten)]
     overwrite: OverwriteArgs,
 }
 
@@ -77,20 +84,34 @@ fn record(args: &Args, output: &Path, console: Console) -> Result<()> {
     let mut recorder =
         Recorder::create(output, &args.overwrite.policy().protecting([&args.key_file]))?;
     let (client, _) = args.connect()?;
+    if client.has_audio() && args.audio.is_wanted() && !recorder.add_audio() {
+        console
+            .loss(output, "the audio is left out: it is Opus, which .mkv, .mp4 and .ts can hold");
+    }
     let (stop, mut log, mut outcome) =
         (interrupt::graceful_stop_flag(), StreamLog::new(console), Ok(()));
     // A live stream cannot be fetched again, so the recording is kept even after an error.
     while outcome.is_ok() && Some(log.frames) != args.frames && !stop.load(Ordering::Relaxed) {
         outcome = match client.next_packet(POLL) {
             Ok(Some((coded, delivery))) => match recorder.write(&coded) {
-                Ok(()) => log.add(coded.format, delivery),
+                Ok(()) => log.add(coded.format, delivery).and_then(|()| {
+                    record_audio(&client, &mut recorder, coded.timing.start + coded.timing.duration)
+                }),
                 Err(error) => Err(error.into()),
             },
-            Ok(None) => break,
-            Err(error) if error.kind() == ErrorKind::Timeout => Ok(()),
+            Ok(None) => {
+                outcome = record_audio(&client, &mut recorder, i64::MAX);
+                log.skipped = client.statistics().skipped;
+                break;
+            }
+            Err(error) if error.kind() == ErrorKind::Timeout => match log.frames {
+                0 => Ok(()),
+                _ => record_audio(&client, &mut recorder, i64::MAX),
+            },
             Err(error) => Err(error).with_context(|| args.address.clone()),
         };
     }
+    let statistics = client.statistics();
     drop(client);
 
     let (frames, name) = (log.frames, output.display());
@@ -105,49 +126,40 @@ fn record(args: &Args, output: &Path, console: Console) -> Result<()> {
     }
     recorder.finish()?;
     outcome.with_context(|| format!("{name} holds the {frames} frames before this"))?;
+    console.note(format_args!("{}: {statistics}", args.address));
     console.note(format_args!("{name}: {frames} frames, {} skipped", log.skipped));
     console.json_result(&json!({
         "output": output.to_string_lossy(),
         "frames": frames,
         "skipped": log.skipped,
         "changes": log.changes,
+        "statistics": statistics_json(&statistics),
     }))
 }
 
-#[cfg(feature = "viewer")]
-fn view(args: &Args, console: Console) -> Result<()> {
-    use std::sync::Arc;
-
-    use crate::viewer::{Playback, ViewerOptions};
-
-    let (client, asked) = args.connect()?;
-    let (client, mut log, max_frames) = (Arc::new(client), StreamLog::new(console), args.frames);
-    // The reader outlives the window, and must not keep the connection open.
-    let reader = Arc::downgrade(&client);
-    let read = move || loop {
-        let Some(client) = reader.upgrade().filter(|_| Some(log.frames) != max_frames) else {
-            return Ok(None);
-        };
-        match client.next_picture(POLL) {
-            Ok(Some((picture, delivery))) => {
-                return log.add(picture.format(), delivery).map(|()| Some(picture));
-            }
-            Err(error) if error.kind() == ErrorKind::Timeout => {}
-            ended => return Ok(ended.map(|_| None)?),
+/// Writes the audio that has come, as far as `until`, in microseconds.
+fn record_audio(client: &Client, recorder: &mut Recorder, until: i64) -> Result<()> {
+    while let Ok(Some(coded)) = client.next_audio(Duration::ZERO) {
+        recorder.write_audio(&coded)?;
+        if coded.start >= until {
+            break;
         }
-    };
-    let playback = Playback::new(read, true)?;
-    let pixel_aspect = client.presentation().map_or(1.0, |shape| shape.pixel_aspect.to_f64());
-    let follows_window = args.display.is_none();
-    let on_display = Box::new(move |signal| {
-        let (mut display, window) = (asked, Display::showing(&signal));
-        if follows_window {
-            (display.shows_pq, display.shows_hlg) = (window.shows_pq, window.shows_hlg);
-        }
-        client.set_display(display);
-    });
-    let (name, options) = (args.address.clone(), nitwise::Options::new());
-    ViewerOptions { name, playback, pixel_aspect, options, on_display, console }.run()
+    }
+    Ok(())
+}
+
+pub(super) fn statistics_json(statistics: &Statistics) -> Value {
+    let milliseconds = |delay: Option<Duration>| delay.map(|delay| delay.as_millis() as u64);
+    json!({
+        "frames": statistics.frames,
+        "skipped": statistics.skipped,
+        "bytes": statistics.bytes,
+        "frame_rate": statistics.frame_rate,
+        "bit_rate": statistics.bit_rate.round() as u64,
+        "median_delay_ms": milliseconds(statistics.median_delay),
+        "p95_delay_ms": milliseconds(statistics.high_delay),
+        "packet_loss": statistics.loss,
+    })
 }
 
 #[cfg(not(feature = "viewer"))]
