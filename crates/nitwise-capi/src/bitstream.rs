@@ -22,7 +22,7 @@ pub enum NitwiseCodec {
     Prores = 5,
 }
 
-const CODECS: [(u32, Codec); 5] = [
+pub(crate) const CODECS: [(u32, Codec); 5] = [
     (NitwiseCodec::H264 as u32, Codec::H264),
     (NitwiseCodec::Hevc as u32, Codec::Hevc),
     (NitwiseCodec::Av1 as u32, Codec::Av1),

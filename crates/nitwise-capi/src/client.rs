@@ -6,12 +6,13 @@ use std::time::Duration;
 
 use nitwise::Signal;
 use nitwise_media::Picture;
+use nitwise_media::live::{AudioDecoder, CodedPicture};
 use nitwise_metadata::Description;
 use nitwise_metadata::edid::Edid;
 use nitwise_stream::{Client, Delivery, Display, ErrorKind, Key};
 
 use crate::boundary::*;
-use crate::{NitwiseDescription, NitwiseFrame};
+use crate::{NitwiseAudio, NitwiseDescription, NitwiseFrame, NitwisePacket, NitwiseStatistics};
 
 /// Client capability: send 10 bits even in SDR.
 pub const NITWISE_CAP_TEN_BIT: u32 = 1;
@@ -22,12 +23,16 @@ pub const NITWISE_CAP_HLG: u32 = 4;
 /// Client capability: the user wants SDR, whatever the display can show.
 pub const NITWISE_CAP_DECLINE_HDR: u32 = 8;
 
-/// A connection to a host. One thread may pull frames while another pulls metadata.
+/// A connection to a host. One thread may pull frames or packets while others pull audio and
+/// metadata.
 #[derive(Debug)]
 pub struct NitwiseClient {
     client: Client,
     /// The frame whose planes the caller is reading.
     picture: Mutex<Option<Picture>>,
+    /// The same for a packet, and for audio.
+    packet: Mutex<Option<CodedPicture>>,
+    audio: Mutex<(Option<AudioDecoder>, Vec<[f32; 2]>)>,
     delivery: Mutex<Option<(Delivery, i64)>>,
 }
 
@@ -86,7 +91,13 @@ pub unsafe extern "C" fn nitwise_client_connect(
         non_null(client, "client").map(|()| client.write(std::ptr::null_mut()))?;
         let (address, key) = (text(address, "address")?, Key::read(text(key_file, "key_file")?)?);
         let connected = Client::connect(address, &key, display_with(capabilities)?)?;
-        let made = NitwiseClient { client: connected, picture: None.into(), delivery: None.into() };
+        let made = NitwiseClient {
+            client: connected,
+            picture: None.into(),
+            packet: None.into(),
+            audio: Mutex::default(),
+            delivery: None.into(),
+        };
         client.write(Box::into_raw(made.into()));
         Ok(())
     })
@@ -105,7 +116,7 @@ pub unsafe extern "C" fn nitwise_client_set_capabilities(
     })
 }
 
-/// Describes the last frame pulled, or before that what the host first offered. Until HDR10 has
+/// Describes the last frame or packet pulled, or before that what the host first offered. Until HDR10 has
 /// metadata of its own, it is BT.2020 from 0.0001 to 1000 nits, with MaxCLL 1000 and MaxFALL 400.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn nitwise_client_color_info(
@@ -159,6 +170,81 @@ pub unsafe extern "C" fn nitwise_client_next_frame(
     })
 }
 
+/// Gets the stream's `NitwiseCodec`, and 1 or 0 for whether it has audio.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn nitwise_client_stream_info(
+    client: *const NitwiseClient,
+    codec: *mut u32,
+    has_audio: *mut u32,
+) -> NitwiseStatus {
+    // SAFETY: the pointer contract in lib.rs.
+    ffi_call(|| unsafe {
+        let own = &handle_ref(client, "client")?.client;
+        non_null(codec, "codec").and(non_null(has_audio, "has_audio"))?;
+        let known = crate::bitstream::CODECS.iter().find(|known| known.1 == own.welcome().codec);
+        codec.write(known.map_or(0, |known| known.0));
+        has_audio.write(own.has_audio().into());
+        Ok(())
+    })
+}
+
+/// As `nitwise_client_next_frame`, but not decoded, for a decoder of your own. Use only one of the
+/// two. The bytes are the client's, and are valid until the next call.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn nitwise_client_next_packet(
+    client: *const NitwiseClient,
+    timeout_ms: u32,
+    packet: *mut NitwisePacket,
+) -> NitwiseStatus {
+    // SAFETY: the pointer contract in lib.rs.
+    ffi_call(|| unsafe {
+        let (own, out) = (handle_ref(client, "client")?, sized_mut(packet, "packet")?);
+        let mut current = lock_sole_reader(&own.packet)?;
+        let (coded, delivery) = own.client.next_packet(milliseconds(timeout_ms))?.ok_or(END)?;
+        *own.delivery.lock().map_err(invalid)? = Some((delivery, coded.timing.start));
+        let CodedPicture { bytes, is_key, presentation, timing, .. } = current.insert(coded);
+        (out.width, out.height) = (presentation.size.0 as u32, presentation.size.1 as u32);
+        (out.is_key, out.time_us) = ((*is_key).into(), timing.start);
+        (out.data, out.size) = (bytes.as_ptr(), bytes.len());
+        Ok(())
+    })
+}
+
+/// Decodes the next 20 ms of audio. The samples are the client's, and are valid until the next call.
+/// Returns `NITWISE_STATUS_TIMEOUT` or `NITWISE_STATUS_END` if there is none.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn nitwise_client_next_audio(
+    client: *const NitwiseClient,
+    timeout_ms: u32,
+    audio: *mut NitwiseAudio,
+) -> NitwiseStatus {
+    // SAFETY: the pointer contract in lib.rs.
+    ffi_call(|| unsafe {
+        let (own, out) = (handle_ref(client, "client")?, sized_mut(audio, "audio")?);
+        let (decoder, samples) = &mut *lock_sole_reader(&own.audio)?;
+        let coded = own.client.next_audio(milliseconds(timeout_ms))?.ok_or(END)?;
+        let opened = decoder.take().map_or_else(AudioDecoder::new, Ok);
+        let decoded = opened.and_then(|opened| decoder.insert(opened).decode(&coded));
+        *samples = decoded.map_err(nitwise_stream::Error::from)?.samples;
+        (out.time_us, out.count) = (coded.start, samples.len() as u32);
+        out.samples = samples.as_flattened().as_ptr();
+        Ok(())
+    })
+}
+
+/// Gets how the stream has done so far.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn nitwise_client_statistics(
+    client: *const NitwiseClient,
+    statistics: *mut NitwiseStatistics,
+) -> NitwiseStatus {
+    // SAFETY: the pointer contract in lib.rs.
+    ffi_call(|| unsafe {
+        sized_mut(statistics, "statistics")?.set(handle_ref(client, "client")?.client.statistics());
+        Ok(())
+    })
+}
+
 /// Waits for HDR10 metadata that differs from the last returned. Returns `NITWISE_STATUS_TIMEOUT`
 /// or `NITWISE_STATUS_END` if there is none, as in SDR and HLG.
 #[unsafe(no_mangle)]
@@ -183,7 +269,7 @@ pub unsafe extern "C" fn nitwise_client_free(client: *mut NitwiseClient) -> Nitw
     unsafe { free(client, "client") }
 }
 
-const END: Failure = Failure(NitwiseStatus::End, String::new());
+pub(crate) const END: Failure = Failure(NitwiseStatus::End, String::new());
 
 fn milliseconds(count: u32) -> Duration {
     Duration::from_millis(count.into())
@@ -202,7 +288,7 @@ fn lock_sole_reader<T>(current: &Mutex<T>) -> Result<MutexGuard<'_, T>> {
     match current.try_lock() {
         Ok(guard) => Ok(guard),
         Err(TryLockError::Poisoned(guard)) => Ok(guard.into_inner()),
-        Err(TryLockError::WouldBlock) => Err(invalid("another thread is pulling frames")),
+        Err(TryLockError::WouldBlock) => Err(invalid("another thread is pulling the same")),
     }
 }
 

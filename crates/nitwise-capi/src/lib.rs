@@ -24,6 +24,10 @@ pub use self::{description::*, export::*, frame::*, negotiation::*};
 // Streaming, which links FFmpeg. The header hides these modules from users of the core library.
 #[cfg(feature = "client")]
 mod client;
+#[cfg(feature = "client")]
+mod host;
+#[cfg(feature = "client")]
+mod stream;
 
 #[cfg(feature = "client")]
-pub use self::client::*;
+pub use self::{client::*, host::*, stream::*};

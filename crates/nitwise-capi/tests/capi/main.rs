@@ -2,6 +2,8 @@
 #![cfg(feature = "client")]
 #![expect(clippy::unwrap_used, reason = "a helper that fails should fail its test")]
 
+mod streaming;
+
 use std::path::Path;
 use std::process::Command;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -30,6 +32,12 @@ impl Program {
     }
 
     fn run(&self, line: &str) -> String {
+        let output = self.shell(line).output().unwrap();
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        String::from_utf8(output.stdout).unwrap()
+    }
+
+    fn shell(&self, line: &str) -> Command {
         let (folder, test) = (self.0.path(), env::current_exe().unwrap());
         let mut shell = Command::new("sh");
         shell
@@ -40,9 +48,7 @@ impl Program {
         shell
             .env("PKG_CONFIG_PATH", folder.join("lib/pkgconfig"))
             .env("LD_LIBRARY_PATH", folder.join("lib"));
-        let output = shell.output().unwrap();
-        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-        String::from_utf8(output.stdout).unwrap()
+        shell
     }
 }
 

@@ -1,13 +1,13 @@
 //! Tests `nitwise host` and `nitwise client`, with FFmpeg reading the recordings.
 
-use std::io::{BufRead, BufReader, Read};
+use std::io::{BufRead, BufReader, Read, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::process::{Child, Command, Stdio};
 
 use crate::dynamic_metadata::{codes, mean_difference, with_profile_5};
 use crate::support::*;
 
-struct Running(Child);
+pub(crate) struct Running(Child);
 
 impl Running {
     /// Starts a command, and waits for its first line.
@@ -39,7 +39,7 @@ impl Drop for Running {
 }
 
 /// A host, and the start of a client's command line for it.
-fn host(folder: &Folder, words: &str) -> (Running, String) {
+pub(crate) fn host(folder: &Folder, words: &str) -> (Running, String) {
     let (host, line) =
         Running::start(folder.command(NITWISE, &format!("host {words} --listen 0 --key-file key")));
     let address = line.strip_prefix("listening on 127.0.0.1").unwrap();
@@ -164,4 +164,94 @@ fn profile_5_is_reconstructed_before_it_is_sent() {
     folder.nitwise(&format!("{client} out.mkv --display hdr10 --frames 2"));
     let expected = codes(&folder, "plain.hevc --from hdr10 --to hdr10 --frames 1").repeat(2);
     assert!(mean_difference(&codes(&folder, "out.mkv --to hdr10"), &expected) < 2.0);
+}
+
+/// Three seconds of black and silence, but for a flash and a beep at each half past a second.
+pub(crate) fn with_beeps() -> Folder {
+    let folder = Folder::new();
+    folder.ffmpeg(
+        "-f lavfi -i color=s=96x64:r=25:d=3,geq=16+200*between(mod(N\\,25)\\,12\\,16):128:128 \
+         -f lavfi -i aevalsrc=0.5*sin(2000*PI*t)*between(mod(t\\,1)\\,0.48\\,0.68):s=44100:d=3 \
+         -c:v libx264 -pix_fmt yuv420p -c:a aac beeps.mp4",
+    );
+    folder
+}
+
+/// The times that an FFmpeg filter logs after `key`.
+fn logged_times(folder: &Folder, name: &str, filter: &str, key: &str) -> Vec<f64> {
+    let log = folder.run("ffmpeg", &format!("-nostdin -i {name} {filter} -f null -")).stderr;
+    let times = String::from_utf8(log).unwrap();
+    times
+        .split(key)
+        .skip(1)
+        .map(|it| it.split_whitespace().next().unwrap().parse().unwrap())
+        .collect()
+}
+
+#[test]
+fn audio_is_recorded_in_step_also_after_a_loop() {
+    let folder = with_beeps();
+    let (_host, client) = host(&folder, "beeps.mp4 --loop --codec h264");
+    for name in ["out.mkv", "out.mp4", "out.ts"] {
+        folder.nitwise(&format!("{client} {name} --frames 60"));
+        let audio = folder.ffprobe(&format!("-select_streams a -show_streams {name}"));
+        assert_eq!(audio["streams"][0]["codec_name"], "opus");
+        let flashes = logged_times(&folder, name, "-vf blackdetect=d=0.01", "black_end:");
+        let beeps = logged_times(&folder, name, "-af silencedetect=-20dB:0.01", "silence_end:");
+        // The first may be cut by the start, and the last is the end of the file.
+        let whole = Vec::from_iter(flashes.iter().filter(|&&time| (0.3..2.0).contains(&time)));
+        let is_heard = |flash: &&f64| beeps.iter().any(|beep| (beep - *flash).abs() < 0.01);
+        assert!(!whole.is_empty() && whole.iter().all(is_heard), "{name}: {flashes:?} {beeps:?}");
+    }
+    let [_, messages] = folder.expect_status(0, &format!("{client} out.h264 --frames 1"));
+    assert!(messages.contains("the audio is left out"), "{messages}");
+}
+
+#[test]
+fn a_pipe_is_drained_while_nobody_watches_and_a_late_client_gets_what_follows() {
+    let folder = Folder::new();
+    let words =
+        "host - --from sdr --listen 0 --key-file key --codec h264 --bitrate 1M --stats --json";
+    let mut command = folder.command(NITWISE, words);
+    let mut host = Running(command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap());
+    let mut pipe = host.0.stdin.take().unwrap();
+    let frame = [&b"FRAME\n"[..], &[128; 64 * 64 * 3 / 2]].concat();
+    pipe.write_all(b"YUV4MPEG2 W64 H64 F30:1 C420mpeg2\n").unwrap();
+    // This is ten minutes of video, and far more than a pipe holds.
+    (0..18_000).for_each(|_| pipe.write_all(&frame).unwrap());
+    let printed = serde_json::Deserializer::from_reader(host.0.stdout.take().unwrap());
+    let mut printed = printed.into_iter::<serde_json::Value>().map(Result::unwrap);
+    let address = printed.next().unwrap()["address"].as_str().unwrap().to_owned();
+
+    let report = std::thread::scope(|scope| {
+        let words = format!("client {address} out.mkv --key-file key --frames 30");
+        let folder = &folder;
+        let client = scope.spawn(move || folder.json(&words));
+        while !client.is_finished() {
+            pipe.write_all(&frame).unwrap();
+            std::thread::sleep(std::time::Duration::from_millis(33));
+        }
+        client.join().unwrap()
+    });
+    drop(pipe);
+    assert!(report["changes"][0]["frame"].as_u64() > Some(17_900), "{report}");
+    assert_eq!(folder.video("out.mkv", "nb_read_packets"), "30");
+    for statistics in [&report["statistics"], &printed.last().unwrap()] {
+        assert!(statistics["frames"].as_u64() >= Some(30), "{statistics}");
+        let fields =
+            ["skipped", "frame_rate", "bit_rate", "median_delay_ms", "p95_delay_ms", "packet_loss"];
+        assert!(fields.iter().all(|field| statistics[field].is_number()), "{statistics}");
+    }
+}
+
+#[test]
+fn a_rate_or_an_encoder_that_cannot_be_used_is_refused() {
+    let folder = Folder::with_hdr10();
+    for (words, cause) in [
+        ("--bitrate 8", "bits per second"),
+        ("--bitrate 8M --codec-option b=2M", "both set the rate"),
+        ("--codec prores_ks", "not prores"),
+    ] {
+        folder.assert_refused(&format!("host hdr.mp4 --listen 0 --key-file key {words}"), cause);
+    }
 }

@@ -129,3 +129,46 @@ fn the_viewer_shows_what_convert_writes_and_obeys_its_keys() {
             .contains("tone-mapped to SDR")
     );
 }
+
+#[cfg(feature = "streaming")]
+#[test]
+fn a_file_and_a_stream_are_heard() {
+    let folder = crate::streaming::with_beeps();
+    let (_display, number) = start_display(&folder);
+    let socket = folder.path("pulse").display().to_string();
+    let modules =
+        format!("load-module module-native-protocol-unix socket={socket} auth-anonymous=1\n");
+    folder.write("pulse.pa", modules + "load-module module-null-sink rate=48000\n");
+    folder.write("alsa.conf", "pcm.default { type pulse }");
+    let command = |program: &str, words: &str| {
+        let mut command = on_display(&folder, &number, program, words);
+        command.env("PULSE_SERVER", &socket).env("ALSA_CONFIG_PATH", folder.path("alsa.conf"));
+        command.env("HOME", folder.path("")).env("XDG_RUNTIME_DIR", folder.path(""));
+        command.stdout(Stdio::piped()).stderr(Stdio::null());
+        command
+    };
+    let start = |program, words: &str| Running(command(program, words).spawn().unwrap());
+    let _server = start("pulseaudio", "-n -F pulse.pa --exit-idle-time=-1 --use-pid-file=no");
+    eventually("the server", || command("pactl", "info").output().unwrap().status.success());
+    folder.ffmpeg("-stream_loop 19 -i beeps.mp4 -c copy long.mp4");
+    let (_host, client) = crate::streaming::host(&folder, "long.mp4 --codec h264");
+
+    for words in ["view long.mp4".to_owned(), format!("{client} --view")] {
+        let mut monitor =
+            start("parec", "-d null.monitor --rate 48000 --format float32le --latency-msec 20");
+        let _viewer = start(NITWISE, &words);
+        let mut heard = monitor.0.stdout.take().unwrap();
+        // A tenth of a second of 1 kHz at half of full scale, in both channels.
+        let is_beep = |_| {
+            let mut bytes = vec![0; 4800 * 8];
+            std::io::Read::read_exact(&mut heard, &mut bytes).unwrap();
+            let samples =
+                Vec::from_iter(bytes.as_chunks().0.iter().map(|it| f32::from_le_bytes(*it)));
+            let level = (samples.iter().map(|it| it * it).sum::<f32>() / 9600.0).sqrt();
+            let cycles =
+                samples.windows(3).step_by(2).filter(|it| it[0] < 0.0 && it[2] >= 0.0).count();
+            (level - 0.5 / 2_f32.sqrt()).abs() < 0.02 && cycles.abs_diff(100) <= 1
+        };
+        assert!((0..600).any(is_beep), "{words}");
+    }
+}

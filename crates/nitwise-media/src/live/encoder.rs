@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::fmt;
 
-use nitwise::{Format, PixelFormat};
+use nitwise::{Format, Frame, PixelFormat};
 
 use super::coded::CodedPicture;
 use super::options::EncoderOptions;
@@ -22,6 +22,7 @@ pub struct Encoder {
     /// The pictures that are inside the encoder.
     pending: VecDeque<(Format, Timing)>,
     forces_keyframes: bool,
+    is_fed: bool,
 }
 
 impl Encoder {
@@ -43,6 +44,7 @@ impl Encoder {
             format: *format,
             pending: VecDeque::new(),
             forces_keyframes: !WITHOUT_FORCED_KEYFRAMES.contains(&&*kind.name()),
+            is_fed: false,
         })
     }
 
@@ -71,6 +73,7 @@ impl Encoder {
             finished = std::mem::replace(self, new).finish()?;
         }
         self.pending.push_back((picture.format, picture.timing));
+        self.is_fed = true;
         self.encoder.send(picture)?;
         self.receive(finished)
     }
@@ -102,6 +105,24 @@ impl Encoder {
             finished.push(CodedPicture { bytes, codec, is_key, format, presentation, timing });
         }
         Ok(finished)
+    }
+}
+
+/// In its low-delay mode, SVT-AV1 1.4 never closes unless it has coded a picture and been drained.
+impl Drop for Encoder {
+    fn drop(&mut self) {
+        if self.forces_keyframes {
+            return;
+        }
+        let timing = Timing::of_frame(0, self.presentation.frame_rate);
+        if !self.is_fed
+            && let Ok(frame) =
+                Frame::new(self.format.pixels, self.presentation.size.0, self.presentation.size.1)
+        {
+            _ = Picture::new(frame, self.format, timing).and_then(|blank| self.encoder.send(blank));
+        }
+        _ = self.encoder.send_end();
+        while let Ok(Some(_)) = self.encoder.receive() {}
     }
 }
 

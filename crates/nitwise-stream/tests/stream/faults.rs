@@ -1,31 +1,32 @@
 //! Tests lost packets, wrong keys, and peers that stall or vanish.
 
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use nitwise::Signal;
 use nitwise_stream::{Client, Display, ErrorKind, Event, Key};
 
+use crate::relay::{Link, Relay};
 use crate::support::*;
 
 #[test]
 fn a_lost_datagram_is_repeated_with_the_next_keyframe() {
     let mut host = TestHost::new(hdr10("1200,300"), |_| {});
-    let proxy = LossyProxy::to(host.inner.address());
+    let relay = Relay::to(host.inner.address(), Link::default());
     let client =
-        Client::connect(proxy.address, &host.key, Display::showing(&Signal::HDR10)).unwrap();
+        Client::connect(relay.address, &host.key, Display::showing(&Signal::HDR10)).unwrap();
     host.step(&client);
     assert_eq!(client.next_metadata(TIMEOUT), Ok(Some(host.signal.metadata)));
 
     // QUIC sends the picture again, but not the datagram.
-    proxy.is_cut.store(true, SeqCst);
+    relay.with(|link| link.loss = 1.0);
     host.signal = hdr10("900,200");
     host.send();
     assert!((0..3000).any(|_| {
         std::thread::sleep(Duration::from_millis(10));
-        proxy.has_lost_picture.load(SeqCst)
+        relay.with(|link| link.lost_pictures > 0)
     }));
-    proxy.is_cut.store(false, SeqCst);
+    relay.with(|link| link.loss = 0.0);
     assert_eq!(next_picture(&client).0.format().signal.metadata, host.signal.metadata);
     assert_eq!(client.next_metadata(Duration::ZERO).unwrap_err().kind(), ErrorKind::Timeout);
 
@@ -49,17 +50,18 @@ fn a_wrong_key_and_a_client_over_the_limit_are_refused() {
 #[test]
 fn both_ends_notice_a_peer_that_vanishes() {
     let mut host = TestHost::new(Signal::SDR, |options| options.timeout = Duration::from_secs(3));
-    let (proxy, other) = (LossyProxy::to(host.inner.address()), host.join(Signal::SDR));
-    let client = Client::connect(proxy.address, &host.key, Display::default()).unwrap();
-    proxy.is_cut.store(true, SeqCst);
+    let (relay, other) = (Relay::to(host.inner.address(), Link::default()), host.join(Signal::SDR));
+    let client = Client::connect(relay.address, &host.key, Display::default()).unwrap();
+    relay.with(|link| link.loss = 1.0);
     assert_eq!(client.next_packet(TIMEOUT).unwrap_err().kind(), ErrorKind::Connection);
     host.wait_for(|event| matches!(event, Event::Left(Some(_))));
     assert_eq!((host.inner.clients(), host.step(&other).1.number), (1, 0));
 }
 
 #[test]
-fn a_stalled_client_skips_to_a_keyframe_and_delays_no_other() {
-    let mut host = TestHost::new(Signal::SDR, |_| {});
+fn a_stalled_client_is_given_a_keyframe_and_delays_no_other() {
+    let mut host =
+        TestHost::new(Signal::SDR, |options| options.encoder.keyframe_interval = 1000 * TIMEOUT);
     let (stalled, fast) = (host.join(Signal::SDR), host.join(Signal::SDR));
     (0..3 * GOP_LENGTH + 2).for_each(|number| assert_eq!(host.step(&fast).1.number, number));
     host.wait_for(|event| *event == Event::Skipping);
@@ -69,7 +71,9 @@ fn a_stalled_client_skips_to_a_keyframe_and_delays_no_other() {
         stalled.next_picture(Duration::from_millis(10)).ok()
     });
     let number = resumed.unwrap().unwrap().1.number;
-    assert!(number >= 4 * GOP_LENGTH && number % GOP_LENGTH == 0, "{number}");
+    assert!(number >= 3 * GOP_LENGTH + 2, "{number}");
+    assert_eq!(stalled.statistics().skipped, number - GOP_LENGTH);
+    assert_eq!(fast.statistics().skipped, 0);
 }
 
 #[test]

@@ -4,7 +4,13 @@
 #[cfg(feature = "quic")]
 mod colour;
 #[cfg(feature = "quic")]
+mod encoders;
+#[cfg(feature = "quic")]
 mod faults;
+#[cfg(feature = "quic")]
+mod live;
 mod protocol;
+#[cfg(feature = "quic")]
+mod relay;
 #[cfg(feature = "quic")]
 mod support;

@@ -153,3 +153,37 @@ proptest! {
         prop_assert_eq!(read_datagram(&bytes).is_some(), bytes[0] == 0xce);
     }
 }
+
+#[test]
+fn the_live_messages_have_the_bytes_of_the_manual() {
+    use nitwise_stream::protocol::{AudioPacket, Control, Features, Status};
+
+    let (mut features, mut status) = (Features::default(), Status::default());
+    (features.audio, status.time, status.round_trip) = (true, 1, 5);
+    (status.sent_packets, status.lost_packets, status.pictures) = (2, 3, 4);
+    let numbers = [1_u64, 2, 3, 4].map(u64::to_le_bytes).concat();
+    for (message, bytes) in [
+        (Control::Features(features), b"PKFc\xE3\x02".to_vec()),
+        (
+            Control::Received { pictures: 258, resets: 3 },
+            b"PKFc\xE4\x02\x01\0\0\0\0\0\0\x03\0\0\0".to_vec(),
+        ),
+        (Control::Status(status), [&b"PKFc\xE5"[..], &numbers, &[5, 0, 0, 0]].concat()),
+    ] {
+        assert_eq!(
+            (message.to_bytes(), Control::from_bytes(&bytes)),
+            (bytes.clone(), Ok(Some(message)))
+        );
+        assert!(Control::from_bytes(&bytes[..bytes.len() - 1]).is_err());
+    }
+    let bytes = b"PKFc\xE6\xFE\xFF\xFF\xFF\xFF\xFF\xFF\xFF\x02\0\0\0ab";
+    let packet = AudioPacket { start: -2, opus: b"ab" };
+    assert_eq!(
+        (&packet.to_bytes()[..], AudioPacket::from_bytes(bytes)),
+        (&bytes[..], Some(packet))
+    );
+    assert_eq!(
+        (AudioPacket::from_bytes(&bytes[..18]), Control::from_bytes(bytes)),
+        (None, Ok(None))
+    );
+}

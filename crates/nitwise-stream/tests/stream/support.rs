@@ -1,8 +1,5 @@
 //! A host that is stepped picture by picture, so that no test depends on the machine's speed.
 
-use std::net::{SocketAddr, UdpSocket};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::mpsc::{Receiver, channel};
 use std::time::Duration;
 
@@ -81,38 +78,5 @@ impl TestHost {
         std::iter::repeat_with(|| self.events.recv_timeout(TIMEOUT).unwrap())
             .find(is_wanted)
             .unwrap()
-    }
-}
-
-/// Forwards UDP between one client and a host, and drops everything while `is_cut` is set.
-pub(crate) struct LossyProxy {
-    pub(crate) address: SocketAddr,
-    pub(crate) is_cut: Arc<AtomicBool>,
-    pub(crate) has_lost_picture: Arc<AtomicBool>,
-}
-
-impl LossyProxy {
-    pub(crate) fn to(host: SocketAddr) -> LossyProxy {
-        let socket = UdpSocket::bind("127.0.0.1:0").unwrap();
-        socket.set_read_timeout(Some(Duration::from_millis(50))).unwrap();
-        let address = socket.local_addr().unwrap();
-        let proxy =
-            LossyProxy { address, is_cut: Arc::default(), has_lost_picture: Arc::default() };
-        let (is_cut, has_lost_picture) =
-            (Arc::downgrade(&proxy.is_cut), proxy.has_lost_picture.clone());
-        std::thread::spawn(move || {
-            let (mut packet, mut client) = ([0; 2048], host);
-            while let Some(is_cut) = is_cut.upgrade() {
-                let Ok((length, from)) = socket.recv_from(&mut packet) else { continue };
-                client = if from == host { client } else { from };
-                if !is_cut.load(SeqCst) {
-                    _ = socket.send_to(&packet[..length], if from == host { client } else { host });
-                } else if from == host && (200..1200).contains(&length) {
-                    // That is larger than an acknowledgement, and smaller than a probe of the path.
-                    has_lost_picture.store(true, SeqCst);
-                }
-            }
-        });
-        proxy
     }
 }

@@ -36,7 +36,6 @@ pub(super) struct ToneCurve {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-#[expect(clippy::large_enum_variant, reason = "a box would be allocated for every step of a fit")]
 enum Shape {
     /// A mapping, after colours that are brighter than a level have been whitened.
     Fixed(Mapping, f64),
