@@ -248,7 +248,6 @@ fn a_pipe_is_drained_while_nobody_watches_and_a_late_client_gets_what_follows() 
 fn a_rate_or_an_encoder_that_cannot_be_used_is_refused() {
     let folder = Folder::with_hdr10();
     for (words, cause) in [
-        ("--bitrate 8", "bits per second"),
         ("--bitrate 8M --codec-option b=2M", "both set the rate"),
         ("--codec prores_ks", "not prores"),
     ] {

@@ -135,7 +135,7 @@ fn the_viewer_shows_what_convert_writes_and_obeys_its_keys() {
 fn a_file_and_a_stream_are_heard() {
     let folder = crate::streaming::with_beeps();
     let (_display, number) = start_display(&folder);
-    let socket = folder.path("pulse").display().to_string();
+    let socket = folder.path("socket").display().to_string();
     let modules =
         format!("load-module module-native-protocol-unix socket={socket} auth-anonymous=1\n");
     folder.write("pulse.pa", modules + "load-module module-null-sink rate=48000\n");
@@ -144,6 +144,7 @@ fn a_file_and_a_stream_are_heard() {
         let mut command = on_display(&folder, &number, program, words);
         command.env("PULSE_SERVER", &socket).env("ALSA_CONFIG_PATH", folder.path("alsa.conf"));
         command.env("HOME", folder.path("")).env("XDG_RUNTIME_DIR", folder.path(""));
+        command.env("DBUS_SESSION_BUS_ADDRESS", "disabled:");
         command.stdout(Stdio::piped()).stderr(Stdio::null());
         command
     };

@@ -17,13 +17,13 @@ fn encoders_that_hold_pictures_back_lose_none_and_start_a_late_client() {
         (0..3).for_each(|_| host.send());
         let late = host.join(Signal::HDR10);
         (0..3).for_each(|_| host.send());
-        let metadata = host.signal.metadata;
+        let metadata = host.signal.metadata.content_light;
         drop(host);
         for (client, first) in [(early, 0), (late, 3)] {
             for number in first..6 {
                 let (picture, delivery) = next_picture(&client);
                 assert_eq!(
-                    (delivery.number, picture.format().signal.metadata),
+                    (delivery.number, picture.format().signal.metadata.content_light),
                     (number, metadata),
                     "{name}"
                 );

@@ -60,11 +60,13 @@ impl LiveHost {
     fn next(&mut self) -> Picture {
         let (mut frame, mut seed) =
             (Frame::new(format().pixels, SIZE.0, SIZE.1).unwrap(), self.sent);
-        for (x, y) in (0..SIZE.1).flat_map(|y| (0..SIZE.0).map(move |x| (x, y))) {
+        let (top, bottom) = frame.plane_mut(0).split_at_mut(SIZE.0 * SIZE.1 / 2);
+        top.fill(grey(self.sent) as u8);
+        bottom.fill_with(|| {
             seed = seed.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
-            let luma = if y < SIZE.1 / 2 { grey(self.sent) } else { (96 + (seed >> 58)) as f64 };
-            frame.set_pixel(x, y, [luma, 128.0, 128.0, 0.0]);
-        }
+            96 + (seed >> 58) as u8
+        });
+        [1, 2].into_iter().for_each(|plane| frame.plane_mut(plane).fill(128));
         self.sent += 1;
         Picture::new(frame, format(), Timing::of_frame(self.sent - 1, Ratio::new(30, 1).unwrap()))
             .unwrap()
@@ -149,7 +151,7 @@ fn after_an_outage_stale_pictures_are_abandoned_for_a_keyframe() {
 fn a_narrow_link_gets_a_lower_rate_and_the_other_keeps_its_own() {
     let mut host = LiveHost::new();
     let (fast, _wide) = host.join(Link::default());
-    let (slow, _narrow) = host.join(Link { capacity: Some(600e3), loss: 0.0, ..LOSSY });
+    let (slow, _narrow) = host.join(Link { capacity: Some(400e3), loss: 0.0, ..LOSSY });
     let mut run = |frames| {
         let before = [&fast, &slow].map(Client::statistics);
         (0..frames).for_each(|_| _ = host.step([&fast, &slow]));
@@ -157,7 +159,9 @@ fn a_narrow_link_gets_a_lower_rate_and_the_other_keeps_its_own() {
         [0, 1].map(|it| (after[it].frames - before[it].frames, after[it].bytes - before[it].bytes))
     };
     // Within a bounded time there are two seconds in which both get nearly every picture.
-    let settled = (0..10).map(|_| run(60)).find(|[fast, slow]| fast.0 >= 55 && slow.0 >= 55);
-    let [fast_rate, slow_rate] = settled.unwrap().map(|(frames, bytes)| bytes * 8 * 30 / frames);
-    assert!(fast_rate > 1_500_000 && slow_rate < fast_rate * 2 / 3, "{fast_rate} and {slow_rate}");
+    let is_settled = |[(fast, fast_bytes), (slow, slow_bytes)]: &[(u64, u64); 2]| {
+        *fast >= 55 && *slow >= 55 && 2 * slow_bytes < *fast_bytes
+    };
+    let [(frames, bytes), _] = (0..10).map(|_| run(60)).find(is_settled).unwrap();
+    assert!(bytes * 8 * 30 / frames > 1_500_000, "{frames} frames have {bytes} bytes");
 }
