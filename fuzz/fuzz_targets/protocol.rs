@@ -1,7 +1,7 @@
 //! Every message of the streaming protocol.
 #![no_main]
 
-use nitwise_stream::protocol::{Control, Hello, PictureHeader, Welcome, read_datagram};
+use nitwise_stream::protocol::{AudioPacket, Control, Hello, PictureHeader, Welcome, read_datagram};
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     if let Ok(read) = Hello::from_bytes(data) {
@@ -16,6 +16,9 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         if let Control::Announcement(announcement) = read {
             _ = announcement.signal();
         }
+    }
+    if let Some(read) = AudioPacket::from_bytes(data) {
+        assert_eq!(AudioPacket::from_bytes(&read.to_bytes()), Some(read));
     }
     if let Ok(read) = PictureHeader::from_bytes(data) {
         assert_eq!(PictureHeader::from_bytes(&read.to_bytes()), Ok(read));

@@ -9,7 +9,7 @@ use crate::support::{Folder, NITWISE, edid};
 const IN_VM: &str = "crates/nitwise-cli/tests/cli/scanout/in_vm/patched.rs";
 
 /// The commands that need root, a release build or a display driver, and the test that runs each.
-const ELSEWHERE: [(&str, &str); 10] = [
+const ELSEWHERE: [(&str, &str); 11] = [
     ("make test", ".ci/run"),
     ("make demo", "scripts/test-release"),
     ("make package", "scripts/test-release"),
@@ -18,6 +18,7 @@ const ELSEWHERE: [(&str, &str); 10] = [
     ("scripts/install-c-library", "scripts/test-release"),
     ("pkg-config --cflags --libs nitwise-core", "scripts/test-release"),
     ("sbatch ", "scripts/test-slurm"),
+    ("-c:v rawvideo -f nut - |", "crates/nitwise-cli/tests/cli/viewer.rs"),
     ("kmscube", IN_VM),
     ("scanout reset", IN_VM),
 ];

@@ -173,3 +173,23 @@ fn a_file_and_a_stream_are_heard() {
         assert!((0..600).any(is_beep), "{words}");
     }
 }
+
+#[cfg(feature = "streaming")]
+#[test]
+fn a_screen_is_piped_in_from_ffmpeg() {
+    let folder = Folder::new();
+    let (_display, number) = start_display(&folder);
+    let grab = format!("ffmpeg -nostdin -v quiet -f x11grab -framerate 30 -i :{number} -t 120");
+    let host = "$0 host - --from srgb --key-file key --bitrate 8M --listen 0";
+    let line = format!("{grab} -c:v rawvideo -f nut - | {host}");
+    let mut command = folder.command("sh", "-c");
+    command.args([&line, NITWISE]).stdout(Stdio::piped()).stderr(Stdio::null());
+    // The pipeline ends with the display.
+    let mut pipeline = Running(command.spawn().unwrap());
+    let printed =
+        BufReader::new(pipeline.0.stdout.as_mut().unwrap()).lines().next().unwrap().unwrap();
+    let address = printed.strip_prefix("listening on ").unwrap();
+    folder.nitwise(&format!("client {address} out.mkv --key-file key --frames 10"));
+    let found = folder.video("out.mkv", "width height color_transfer nb_read_packets");
+    assert_eq!(found, "96 64 bt709 10");
+}
