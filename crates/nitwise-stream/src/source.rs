@@ -27,6 +27,7 @@ impl Reader {
             return Ok(Reader::File(input.into()));
         }
         let scene = Composition::open(path, input)?;
+        scene.drop_dynamic_metadata();
         let is_linear = scene.signal().over(Signal::SDR).transfer.is_linear();
         let pixels = if is_linear { PixelFormat::RGBA_F16 } else { PixelFormat::YUV420P10 };
         let video = Format::new(Signal::HDR10, pixels);

@@ -119,6 +119,14 @@ impl PhotoMetadata {
         (self.has_content() || !self.left_out.is_empty()).then_some(self)
     }
 
+    /// Notes a further image of the type `urn`, which no output keeps unless it is a gain map.
+    pub(crate) fn note_auxiliary(&mut self, urn: &str) {
+        const NAME: &str = "a depth map or a matte";
+        if !urn.ends_with(":hdrgainmap") && !self.left_out.contains(&NAME) {
+            self.left_out.push(NAME);
+        }
+    }
+
     /// Removes the positions that a crop makes untrue.
     pub(crate) fn crop(&mut self) {
         if self.xmp.remove(|uri, _| [REGIONS, MICROSOFT_REGIONS].contains(&uri)) {

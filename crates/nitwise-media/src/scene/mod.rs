@@ -203,9 +203,7 @@ impl Composition {
         self.frames = if destination.is_one_still() { Some(1) } else { self.frames };
         destination.protect_inputs(&self.loader.files);
         if compositor.output().signal.transfer.is_hdr() && !destination.is_one_still() {
-            for clip in &self.loader.clips {
-                clip.reader.lock().input.drop_dynamic_metadata("it describes one layer alone");
-            }
+            self.drop_dynamic_metadata();
         }
         let audio = self.choose_audio();
         let mut output = match &audio {
@@ -226,6 +224,14 @@ impl Composition {
         }
         output.refuse_losses(&warnings)?;
         Ok(Summary::new(frames, warnings, output.finish_typed()?))
+    }
+
+    /// Names the layers' dynamic metadata as lost.
+    #[doc(hidden)]
+    pub fn drop_dynamic_metadata(&self) {
+        for clip in &self.loader.clips {
+            clip.reader.lock().input.drop_dynamic_metadata("it describes one layer alone");
+        }
     }
 
     /// Picks the layer with `audio = true`, or else the lowest with audio. The layer must start

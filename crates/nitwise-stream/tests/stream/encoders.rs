@@ -19,17 +19,18 @@ fn encoders_that_hold_pictures_back_lose_none_and_start_a_late_client() {
         (0..3).for_each(|_| host.send());
         let metadata = host.signal.metadata.content_light;
         drop(host);
-        for (client, first) in [(early, 0), (late, 3)] {
-            for number in first..6 {
-                let (picture, delivery) = next_picture(&client);
-                assert_eq!(
-                    (delivery.number, picture.format().signal.metadata.content_light),
-                    (number, metadata),
-                    "{name}"
-                );
+        for (client, joined_at) in [(early, 0), (late, 3)] {
+            let mut numbers = Vec::new();
+            while let Some((picture, delivery)) = client.next_picture(TIMEOUT).unwrap() {
+                assert_eq!(picture.format().signal.metadata.content_light, metadata, "{name}");
                 assert!((picture.frame().pixel(96, 32)[0] - PATCHES[1].0).abs() < 6.0, "{name}");
+                numbers.push(delivery.number);
             }
-            assert!(client.next_packet(TIMEOUT).unwrap().is_none());
+            // The encoder may still have held the first keyframe when the late one joined.
+            assert!(
+                [0, joined_at].iter().any(|&first| numbers.iter().copied().eq(first..6)),
+                "{name}: {numbers:?}"
+            );
         }
     }
 }

@@ -112,3 +112,22 @@ fn maker_notes_survive_and_gain_map_records_do_not() {
         );
     }
 }
+
+#[test]
+#[ignore = "needs NITWISE_CORPUS"]
+fn a_further_image_that_is_no_gain_map_is_named_as_lost() {
+    let folder = Folder::new();
+    for name in ["heic-iphone15-apple-and-iso-gainmap.heic", "jpeg-apple-gainmap-p3.jpg"] {
+        let mut bytes = std::fs::read(corpus(&format!("stills/{name}"))).unwrap();
+        let is_named = |bytes: &[u8]| {
+            folder.write(name, bytes);
+            folder.expect_status(0, &format!("convert {name} out.jpg -y --resize 64x64"))[1]
+                .contains("or a matte")
+        };
+        assert!(!is_named(&bytes), "{name}");
+        while let Some(at) = bytes.windows(11).position(|it| it == b":hdrgainmap") {
+            bytes[at..at + 11].copy_from_slice(b":skinmatte1");
+        }
+        assert!(is_named(&bytes), "{name}");
+    }
+}

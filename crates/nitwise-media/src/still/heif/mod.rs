@@ -60,6 +60,10 @@ pub(super) fn decode(bytes: &[u8], context: Context<'_>) -> Result<Still> {
         icc::apply(profile, &mut still, context)?;
     }
     still.metadata = PhotoMetadata::parse(file.exif(base)?.as_deref(), file.xmp(base)?.as_deref());
+    for (_, kind) in file.auxiliaries(base)?.iter().filter(|(_, kind)| !ALPHA_TYPES.contains(kind))
+    {
+        still.metadata.note_auxiliary(&String::from_utf8_lossy(kind));
+    }
     if let Some(map) = gain_map::read(&file, base, &still)? {
         attach(map, &mut still, context);
     }

@@ -1,6 +1,5 @@
 //! Finds and decodes a JPEG's gain map, which is a second JPEG image.
 
-use memchr::memmem;
 use nitwise::GainMap;
 
 use super::pixels::decode_pixels;
@@ -12,18 +11,13 @@ use crate::still::gain_map::{Parameters, first_readable, iso};
 use crate::still::icc;
 use crate::{Error, Result};
 
-/// How many images to search. Depth maps, mattes and previews may come before the gain map.
-const MAX_IMAGES: usize = 16;
-
 /// The map of `base`, or `None` if the file has no sign of one. ISO's metadata is preferred to XMP.
 pub(super) fn read(
     primary: &Image<'_>,
+    others: &[Image<'_>],
     base: &Still,
     context: Context<'_>,
 ) -> Option<Result<GainMap>> {
-    let starts = memmem::find_iter(primary.after, &[0xFF, 0xD8, 0xFF]).take(MAX_IMAGES);
-    let others =
-        Vec::from_iter(starts.filter_map(|start| Image::parse(&primary.after[start..]).ok()));
     let by_iso = others.iter().filter_map(|image| {
         let bytes = image.named(APP2, ISO_NAME).find(|bytes| bytes.len() > iso::VERSIONS.len())?;
         let alternate = image.profile().and_then(|profile| icc::primaries(&profile));

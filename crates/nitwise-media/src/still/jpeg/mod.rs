@@ -15,9 +15,11 @@ use super::context::Context;
 use super::decoded::{Still, pixel_aspect_from};
 use super::gain_map::attach;
 use super::icc;
-use crate::photo::PhotoMetadata;
+use crate::photo::{APPLE_PIXEL_DATA, PhotoMetadata, Xmp};
 use crate::{Ratio, Result};
 
+/// How many further images to look at. Depth maps, mattes and previews may come before a gain map.
+const MAX_IMAGES: usize = 16;
 const EXTENDED_XMP_NAME: &[u8] = b"http://ns.adobe.com/xmp/extension/\0";
 /// The start of Photoshop's resource 0x0404.
 const IPTC_RESOURCE: &[u8] = b"8BIM\x04\x04";
@@ -40,7 +42,14 @@ pub(super) fn decode(bytes: &[u8], context: Context<'_>) -> Result<Still> {
     if let Some(profile) = image.profile() {
         icc::apply(&profile, &mut still, context)?;
     }
-    if let Some(map) = gain_map::read(&image, &still, context) {
+    let starts = memmem::find_iter(image.after, &[0xFF, 0xD8, 0xFF]).take(MAX_IMAGES);
+    let others =
+        Vec::from_iter(starts.filter_map(|start| Image::parse(&image.after[start..]).ok()));
+    for xmp in others.iter().filter_map(|other| Xmp::parse(other.named(APP1, XMP_NAME).next()?)) {
+        let kinds = xmp.values(APPLE_PIXEL_DATA, "AuxiliaryImageType");
+        kinds.iter().for_each(|kind| still.metadata.note_auxiliary(kind));
+    }
+    if let Some(map) = gain_map::read(&image, &others, &still, context) {
         attach(map, &mut still, context);
     }
     Ok(still)
