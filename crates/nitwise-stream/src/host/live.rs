@@ -72,7 +72,8 @@ fn encode_newest(shared: &Shared, sender: &Mutex<Sender>, registry: &ClientRegis
             (None, Some((mut picture, time))) if registry.needs_picture() => {
                 let capture = registry.capture();
                 picture.timing = picture.timing.in_unit(Ratio::MICROSECOND);
-                picture.timing.start += (capture.time - time).as_micros() as i64;
+                let since = (capture.time - time).as_micros() as i64;
+                picture.timing.start = picture.timing.start.saturating_add(since);
                 (picture, capture)
             }
             (None, unchanged) => {

@@ -95,7 +95,11 @@ fn record(args: &Args, output: &Path, console: Console) -> Result<()> {
         outcome = match client.next_packet(POLL) {
             Ok(Some((coded, delivery))) => match recorder.write(&coded) {
                 Ok(()) => log.add(coded.format, delivery).and_then(|()| {
-                    record_audio(&client, &mut recorder, coded.timing.start + coded.timing.duration)
+                    record_audio(
+                        &client,
+                        &mut recorder,
+                        coded.timing.start.saturating_add(coded.timing.duration),
+                    )
                 }),
                 Err(error) => Err(error.into()),
             },
