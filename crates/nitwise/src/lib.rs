@@ -15,10 +15,13 @@
 //! # Ok::<(), nitwise::Error>(())
 //! ```
 
+mod alpha;
 mod backend;
 pub mod compose;
 mod converter;
 pub mod diagnosis;
+#[doc(hidden)]
+pub mod drm_modifier;
 mod error;
 mod export;
 mod fit;
@@ -37,6 +40,7 @@ mod sample;
 mod spatial;
 mod text;
 
+pub use alpha::Alpha;
 #[cfg(feature = "gpu")]
 pub use backend::gpu;
 pub use converter::Converter;

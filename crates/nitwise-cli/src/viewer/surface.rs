@@ -26,6 +26,8 @@ pub(super) struct WindowSurface {
     choice: Option<SurfaceChoice>,
     /// The converter, and the options that it was built with.
     converter: Option<(GpuConverter, Options)>,
+    /// The last picture, whose buffers the next one reuses.
+    uploaded: Option<Image>,
     title: String,
 }
 
@@ -55,6 +57,7 @@ impl WindowSurface {
             gpu,
             choice: None,
             converter: None,
+            uploaded: None,
             title: String::new(),
         })
     }
@@ -112,9 +115,10 @@ impl WindowSurface {
         let Some((choice, texture)) = self.next_texture()? else { return Ok(()) };
         let (source, image) = if controls.false_colour {
             let painted = false_colour::paint(&picture.frame(), picture.format())?;
-            (Format::new(Signal::SRGB, painted.pixel_format()), self.gpu.upload(&painted)?)
+            let format = Format::new(Signal::SRGB, painted.pixel_format());
+            (format, self.gpu.upload_next(&painted.view(), &mut self.uploaded)?)
         } else {
-            (picture.format(), self.gpu.upload(&picture.frame())?)
+            (picture.format(), self.gpu.upload_next(&picture.frame(), &mut self.uploaded)?)
         };
         let display = controls.display(choice.target.signal);
         let target =
@@ -130,7 +134,10 @@ impl WindowSurface {
         };
         converter.set_source(source)?;
         converter.set_target(target)?;
-        converter.plan_for(picture.side_data())?;
+        // As much of a gain map as the display has room for has been applied already.
+        let mut side_data = picture.side_data().clone();
+        side_data.gain_map = None;
+        converter.plan_for(&side_data)?;
 
         // A surface's texture starts black.
         let [left, top, width, height] = WindowSurface::viewport(
@@ -140,7 +147,7 @@ impl WindowSurface {
         let viewport =
             Image::from_texture(texture.texture.clone())?.region(left, top, width, height)?;
         converter.draw(
-            &image,
+            image,
             &viewport,
             if image.size() == viewport.size() { Model::Passthrough } else { Model::Managed },
         )?;

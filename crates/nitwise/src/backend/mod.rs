@@ -11,4 +11,4 @@ mod reference;
 pub(crate) mod shader;
 
 pub(crate) use self::executor::{Executor, latest};
-pub(crate) use self::layer::PlacedLayer;
+pub(crate) use self::layer::{Picture, PlacedFrame, PlacedLayer, PlacedPicture};

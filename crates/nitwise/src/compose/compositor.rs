@@ -5,8 +5,12 @@ use std::time::Duration;
 use super::layer_plan::LayerPlan;
 use super::renderer::Renderer;
 use super::{Context, Drawing, Scene, Space, Warning};
-use crate::backend::PlacedLayer;
-use crate::{Converter, Error, Expand, Exposure, Format, Frame, Options, Result};
+use crate::backend::{PlacedLayer, PlacedPicture};
+#[cfg(feature = "gpu")]
+use crate::gpu::{Gpu, GpuCompositor, Image};
+use crate::{
+    Backend, Converter, Error, Expand, Exposure, Format, Frame, Options, PixelFormat, Result,
+};
 
 /// Draws scenes for one output.
 ///
@@ -21,7 +25,50 @@ pub struct Compositor {
 impl Compositor {
     /// A compositor for `output`. The tone and gamut maps of `options` apply wherever HDR becomes
     /// SDR. Exposure, expansion and LUTs are refused: they belong in a layer's filters.
-    pub fn new(mut output: Format, options: &Options) -> Result<Compositor> {
+    pub fn new(output: Format, options: &Options) -> Result<Compositor> {
+        let compositor = Compositor::on_cpu(output, options)?;
+        match options.backend {
+            #[cfg(feature = "gpu")]
+            Backend::Gpu => Ok(compositor.with_gpu(Gpu::open()?, false)),
+            #[cfg(not(feature = "gpu"))]
+            Backend::Gpu => Err(Error::Backend("this build has no GPU back end".to_owned())),
+            _ => Ok(compositor),
+        }
+    }
+
+    /// As [`new`](Compositor::new), on the caller's GPU whatever the options' back end. Layers may
+    /// then be [images](super::Still::from_image) on that device, and so may the target.
+    ///
+    /// ```no_run
+    /// use std::time::Duration;
+    ///
+    /// use nitwise::compose::{Compositor, Layer, Scene, Still};
+    /// use nitwise::gpu::{Gpu, Image, wgpu};
+    /// use nitwise::{Alpha, Format, Options, Signal};
+    ///
+    /// # fn show(gpu: &Gpu, overlay: wgpu::Texture, screen: wgpu::Texture) -> nitwise::Result<()> {
+    /// let (overlay, screen) = (Image::from_texture(overlay)?, Image::from_texture(screen)?);
+    /// let format = Format::new(Signal::SRGB, overlay.pixel_format());
+    /// let mut scene = Scene::new(screen.size().0, screen.size().1);
+    /// scene.push(Layer::new("overlay", Still::from_image(overlay, format)).alpha(Alpha::PremultipliedLinear));
+    ///
+    /// let output = Format::new(Signal::HDR10, screen.pixel_format());
+    /// Compositor::on_gpu(gpu, output, &Options::new())?.render_image(&mut scene, Duration::ZERO, &screen)
+    /// # }
+    /// ```
+    #[cfg(feature = "gpu")]
+    pub fn on_gpu(gpu: &Gpu, output: Format, options: &Options) -> Result<Compositor> {
+        Ok(Compositor::on_cpu(output, options)?.with_gpu(gpu.clone(), true))
+    }
+
+    #[cfg(feature = "gpu")]
+    fn with_gpu(mut self, gpu: Gpu, is_callers: bool) -> Compositor {
+        self.renderer.gpu = Some(GpuCompositor::new(gpu));
+        self.renderer.has_callers_gpu = is_callers;
+        self
+    }
+
+    fn on_cpu(mut output: Format, options: &Options) -> Result<Compositor> {
         output.validate()?;
         options.validate()?;
         if options.lut.is_some()
@@ -55,7 +102,7 @@ impl Compositor {
         time: Duration,
         target: &mut Frame<impl AsMut<[u8]>>,
     ) -> Result<()> {
-        self.check(target, scene.size())?;
+        self.check(target.pixel_format(), (target.width(), target.height()), scene.size())?;
         let layers = self.prepare(scene, time)?;
         self.renderer.composite(
             &layers,
@@ -64,6 +111,22 @@ impl Compositor {
             false,
             &mut target.view_mut(),
         )
+    }
+
+    /// As [`render`](Compositor::render), into buffers or one RGB texture on the GPU.
+    ///
+    /// The work is submitted to the device's queue. The call waits only for the histograms of layers
+    /// that are tone-mapped, and allocates no buffer or texture unless the scene has changed shape.
+    #[cfg(feature = "gpu")]
+    pub fn render_image(
+        &mut self,
+        scene: &mut Scene,
+        time: Duration,
+        target: &Image,
+    ) -> Result<()> {
+        self.check(target.pixel_format(), target.size(), scene.size())?;
+        let layers = self.prepare(scene, time)?;
+        self.renderer.composite_image(&layers, self.renderer.space, self.output, false, target)
     }
 
     /// Draws the canvas itself, for a caller that wants previews as well as the output.
@@ -88,12 +151,13 @@ impl Compositor {
 
     /// Converts a canvas into a frame of the output.
     pub fn encode(&mut self, canvas: &Frame, target: &mut Frame<impl AsMut<[u8]>>) -> Result<()> {
-        self.check(target, (canvas.width(), canvas.height()))?;
+        let size = (target.width(), target.height());
+        self.check(target.pixel_format(), size, (canvas.width(), canvas.height()))?;
         let (drawing, space) =
             (Drawing::new(canvas.view(), self.canvas_format()), self.renderer.space);
         let ops = LayerPlan::default().ops(&mut self.renderer, &drawing, true)?;
         self.renderer.composite(
-            &[PlacedLayer::whole(drawing.frame, drawing.format, ops)],
+            &[PlacedLayer::whole(drawing.picture, drawing.format, ops)],
             space,
             self.output,
             false,
@@ -131,8 +195,9 @@ impl Compositor {
         &mut self,
         scene: &'a mut Scene,
         time: Duration,
-    ) -> Result<Vec<PlacedLayer<'a>>> {
+    ) -> Result<Vec<PlacedPicture<'a>>> {
         self.renderer.log.clear();
+        self.renderer.start_frame();
         scene.prepare(&mut Context {
             time,
             space: self.renderer.space,
@@ -140,11 +205,17 @@ impl Compositor {
         })
     }
 
-    fn check<B>(&self, target: &Frame<B>, (width, height): (usize, usize)) -> Result<()> {
-        self.output.require("target", target.pixel_format())?;
+    fn check(
+        &self,
+        pixels: PixelFormat,
+        size: (usize, usize),
+        scene: (usize, usize),
+    ) -> Result<()> {
+        self.output.require("target", pixels)?;
         let fault = || {
-            Error::Invalid(format!("the target is {target:?}, and the scene is {width}x{height}"))
+            let [target, scene] = [size, scene].map(|(width, height)| format!("{width}x{height}"));
+            Error::Invalid(format!("the target is {target}, and the scene is {scene}"))
         };
-        ((target.width(), target.height()) == (width, height)).then_some(()).ok_or_else(fault)
+        (size == scene).then_some(()).ok_or_else(fault)
     }
 }

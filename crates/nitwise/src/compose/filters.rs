@@ -3,6 +3,8 @@
 use std::sync::Arc;
 
 use super::{Context, Filter, Space};
+#[cfg(feature = "gpu")]
+use crate::gpu::{Gpu, GpuConverter, Image, wgpu::Texture};
 use crate::{
     Backend, Converter, Format, Frame, GamutMap, Lut, LutPlacement, Nits, Options, PixelFormat,
     Result, Signal, ToneMap,
@@ -56,6 +58,18 @@ impl Filter for ExposureFilter {
         frame.map_rgba(|[r, g, b, alpha]| [r * gain, g * gain, b * gain, alpha]);
         Ok(())
     }
+
+    #[cfg(feature = "gpu")]
+    fn apply_on_gpu(
+        &mut self,
+        gpu: &Gpu,
+        source: &Texture,
+        target: &Texture,
+        _: &Context<'_>,
+    ) -> Result<bool> {
+        let gain = crate::plan::Op::on_light(crate::color::Mat3::IDENTITY * self.0.exp2());
+        gpu.run_ops(&[gain], false, source, target).map(|()| true)
+    }
 }
 
 /// Tone-maps a layer to a peak.
@@ -64,12 +78,26 @@ pub struct ToneMapFilter {
     tone_map: ToneMap,
     peak: Option<Nits>,
     converter: CachedConverter,
+    #[cfg(feature = "gpu")]
+    gpu_converter: Option<GpuConverter>,
 }
 
 impl ToneMapFilter {
     /// Maps to `peak` with `tone_map`. Without a peak, the canvas's white is the peak.
     pub fn new(tone_map: ToneMap, peak: Option<Nits>) -> ToneMapFilter {
-        ToneMapFilter { tone_map, peak, converter: CachedConverter::default() }
+        ToneMapFilter {
+            tone_map,
+            peak,
+            converter: CachedConverter::default(),
+            #[cfg(feature = "gpu")]
+            gpu_converter: None,
+        }
+    }
+
+    fn conversion(&self, context: &Context<'_>) -> (Format, Format, Options) {
+        let (from, mut to) = (context.format(), context.format());
+        to.signal.peak = self.peak.or(to.signal.white);
+        (from, to, Options::new().tone_map(self.tone_map))
     }
 }
 
@@ -83,10 +111,29 @@ impl Filter for ToneMapFilter {
     }
 
     fn apply(&mut self, frame: &mut Frame, context: &Context<'_>) -> Result<()> {
-        let (from, mut to) = (context.format(), context.format());
-        to.signal.peak = self.peak.or(to.signal.white);
-        *frame = self.converter.convert(frame, from, to, Options::new().tone_map(self.tone_map))?;
+        let (from, to, options) = self.conversion(context);
+        *frame = self.converter.convert(frame, from, to, options)?;
         Ok(())
+    }
+
+    #[cfg(feature = "gpu")]
+    fn apply_on_gpu(
+        &mut self,
+        gpu: &Gpu,
+        source: &Texture,
+        target: &Texture,
+        context: &Context<'_>,
+    ) -> Result<bool> {
+        if matches!(self.tone_map, ToneMap::Icam06 { .. }) {
+            return Ok(false);
+        }
+        let (from, to, options) = self.conversion(context);
+        let converter = match &mut self.gpu_converter {
+            Some(kept) if kept.is_on(gpu) && kept.plan().formats() == (from, to) => kept,
+            slot => slot.insert(GpuConverter::new(gpu, from, to, &options)?),
+        };
+        let [source, target] = [source, target].map(|it| Image::from_texture(it.clone()));
+        converter.convert(&source?, &target?).map(|()| true)
     }
 }
 
@@ -104,6 +151,15 @@ impl LutFilter {
     pub fn new(lut: impl Into<Arc<Lut>>, signal: Signal) -> LutFilter {
         LutFilter { lut: lut.into(), signal, converters: Default::default() }
     }
+
+    /// The format that the LUT works in, and the options that convert to it and apply the LUT.
+    fn encoding(&self) -> (Format, Options) {
+        let options = Options::new()
+            .tone_map(ToneMap::Clip)
+            .gamut_map(GamutMap::Clip)
+            .lut(self.lut.clone(), LutPlacement::After);
+        (Format::new(self.signal, PixelFormat::RGBA_F32), options)
+    }
 }
 
 impl Filter for LutFilter {
@@ -116,7 +172,7 @@ impl Filter for LutFilter {
     }
 
     fn apply(&mut self, frame: &mut Frame, context: &Context<'_>) -> Result<()> {
-        let (light, encoded) = (context.format(), Format::new(self.signal, PixelFormat::RGBA_F32));
+        let (light, (encoded, encoding)) = (context.format(), self.encoding());
         let is_sdr = !self.signal.transfer.is_hdr();
         let mut excesses = Vec::new();
         frame.map_rgba(|[r, g, b, alpha]| {
@@ -124,10 +180,6 @@ impl Filter for LutFilter {
             excesses.push(excess);
             [r / excess, g / excess, b / excess, alpha]
         });
-        let encoding = Options::new()
-            .tone_map(ToneMap::Clip)
-            .gamut_map(GamutMap::Clip)
-            .lut(self.lut.clone(), LutPlacement::After);
         let graded = self.converters[0].convert(frame, light, encoded, encoding)?;
         *frame = self.converters[1].convert(&graded, encoded, light, Options::new())?;
         let mut excesses = excesses.into_iter();
@@ -136,5 +188,24 @@ impl Filter for LutFilter {
             [r * excess, g * excess, b * excess, alpha]
         });
         Ok(())
+    }
+
+    #[cfg(feature = "gpu")]
+    fn apply_on_gpu(
+        &mut self,
+        gpu: &Gpu,
+        source: &Texture,
+        target: &Texture,
+        context: &Context<'_>,
+    ) -> Result<bool> {
+        let (light, (encoded, encoding)) = (context.format(), self.encoding());
+        let there = crate::Plan::new(light, encoded, &encoding)?;
+        let back = crate::Plan::new(encoded, light, &Options::new())?;
+        // A signal with a raised black is fitted to the content, between the two halves.
+        if there.is_adaptive() || back.is_adaptive() {
+            return Ok(false);
+        }
+        let (ops, is_sdr) = ([there.ops(), back.ops()].concat(), !self.signal.transfer.is_hdr());
+        gpu.run_ops(&ops, is_sdr, source, target).map(|()| true)
     }
 }

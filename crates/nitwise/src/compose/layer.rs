@@ -2,13 +2,14 @@
 
 use std::fmt;
 
+use super::intermediate::Intermediate;
 use super::layer_plan::LayerPlan;
 use super::renderer::Renderer;
 use super::{Context, Drawing, Filter, Input, Space, Warning};
-use crate::backend::PlacedLayer;
+use crate::backend::{PlacedLayer, PlacedPicture};
 use crate::plan::Op;
 use crate::rectangle::Rectangle;
-use crate::{Error, Frame, Result};
+use crate::{Alpha, Error, Result};
 
 /// The largest width or height of a layer, in pixels.
 const MAX_SIDE: u64 = 1 << 24;
@@ -36,14 +37,14 @@ pub struct Layer {
     position: [i64; 2],
     size: Option<[usize; 2]>,
     opacity: f64,
-    is_premultiplied: bool,
+    alpha: Alpha,
     blending: Blending,
 }
 
 struct FilterSlot {
     filter: Box<dyn Filter>,
     plan: LayerPlan,
-    frame: Option<Frame>,
+    picture: Intermediate,
 }
 
 impl Layer {
@@ -58,7 +59,7 @@ impl Layer {
             position: [0; 2],
             size: None,
             opacity: 1.0,
-            is_premultiplied: false,
+            alpha: Alpha::Straight,
             blending: Blending::Linear,
         }
     }
@@ -68,7 +69,7 @@ impl Layer {
         self.filters.push(FilterSlot {
             filter: Box::new(filter),
             plan: LayerPlan::default(),
-            frame: None,
+            picture: Intermediate::default(),
         });
         self
     }
@@ -98,7 +99,12 @@ impl Layer {
 
     /// Says whether the input's stored values have been multiplied by their alpha.
     pub fn premultiplied(self, is_premultiplied: bool) -> Layer {
-        Layer { is_premultiplied, ..self }
+        self.alpha(if is_premultiplied { Alpha::Premultiplied } else { Alpha::Straight })
+    }
+
+    /// Says how the input's colours relate to their alpha.
+    pub fn alpha(self, alpha: Alpha) -> Layer {
+        Layer { alpha, ..self }
     }
 
     /// Sets the domain in which the layer is blended.
@@ -117,16 +123,22 @@ impl Layer {
     }
 
     /// Draws the input and runs the filters, ready for compositing in the context's space.
-    pub(super) fn prepare(&mut self, context: &mut Context<'_>) -> Result<Option<PlacedLayer<'_>>> {
+    pub(super) fn prepare(
+        &mut self,
+        context: &mut Context<'_>,
+    ) -> Result<Option<PlacedPicture<'_>>> {
         let (name, canvas) = (&self.name, context.space);
         let mut space = self.input.space(&canvas.preferences());
         let Some(mut drawing) = self.input.draw(&mut context.in_space(space))? else {
             return Ok(None);
         };
         context.renderer.log.push(format!("{name} draws {} as {space}", drawing.format));
+        if drawing.side_data.gain_map.is_some() && context.renderer.space.is_hdr() {
+            context.renderer.warn(Warning::GainMapDropped { layer: name.clone() });
+        }
 
-        let mut is_premultiplied = self.is_premultiplied;
-        for FilterSlot { filter, plan, frame } in &mut self.filters {
+        let mut alpha = self.alpha.resolve(&drawing.format)?;
+        for FilterSlot { filter, plan, picture } in &mut self.filters {
             let next = filter.space(&space.preferences());
             let ops = context.renderer.convert_between(
                 plan,
@@ -135,17 +147,14 @@ impl Layer {
                 name,
                 filter.name(),
             )?;
-            let size = (drawing.frame.width(), drawing.frame.height());
-            let whole = PlacedLayer {
-                is_premultiplied,
-                ..PlacedLayer::whole(drawing.frame, drawing.format, ops)
-            };
-            context.renderer.composite_into(next, &[whole], size, frame)?;
-            let Some(frame) = frame else { return Ok(None) };
-            let context = context.in_space(next);
-            filter.apply(frame, &context)?;
-            (drawing, space, is_premultiplied) =
-                (Drawing::new(Frame::view(frame), context.format()), next, false);
+            let size = drawing.picture.shape().1;
+            let whole =
+                PlacedLayer { alpha, ..PlacedLayer::whole(drawing.picture, drawing.format, ops) };
+            picture.composite(context.renderer, next, &[whole], size)?;
+            let context = &mut context.in_space(next);
+            picture.filter(&mut **filter, context)?;
+            let Some(filtered) = picture.drawing(context.format()) else { return Ok(None) };
+            (drawing, space, alpha) = (filtered, next, Alpha::Straight);
         }
 
         let consumer = if canvas.is_hdr() == context.renderer.space.is_hdr() {
@@ -160,7 +169,8 @@ impl Layer {
             name,
             consumer,
         )?;
-        let all = Rectangle::of(&drawing.frame);
+        let whole = PlacedLayer::whole(drawing.picture, drawing.format, ops);
+        let all = whole.crop;
         let (crop, size) = (
             self.crop.unwrap_or(all),
             self.size.or(self.crop.map(|crop| crop.size)).unwrap_or(all.size),
@@ -180,10 +190,10 @@ impl Layer {
                 crop,
                 place: Rectangle { origin: self.position, size },
                 opacity: self.opacity as f32,
-                is_premultiplied,
+                alpha,
                 gamma: (self.blending == Blending::Gamma)
                     .then_some(context.renderer.canvas.blend_curve),
-                ..PlacedLayer::whole(drawing.frame, drawing.format, ops)
+                ..whole
             }));
         };
         Err(Error::Invalid(format!("{name}: {fault}")))

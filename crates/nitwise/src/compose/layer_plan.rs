@@ -17,7 +17,7 @@ impl LayerPlan {
         drawing: &Drawing<'_>,
         keeps_hdr: bool,
     ) -> Result<Vec<Op>> {
-        drawing.format.require("source", drawing.frame.pixel_format())?;
+        drawing.format.require("source", drawing.picture.shape().0)?;
         let LayerConversion { source, target, options, to_canvas } =
             renderer.canvas.layer_conversion(drawing.format, keeps_hdr);
         let adaptive = match &mut self.0 {
@@ -27,8 +27,8 @@ impl LayerPlan {
         if adaptive.plan().formats() != (source, target) {
             adaptive.set_formats(source, target)?;
         }
-        adaptive.set_dynamic_metadata(drawing.frame.side_data())?;
-        let plan = adaptive.advance(|plan| Ok(renderer.cpu.measure(plan, &drawing.frame)))?;
+        adaptive.set_dynamic_metadata(&drawing.side_data)?;
+        let plan = adaptive.advance(|plan| renderer.measure(plan, &drawing.picture))?;
         plan.require_per_pixel("be used in a scene")?;
         let mut ops = plan.ops().to_vec();
         plan::push(&mut ops, to_canvas);

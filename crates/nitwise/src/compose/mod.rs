@@ -23,6 +23,7 @@
 
 mod compositor;
 mod filters;
+mod intermediate;
 mod layer;
 mod layer_plan;
 mod renderer;

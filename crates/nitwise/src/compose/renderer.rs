@@ -2,11 +2,14 @@
 
 use super::resize::resize;
 use super::{Space, Warning};
-use crate::backend::PlacedLayer;
 use crate::backend::cpu::Cpu;
+#[cfg(feature = "gpu")]
+use crate::backend::gpu::{GpuCompositor, Image};
+use crate::backend::{Picture, PlacedFrame, PlacedLayer, PlacedPicture};
+use crate::measure::FrameStats;
 use crate::plan::{Canvas, Pass};
 use crate::rectangle::Rectangle;
-use crate::{Backend, Dither, Format, Frame, Options, PixelFormat, Result, Signal};
+use crate::{Alpha, Dither, Format, Frame, Options, PixelFormat, Plan, Result, Signal};
 
 /// The state that all layers of all frames share.
 #[derive(Debug)]
@@ -14,9 +17,12 @@ pub(super) struct Renderer {
     pub(super) space: Space,
     pub(super) canvas: Canvas,
     dither: Dither,
-    pub(super) cpu: Cpu,
+    cpu: Cpu,
     #[cfg(feature = "gpu")]
-    gpu: Option<crate::backend::gpu::GpuCompositor>,
+    pub(super) gpu: Option<GpuCompositor>,
+    /// Whether the caller gave the GPU, and so expects pixels to stay on it.
+    #[cfg(feature = "gpu")]
+    pub(super) has_callers_gpu: bool,
     /// The conversions of the last frame, as lines of prose.
     pub(super) log: Vec<String>,
     pub(super) warnings: Vec<Warning>,
@@ -24,21 +30,17 @@ pub(super) struct Renderer {
 }
 
 impl Renderer {
+    /// A renderer on the CPU.
     pub(super) fn new(output: &Format, options: &Options) -> Result<Renderer> {
-        let space = Space::for_output(output)?;
-        #[cfg(not(feature = "gpu"))]
-        if options.backend == Backend::Gpu {
-            return Err(crate::Error::Backend("this build has no GPU back end".to_owned()));
-        }
         Ok(Renderer {
-            space,
+            space: Space::for_output(output)?,
             canvas: Canvas::new(&output.signal, options),
             dither: options.dither,
             cpu: Cpu::new(options.simd, options.threads)?,
             #[cfg(feature = "gpu")]
-            gpu: (options.backend == Backend::Gpu)
-                .then(crate::backend::gpu::GpuCompositor::open)
-                .transpose()?,
+            gpu: None,
+            #[cfg(feature = "gpu")]
+            has_callers_gpu: false,
             log: Vec::new(),
             warnings: Vec::new(),
             warning_messages: Vec::new(),
@@ -52,83 +54,104 @@ impl Renderer {
         }
     }
 
-    /// Composites `layers` on a transparent canvas, and leaves it in `frame` in the format of `space`.
-    pub(super) fn composite_into(
-        &mut self,
-        space: Space,
-        layers: &[PlacedLayer<'_>],
-        (width, height): (usize, usize),
-        frame: &mut Option<Frame>,
-    ) -> Result<()> {
-        let format = space.format(self.canvas.white);
-        let fits = |frame: &Frame| {
-            (frame.pixel_format(), frame.width(), frame.height()) == (format.pixels, width, height)
-        };
-        let kept = frame.take().filter(fits);
-        let frame =
-            frame.insert(kept.map_or_else(|| Frame::new(format.pixels, width, height), Ok)?);
-        self.composite(layers, space, format, true, &mut frame.view_mut())
+    pub(super) fn start_frame(&mut self) {
+        #[cfg(feature = "gpu")]
+        self.gpu.iter_mut().for_each(GpuCompositor::start_frame);
+    }
+
+    /// Measures a picture where it is.
+    pub(super) fn measure(&mut self, plan: &Plan, picture: &Picture<'_>) -> Result<FrameStats> {
+        #[cfg(feature = "gpu")]
+        if let (Picture::Image(image), Some(compositor)) = (picture, &self.gpu) {
+            return compositor.gpu.measure(plan, image, Alpha::Straight);
+        }
+        Ok(self.cpu.measure(plan, picture.frame()?))
     }
 
     /// Composites `layers` in `space`, on a transparent or a black canvas, and converts that to `format`.
     pub(super) fn composite(
         &mut self,
-        layers: &[PlacedLayer<'_>],
+        layers: &[PlacedPicture<'_>],
         space: Space,
         format: Format,
         is_transparent: bool,
         target: &mut Frame<&mut [u8]>,
     ) -> Result<()> {
         let plan = self.canvas.output_plan(space.is_hdr(), format)?;
-        let deepest = layers.iter().map(|layer| layer.format.pixels.bits()).max();
-        let dither = self.dither.applies(deepest.unwrap_or(0), format.pixels);
-        let source = Format::new(
-            Signal::EDR,
-            if is_transparent { PixelFormat::RGBA_F32 } else { PixelFormat::RGB_F32 },
-        );
-        let pass = Pass { source, dither, is_smooth: false, ..plan.pass() };
+        let pass = self.output_pass(&plan, layers, is_transparent);
         #[cfg(feature = "gpu")]
         if let Some(gpu) = &mut self.gpu {
-            return gpu.composite(layers, &pass, target);
+            return gpu.composite_to_frame(layers, &pass, target);
         }
         self.composite_on_cpu(layers, &pass, target)
+    }
+
+    /// The same, into an image on the GPU.
+    #[cfg(feature = "gpu")]
+    pub(super) fn composite_image(
+        &mut self,
+        layers: &[PlacedPicture<'_>],
+        space: Space,
+        format: Format,
+        is_transparent: bool,
+        target: &Image,
+    ) -> Result<()> {
+        let plan = self.canvas.output_plan(space.is_hdr(), format)?;
+        let pass = self.output_pass(&plan, layers, is_transparent);
+        self.gpu_compositor()?.composite(layers, &pass, target)
+    }
+
+    #[cfg(feature = "gpu")]
+    pub(super) fn gpu_compositor(&mut self) -> Result<&mut GpuCompositor> {
+        let fault = "the target is on the GPU, and the compositor is not: make it with on_gpu";
+        self.gpu.as_mut().ok_or_else(|| crate::Error::Invalid(fault.to_owned()))
+    }
+
+    /// The pass from the canvas to the target of `plan`.
+    fn output_pass<'a>(
+        &self,
+        plan: &'a Plan,
+        layers: &[PlacedPicture<'_>],
+        is_transparent: bool,
+    ) -> Pass<'a> {
+        let deepest = layers.iter().map(|layer| layer.format.pixels.bits()).max();
+        let dither = self.dither.applies(deepest.unwrap_or(0), plan.target().pixels);
+        let pixels = if is_transparent { PixelFormat::RGBA_F32 } else { PixelFormat::RGB_F32 };
+        Pass { source: Format::new(Signal::EDR, pixels), dither, is_smooth: false, ..plan.pass() }
     }
 
     /// Scaled layers are resized first, in linear light.
     fn composite_on_cpu(
         &mut self,
-        layers: &[PlacedLayer<'_>],
+        layers: &[PlacedPicture<'_>],
         pass: &Pass<'_>,
         target: &mut Frame<&mut [u8]>,
     ) -> Result<()> {
-        let mut resized = Vec::new();
+        let (mut frames, mut resized) = (Vec::<PlacedFrame<'_>>::new(), Vec::new());
         for layer in layers {
+            let layer = layer.with_picture(layer.picture.frame()?.clone());
             let shown = layer
                 .place
                 .intersection(Rectangle::of(target))
                 .filter(|_| layer.crop.size != layer.place.size && !layer.is_solid());
             resized.push(
                 shown
-                    .map(|shown| resize(&mut self.cpu, layer, shown).map(|frame| (frame, shown)))
+                    .map(|shown| resize(&mut self.cpu, &layer, shown).map(|frame| (frame, shown)))
                     .transpose()?,
             );
+            frames.push(layer);
         }
-        let ready = layers.iter().zip(&resized).map(|(layer, resized)| match resized {
-            Some((frame, shown)) => {
-                let light = PlacedLayer::whole(
-                    frame.view(),
-                    Format::new(Signal::EDR, frame.pixel_format()),
-                    Vec::new(),
-                );
-                PlacedLayer {
-                    place: *shown,
-                    opacity: layer.opacity,
-                    is_premultiplied: true,
-                    gamma: layer.gamma,
-                    ..light
-                }
-            }
-            None => layer.clone(),
+        let ready = frames.into_iter().zip(&resized).map(|(layer, resized)| match resized {
+            Some((frame, shown)) => PlacedLayer {
+                picture: frame.view(),
+                format: Format::new(Signal::EDR, frame.pixel_format()),
+                ops: Vec::new(),
+                crop: Rectangle::of(frame),
+                place: *shown,
+                alpha: Alpha::Premultiplied,
+                ..layer
+            },
+            None => layer,
         });
         self.cpu.composite(&ready.collect::<Vec<_>>(), pass, target);
         Ok(())

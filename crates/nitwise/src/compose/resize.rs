@@ -1,6 +1,6 @@
 //! Scales a layer in linear light, with a tent filter.
 
-use crate::backend::PlacedLayer;
+use crate::backend::PlacedFrame;
 use crate::backend::cpu::Cpu;
 use crate::plan::{Pass, Resampling};
 use crate::rectangle::Rectangle;
@@ -9,12 +9,12 @@ use crate::spatial::resample::{Filter, Scaling};
 use crate::{Format, Frame, PixelFormat, Result, Signal};
 
 /// The part of `layer` that is `shown` on the canvas, as premultiplied light.
-pub(super) fn resize(cpu: &mut Cpu, layer: &PlacedLayer<'_>, shown: Rectangle) -> Result<Frame> {
+pub(super) fn resize(cpu: &mut Cpu, layer: &PlacedFrame<'_>, shown: Rectangle) -> Result<Frame> {
     let (linear, [width, height]) =
         (Format::new(Signal::EDR, PixelFormat::RGBA_F32), layer.crop.size);
     let mut light = Frame::new(linear.pixels, width, height)?;
     let alone =
-        PlacedLayer { place: Rectangle::of(&light), opacity: 1.0, gamma: None, ..layer.clone() };
+        PlacedFrame { place: Rectangle::of(&light), opacity: 1.0, gamma: None, ..layer.clone() };
     cpu.composite(
         &[alone],
         &Pass { source: linear, target: linear, ops: &[], ..layer.pass() },

@@ -1,21 +1,22 @@
 //! A scene: a stack of layers, which can itself be the input of a layer.
 
+use super::intermediate::Intermediate;
 use super::{Context, Drawing, Input, Layer, Space};
-use crate::backend::PlacedLayer;
-use crate::{Frame, Result};
+use crate::Result;
+use crate::backend::PlacedPicture;
 
 /// Layers, bottom first. As an [`Input`] it nests in another scene, and is transparent where it has none.
 #[derive(Debug)]
 pub struct Scene {
     size: (usize, usize),
     layers: Vec<Layer>,
-    pub(super) frame: Option<Frame>,
+    pub(super) picture: Intermediate,
 }
 
 impl Scene {
     /// An empty scene.
     pub fn new(width: usize, height: usize) -> Scene {
-        Scene { size: (width, height), layers: Vec::new(), frame: None }
+        Scene { size: (width, height), layers: Vec::new(), picture: Intermediate::default() }
     }
 
     /// The width and height in pixels.
@@ -33,12 +34,15 @@ impl Scene {
         &mut self.layers
     }
 
-    pub(super) fn prepare(&mut self, context: &mut Context<'_>) -> Result<Vec<PlacedLayer<'_>>> {
+    pub(super) fn prepare(&mut self, context: &mut Context<'_>) -> Result<Vec<PlacedPicture<'_>>> {
         prepare(&mut self.layers, context)
     }
 }
 
-fn prepare<'a>(layers: &'a mut [Layer], context: &mut Context<'_>) -> Result<Vec<PlacedLayer<'a>>> {
+fn prepare<'a>(
+    layers: &'a mut [Layer],
+    context: &mut Context<'_>,
+) -> Result<Vec<PlacedPicture<'a>>> {
     layers.iter_mut().filter_map(|layer| layer.prepare(context).transpose()).collect()
 }
 
@@ -50,7 +54,7 @@ impl Input for Scene {
 
     fn draw(&mut self, context: &mut Context<'_>) -> Result<Option<Drawing<'_>>> {
         let layers = prepare(&mut self.layers, context)?;
-        context.renderer.composite_into(context.space, &layers, self.size, &mut self.frame)?;
-        Ok(self.frame.as_ref().map(|frame| Drawing::new(frame.view(), context.format())))
+        self.picture.composite(context.renderer, context.space, &layers, self.size)?;
+        Ok(self.picture.drawing(context.format()))
     }
 }

@@ -4,6 +4,8 @@ use std::fmt;
 use std::time::Duration;
 
 use super::{Context, Drawing, Input, Scene, Space, Transition};
+#[cfg(feature = "gpu")]
+use crate::gpu::{Gpu, wgpu::Texture};
 use crate::{Error, Frame, Result};
 
 /// A hard cut, halfway through the transition.
@@ -26,6 +28,18 @@ impl Transition for Cut {
             frame.copy_from(next);
         }
         Ok(())
+    }
+
+    #[cfg(feature = "gpu")]
+    fn mix_on_gpu(
+        &mut self,
+        gpu: &Gpu,
+        sources: [&Texture; 2],
+        target: &Texture,
+        progress: f64,
+        _: &Context<'_>,
+    ) -> Result<bool> {
+        gpu.cross_fade(sources, target, progress.round()).map(|()| true)
     }
 }
 
@@ -56,6 +70,18 @@ impl Transition for CrossFade {
             [mixed(0), mixed(1), mixed(2), outgoing + incoming]
         });
         Ok(())
+    }
+
+    #[cfg(feature = "gpu")]
+    fn mix_on_gpu(
+        &mut self,
+        gpu: &Gpu,
+        sources: [&Texture; 2],
+        target: &Texture,
+        progress: f64,
+        _: &Context<'_>,
+    ) -> Result<bool> {
+        gpu.cross_fade(sources, target, progress).map(|()| true)
     }
 }
 
@@ -100,11 +126,9 @@ impl Input for Switch {
         let space = context.space;
         first.draw(context)?;
         second.draw(&mut Context { time, ..context.in_space(space) })?;
-        let Some((frame, next)) = first.frame.as_mut().zip(second.frame.as_ref()) else {
-            return Ok(None);
-        };
-        self.transition.mix(frame, next, time.div_duration_f64(self.duration), context)?;
-        Ok(Some(Drawing::new(Frame::view(frame), context.format())))
+        let progress = time.div_duration_f64(self.duration);
+        first.picture.mix(&mut second.picture, &mut *self.transition, progress, context)?;
+        Ok(first.picture.drawing(context.format()))
     }
 }
 

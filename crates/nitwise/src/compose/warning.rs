@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-/// Something that makes a composition look worse than it could. It prints as one line.
+/// Something that makes a composition look worse, or run slower, than it could. It prints as one line.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Warning {
@@ -14,11 +14,32 @@ pub enum Warning {
         /// The input, filter or scene that takes only SDR.
         sdr_only: String,
     },
+    /// The output is HDR, but a layer's gain map is not applied.
+    #[non_exhaustive]
+    GainMapDropped {
+        /// The layer's name.
+        layer: String,
+    },
+    /// On the caller's GPU, a picture was downloaded for an effect, and uploaded again.
+    #[non_exhaustive]
+    CpuRoundTrip {
+        /// The filter or the transition.
+        effect: String,
+    },
 }
 
 impl fmt::Display for Warning {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Warning::EarlyToneMapping { layer, sdr_only } = self;
-        write!(f, "{layer} is tone-mapped to SDR early, because {sdr_only} takes only SDR")
+        match self {
+            Warning::EarlyToneMapping { layer, sdr_only } => {
+                write!(f, "{layer} is tone-mapped to SDR early, because {sdr_only} takes only SDR")
+            }
+            Warning::GainMapDropped { layer } => {
+                write!(f, "{layer} is shown without its gain map: convert it to HDR first")
+            }
+            Warning::CpuRoundTrip { effect } => {
+                write!(f, "{effect} runs only on the CPU, so its pictures leave the GPU")
+            }
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! Pixels that stay on the GPU. These need Vulkan with its validation layers, and GL.
 
+use std::cell::Cell;
 use std::sync::{Mutex, OnceLock};
 
 use nitwise::gpu::wgpu::{self, Backends, TextureFormat, TextureUsages};
@@ -11,17 +12,49 @@ use crate::support::*;
 
 static COMPLAINTS: Mutex<Vec<String>> = Mutex::new(Vec::new());
 
+thread_local! {
+    /// The buffers and textures that wgpu has made on this thread, while they are being counted.
+    static ALLOCATIONS: Cell<Option<usize>> = const { Cell::new(None) };
+}
+
+/// What wgpu traces when it allocates. Writing through the queue allocates a staging buffer.
+const ALLOCATING: [&str; 5] = [
+    "Device::create_buffer",
+    "Device::create_texture(",
+    "Queue::create_staging_buffer",
+    "Queue::write_buffer",
+    "Queue::write_texture",
+];
+
+/// How many buffers and textures `work` allocates, by wgpu's own trace.
+pub(crate) fn allocations(work: impl FnOnce()) -> usize {
+    ALLOCATIONS.set(Some(0));
+    work();
+    ALLOCATIONS.take().unwrap()
+}
+
 struct ValidationLog;
 
 impl log::Log for ValidationLog {
-    fn enabled(&self, _: &log::Metadata) -> bool {
-        true
+    fn enabled(&self, metadata: &log::Metadata) -> bool {
+        metadata.level() <= log::Level::Warn
     }
 
     fn log(&self, record: &log::Record) {
+        if record.level() > log::Level::Warn {
+            if let Some(count) =
+                ALLOCATIONS.get().filter(|_| record.target().starts_with("wgpu_core"))
+            {
+                let message = record.args().to_string();
+                let allocates = ALLOCATING.iter().any(|call| message.starts_with(call));
+                ALLOCATIONS.set(Some(count + usize::from(allocates)));
+            }
+            return;
+        }
         let message = record.args().to_string();
-        let is_complaint =
-            ["VUID", "SYNC-", "unable to find layer"].iter().any(|mark| message.contains(mark));
+        let is_complaint = ["VUID", "SYNC-", "UNASSIGNED", "unable to find layer"]
+            .iter()
+            .any(|mark| message.contains(mark));
         // A driver that is newer than the layers has structures that they have never heard of.
         if is_complaint && !message.contains("unknown VkStructureType") {
             COMPLAINTS.lock().unwrap().push(message);
@@ -33,7 +66,7 @@ impl log::Log for ValidationLog {
 
 fn adapter(backends: Backends) -> wgpu::Adapter {
     _ = log::set_logger(&ValidationLog);
-    log::set_max_level(log::LevelFilter::Warn);
+    log::set_max_level(log::LevelFilter::Trace);
     let descriptor = wgpu::InstanceDescriptor {
         backends,
         flags: wgpu::InstanceFlags::debugging(),
@@ -48,12 +81,20 @@ pub(crate) fn vulkan() -> &'static Gpu {
     GPU.get_or_init(|| Gpu::from_adapter(&adapter(Backends::VULKAN)).unwrap())
 }
 
-fn both() -> [&'static Gpu; 2] {
+/// A caller's own device.
+pub(crate) fn with_limits(required_limits: wgpu::Limits) -> Gpu {
+    let descriptor = wgpu::DeviceDescriptor { required_limits, ..Default::default() };
+    let (device, queue) =
+        pollster::block_on(adapter(Backends::VULKAN).request_device(&descriptor)).unwrap();
+    Gpu::from_device(device, queue)
+}
+
+pub(crate) fn both() -> [&'static Gpu; 2] {
     static GL: OnceLock<Gpu> = OnceLock::new();
     [vulkan(), GL.get_or_init(|| Gpu::from_adapter(&adapter(Backends::GL)).unwrap())]
 }
 
-fn download(gpu: &Gpu, image: &Image) -> Frame {
+pub(crate) fn download(gpu: &Gpu, image: &Image) -> Frame {
     let frame = gpu.download(image).unwrap();
     assert_eq!(*COMPLAINTS.lock().unwrap(), [""; 0]);
     frame
@@ -72,7 +113,7 @@ pub(crate) fn convert_embedded(
     download(gpu, &target)
 }
 
-fn texture(
+pub(crate) fn texture(
     gpu: &Gpu,
     format: TextureFormat,
     (width, height, layers): (u32, u32, u32),
@@ -104,7 +145,12 @@ fn texture(
     texture
 }
 
-fn image(gpu: &Gpu, format: TextureFormat, size: (u32, u32, u32), bytes: &[u8]) -> Image {
+pub(crate) fn image(
+    gpu: &Gpu,
+    format: TextureFormat,
+    size: (u32, u32, u32),
+    bytes: &[u8],
+) -> Image {
     Image::from_texture(texture(gpu, format, size, bytes)).unwrap()
 }
 
@@ -265,21 +311,13 @@ fn video_in_textures_is_measured_and_converted_where_it_is() {
 
 #[test]
 fn a_frame_larger_than_one_binding_is_split() {
-    let adapter = adapter(Backends::VULKAN);
-    let required_limits = wgpu::Limits {
+    let limits = wgpu::Limits {
         max_storage_buffer_binding_size: 16384,
         max_buffer_size: 1 << 20,
-        ..adapter.limits()
+        ..Default::default()
     };
-    let (device, queue) = pollster::block_on(
-        adapter.request_device(&wgpu::DeviceDescriptor { required_limits, ..Default::default() }),
-    )
-    .unwrap();
-    let (gpu, from, to) = (
-        Gpu::from_device(device, queue),
-        format("hlg", "yuv420p10le"),
-        format("sdr,chroma=top", "yuv422p"),
-    );
+    let (gpu, from, to) =
+        (with_limits(limits), format("hlg", "yuv420p10le"), format("sdr,chroma=top", "yuv422p"));
     let frame = picture(from, (203, 151), busy_scene);
     assert_close(
         &convert_embedded(&gpu, &gpu.upload(&frame).unwrap(), from, to, &Options::new()),
@@ -287,6 +325,11 @@ fn a_frame_larger_than_one_binding_is_split() {
         from,
         to,
     );
+    let drawn = |gpu: &Gpu| {
+        let target = image(gpu, TextureFormat::Rgba8Unorm, (60, 40, 1), &[]);
+        draw(gpu, (&gpu.upload(&frame).unwrap(), "hlg"), (&target, "srgb"), Model::Managed).unwrap()
+    };
+    assert_eq!(drawn(&gpu), drawn(vulkan()));
     assert!(
         gpu.image(to.pixels, 4000, 4000).unwrap_err().to_string().contains("its limit is 1048576")
     );
@@ -446,6 +489,12 @@ fn with_new_driver_dma_bufs_are_imported_by_offset_and_stride() {
             from,
             to,
         );
+        // As textures, which is how tiled ones are imported. Each submission acquires them again.
+        let textures = vulkan().import_dma_buf_as(true, from.pixels, (70, 38), 0, &planes).unwrap();
+        for _ in 0..2 {
+            let converted = convert_embedded(vulkan(), &textures, from, to, &Options::new());
+            assert_close(&converted, &frame, from, to);
+        }
         // As a target, it is written in place.
         let black = vulkan().upload(&picture(to, (70, 38), |_, _| [0.0; 3])).unwrap();
         GpuConverter::new(vulkan(), to, from, &Options::new())
@@ -462,6 +511,8 @@ fn with_new_driver_dma_bufs_are_imported_by_offset_and_stride() {
                 .to_string()
                 .contains("its modifier, 0x0100000000000002 (Intel)")
         );
+        // Intel's DG2_RC_CCS has one plane.
+        assert!(import(38, 1 << 56 | 10).unwrap_err().to_string().contains("is compressed"));
         assert!(import(380, 0).unwrap_err().to_string().contains("runs past the end"));
     }
 }

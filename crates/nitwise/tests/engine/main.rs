@@ -12,6 +12,8 @@ mod frames;
 mod gain_maps;
 #[cfg(feature = "gpu")]
 mod gpu;
+#[cfg(feature = "gpu")]
+mod gpu_scenes;
 mod interpolation;
 mod look;
 mod luts;

@@ -10,12 +10,12 @@ use super::rows::Band;
 use super::tile::{PAIRS, Run, Tile, Vectors, kernel};
 use super::unpack::Unpacker;
 use super::{Cpu, native};
-use crate::Frame;
-use crate::backend::PlacedLayer;
+use crate::backend::PlacedFrame;
 use crate::pixel_format::ALPHA;
 use crate::plan::Op;
 use crate::plan::{Field, Pass};
 use crate::rectangle::Rectangle;
+use crate::{Alpha, Format, Frame};
 
 /// Less than a whole tile, since a layer that starts between two chroma samples needs one pixel more.
 const WIDTH: usize = 2 * PAIRS - 32;
@@ -27,7 +27,7 @@ impl Cpu {
     /// starts transparent if the pass's source has alpha, and black if not.
     pub(crate) fn composite(
         &mut self,
-        layers: &[PlacedLayer<'_>],
+        layers: &[PlacedFrame<'_>],
         pass: &Pass<'_>,
         target: &mut Frame<&mut [u8]>,
     ) {
@@ -53,7 +53,7 @@ impl Cpu {
 /// What every thread needs in order to composite one frame.
 struct CompositeContext<'a> {
     cpu: &'a Cpu,
-    layers: &'a [PlacedLayer<'a>],
+    layers: &'a [PlacedFrame<'a>],
     pass: &'a Pass<'a>,
     width: usize,
     height: usize,
@@ -71,11 +71,11 @@ struct Span {
 
 impl CompositeContext<'_> {
     fn composite<S: Simd>(&self, simd: S, band: Band<'_>) {
-        let taps = |layer: &PlacedLayer<'_>| layer.pass().taps(Field::WHOLE);
+        let taps = |layer: &PlacedFrame<'_>| layer.pass().taps(Field::WHOLE);
         let mut unpackers: Vec<_> = self
             .layers
             .iter()
-            .map(|layer| Unpacker::new(&layer.frame, &layer.format, Field::WHOLE, taps(layer)))
+            .map(|layer| Unpacker::new(&layer.picture, &layer.format, Field::WHOLE, taps(layer)))
             .collect();
         let mut packer = Packer::new(band, self.pass, self.pass.taps(Field::WHOLE));
         let (mut canvas, mut tile, mut spare, extra) =
@@ -86,7 +86,7 @@ impl CompositeContext<'_> {
             let rows = &rows[..2 + usize::from(extra.is_some())];
             for left in (0..self.width).step_by(WIDTH) {
                 let width = (self.width - left).min(WIDTH);
-                let covers = |layer: &PlacedLayer<'_>| {
+                let covers = |layer: &PlacedFrame<'_>| {
                     layer.is_opaque()
                         && span(layer, left, width, rows).is_some_and(|span| {
                             span.length == width
@@ -153,8 +153,12 @@ impl CompositeContext<'_> {
             &source_rows[..rows.len()],
             tile
         ));
-        if layer.is_premultiplied && layer.format.pixels.has_alpha() {
-            divide_by_alpha(simd, tile, layer.format.pixels.full_scale(ALPHA) as f32);
+        match layer.alpha {
+            Alpha::Straight => {}
+            Alpha::Premultiplied => {
+                divide_by_alpha(simd, tile, layer.format.pixels.full_scale(ALPHA) as f32)
+            }
+            Alpha::PremultipliedLinear => divide_light_by_alpha(tile, &layer.format),
         }
         self.cpu.layers[index].run(simd, tile, [unpacker.upcoming(first, source_rows[0]); 2]);
         if layer.is_solid() {
@@ -166,7 +170,7 @@ impl CompositeContext<'_> {
     }
 }
 
-fn span(layer: &PlacedLayer<'_>, left: usize, width: usize, rows: &[usize]) -> Option<Span> {
+fn span(layer: &PlacedFrame<'_>, left: usize, width: usize, rows: &[usize]) -> Option<Span> {
     let line = |y: usize| {
         layer.place.intersection(Rectangle { origin: [left as i64, y as i64], size: [width, 1] })
     };
@@ -193,10 +197,27 @@ fn divide_by_alpha<S: Simd>(simd: S, tile: &mut Tile, opaque: f32) {
     });
 }
 
+/// Only translucent pixels change, so this is not vectorised.
+fn divide_light_by_alpha(tile: &mut Tile, format: &Format) {
+    let (curve, scale) = (format.signal.transfer, format.codes(0).0);
+    let (opaque, pairs) = (format.pixels.full_scale(ALPHA), [0, 1, 2].map(|row| tile.pairs(row)));
+    for ([colours @ .., alphas], pairs) in tile.rows.iter_mut().zip(pairs) {
+        for (run, alphas) in colours.iter_mut().flat_map(|runs| runs.iter_mut().zip(&*alphas)) {
+            for (value, &alpha) in run.0[..pairs].iter_mut().zip(&alphas.0) {
+                let alpha = f64::from(alpha) / opaque;
+                if alpha > 1e-6 && alpha < 1.0 {
+                    let light = curve.decode(f64::from(*value) / scale) / alpha;
+                    *value = (curve.encode(light) * scale) as f32;
+                }
+            }
+        }
+    }
+}
+
 /// Puts the `span` of a layer's `tile` over the premultiplied `canvas`.
 fn blend<S: Simd>(
     simd: S,
-    layer: &PlacedLayer<'_>,
+    layer: &PlacedFrame<'_>,
     span: Span,
     tile: &mut Tile,
     canvas: &mut Tile,

@@ -1,10 +1,13 @@
 //! Opens a wgpu device, caches its pipelines, and turns its errors into ours.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, PoisonError, mpsc};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak, mpsc};
 use std::time::Duration;
 
-use crate::{Error, Result};
+use super::commands::UploadBuffers;
+use crate::backend::shader::entries;
+use crate::plan::Op;
+use crate::{Error, Lut, Result};
 
 /// Longer than any frame takes, even in software.
 const TIMEOUT: Duration = Duration::from_secs(120);
@@ -15,14 +18,43 @@ pub struct Gpu {
     pub(super) device: wgpu::Device,
     pub(super) queue: wgpu::Queue,
     name: String,
-    shared: Arc<Shared>,
+    pub(super) shared: Arc<Shared>,
 }
 
 #[derive(Debug, Default)]
-struct Shared {
+pub(super) struct Shared {
     /// Keyed by shader source and pipeline variant.
     pipelines: Mutex<HashMap<String, Pipeline>>,
+    /// Each look-up table that has been sent to the GPU.
+    tables: Mutex<Vec<(Weak<Lut>, wgpu::Buffer)>>,
+    pub(super) upload_buffers: Pool<UploadBuffers>,
+    /// A buffer to count in, and one to read the counts from.
+    pub(super) histograms: Pool<[wgpu::Buffer; 2]>,
     lost: Mutex<Option<String>>,
+}
+
+/// Idle resources. It grows to one for each thread that works at once.
+#[derive(Debug)]
+pub(super) struct Pool<T>(Mutex<Vec<T>>);
+
+impl<T> Default for Pool<T> {
+    fn default() -> Pool<T> {
+        Pool(Mutex::default())
+    }
+}
+
+impl<T> Pool<T> {
+    pub(super) fn take(&self) -> Option<T> {
+        lock(&self.0).pop()
+    }
+
+    pub(super) fn put(&self, idle: T) {
+        lock(&self.0).push(idle);
+    }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 #[derive(Clone, Debug)]
@@ -87,14 +119,19 @@ impl Gpu {
         let refused = |error| {
             Error::Backend(format!("{} cannot be opened: {error}", adapter.get_info().name))
         };
-        let (device, queue) =
-            pollster::block_on(adapter.request_device(&descriptor)).map_err(refused)?;
+        #[cfg(target_os = "linux")]
+        let opened = super::ownership::open_with_foreign_queues(adapter, &descriptor);
+        #[cfg(not(target_os = "linux"))]
+        let opened = None;
+        let (device, queue) = match opened {
+            Some(opened) => opened,
+            None => pollster::block_on(adapter.request_device(&descriptor)).map_err(refused)?,
+        };
         let gpu = Gpu::from_device(device, queue);
         let shared = Arc::downgrade(&gpu.shared);
         gpu.device.set_device_lost_callback(move |reason, message| {
             if let Some(shared) = shared.upgrade() {
-                *shared.lost.lock().unwrap_or_else(PoisonError::into_inner) =
-                    Some(format!("{reason:?} {message}"));
+                *lock(&shared.lost) = Some(format!("{reason:?} {message}"));
             }
         });
         Ok(gpu)
@@ -129,7 +166,7 @@ impl Gpu {
     /// How many pipelines have been compiled. A new peak or headroom adds none.
     #[doc(hidden)]
     pub fn pipeline_count(&self) -> usize {
-        self.shared.pipelines.lock().unwrap_or_else(PoisonError::into_inner).len()
+        lock(&self.shared.pipelines).len()
     }
 
     /// Runs `work`, and turns what wgpu would panic on into an error.
@@ -141,7 +178,7 @@ impl Gpu {
         let errors: Vec<_> =
             scopes.into_iter().rev().filter_map(|scope| pollster::block_on(scope.pop())).collect();
         _ = self.device.poll(wgpu::PollType::Poll);
-        let lost = self.shared.lost.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        let lost = lock(&self.shared.lost).clone();
         let fault = match (lost, errors.first()) {
             (Some(reason), _) => format!("was lost ({})", reason.trim()),
             (None, Some(wgpu::Error::OutOfMemory { .. })) => "is out of memory".to_owned(),
@@ -158,6 +195,10 @@ impl Gpu {
         Error::Backend(format!("the GPU ({}) {what}", self.name))
     }
 
+    pub(super) fn lost(&self) -> Error {
+        self.fault("was lost, or is out of memory")
+    }
+
     /// The cached pipeline for `source` and `variant`. `make` is called on a cache miss.
     pub(super) fn pipeline(
         &self,
@@ -165,10 +206,7 @@ impl Gpu {
         variant: &str,
         make: impl FnOnce(&wgpu::ShaderModule) -> Pipeline,
     ) -> Result<Pipeline> {
-        let (mut pipelines, key) = (
-            self.shared.pipelines.lock().unwrap_or_else(PoisonError::into_inner),
-            [variant, source].concat(),
-        );
+        let (mut pipelines, key) = (lock(&self.shared.pipelines), [variant, source].concat());
         if let Some(pipeline) = pipelines.get(&key) {
             return Ok(pipeline.clone());
         }
@@ -196,14 +234,40 @@ impl Gpu {
         self.checked(|| Ok(self.device.create_buffer(&descriptor)))
     }
 
-    pub(super) fn filled_buffer(
+    /// The `kept` buffer, which is replaced first if it has fewer than `size` bytes.
+    pub(super) fn reserve(
         &self,
-        bytes: &[u8],
+        kept: &mut Option<wgpu::Buffer>,
+        size: usize,
         usage: wgpu::BufferUsages,
     ) -> Result<wgpu::Buffer> {
-        let buffer = self.buffer(bytes.len(), usage | wgpu::BufferUsages::COPY_DST)?;
-        self.queue.write_buffer(&buffer, 0, bytes);
-        Ok(buffer)
+        let large = kept.take().filter(|buffer| buffer.size() >= size as u64);
+        Ok(kept.insert(large.map_or_else(|| self.buffer(size, usage), Ok)?).clone())
+    }
+
+    pub(super) fn max_buffer_bytes(&self) -> usize {
+        usize::try_from(self.device.limits().max_buffer_size).unwrap_or(usize::MAX)
+    }
+
+    /// The look-up table of `ops`, if they have one. It is uploaded once.
+    pub(super) fn table(&self, ops: &[Op]) -> Result<Option<wgpu::Buffer>> {
+        let mut tables = lock(&self.shared.tables);
+        tables.retain(|(lut, _)| lut.strong_count() > 0);
+        let Some(lut) =
+            ops.iter().find_map(|op| if let Op::Lut { lut, .. } = op { Some(lut) } else { None })
+        else {
+            return Ok(None);
+        };
+        if let Some((_, buffer)) = tables.iter().find(|(held, _)| held.as_ptr() == Arc::as_ptr(lut))
+        {
+            return Ok(Some(buffer.clone()));
+        }
+        let table = Vec::from_iter(entries(ops).copied());
+        let usage = wgpu::BufferUsages::STORAGE | wgpu::BufferUsages::COPY_DST;
+        let buffer = self.buffer(size_of_val(&table[..]), usage)?;
+        self.queue.write_buffer(&buffer, 0, bytemuck::cast_slice(&table));
+        tables.push((Arc::downgrade(lut), buffer.clone()));
+        Ok(Some(buffer))
     }
 
     pub(super) fn encoder(&self) -> wgpu::CommandEncoder {
@@ -217,19 +281,29 @@ impl Gpu {
         submission: Option<wgpu::SubmissionIndex>,
         read: impl FnOnce(&[u8]) -> T,
     ) -> Result<T> {
+        self.map(buffer, wgpu::MapMode::Read, Gpu::wait_for(submission))?;
+        let result = read(&buffer.get_mapped_range(..).map_err(|_| self.lost())?);
+        buffer.unmap();
+        Ok(result)
+    }
+
+    pub(super) fn wait_for(submission: Option<wgpu::SubmissionIndex>) -> wgpu::PollType {
+        wgpu::PollType::Wait { submission_index: submission, timeout: Some(TIMEOUT) }
+    }
+
+    /// Maps `buffer`, which is idle after `wait`.
+    pub(super) fn map(
+        &self,
+        buffer: &wgpu::Buffer,
+        mode: wgpu::MapMode,
+        wait: wgpu::PollType,
+    ) -> Result<()> {
         let (sender, mapped) = mpsc::channel();
-        buffer.map_async(wgpu::MapMode::Read, .., move |result| _ = sender.send(result));
-        let wait = wgpu::PollType::Wait { submission_index: submission, timeout: Some(TIMEOUT) };
+        buffer.map_async(mode, .., move |result| _ = sender.send(result));
         self.device
             .poll(wait)
             .map_err(|error| self.fault(format_args!("did not finish: {error}")))?;
         // Another thread that polls the device may be the one to call back.
-        let is_mapped = matches!(mapped.recv_timeout(TIMEOUT), Ok(Ok(())));
-        let view = is_mapped.then(|| buffer.get_mapped_range(..).ok()).flatten();
-        let result = view
-            .map(|view| read(&view))
-            .ok_or_else(|| self.fault("was lost, or is out of memory"))?;
-        buffer.unmap();
-        Ok(result)
+        mapped.recv_timeout(TIMEOUT).ok().and_then(Result::ok).ok_or_else(|| self.lost())
     }
 }

@@ -1,42 +1,17 @@
-//! Binds images to a shader, and dispatches the compute shader of a pass.
+//! Binds images to a shader, and records its compute or render pass.
 
 use std::ops::Range;
-use std::sync::Arc;
 
-use wgpu::{BindingResource, BindingType, BufferBindingType, BufferUsages, ShaderStages};
+use wgpu::{BindingResource, BindingType, BufferBindingType, ShaderStages};
 
+use super::bands::MARGIN;
+use super::commands::Commands;
 use super::device::{Gpu, Pipeline};
 use super::image::{BufferPlane, Image, Storage};
-use super::wgsl::{self, SOURCE, TABLE, TARGET};
-use crate::backend::shader::{Code, entries};
+use super::wgsl::{self, SOURCE, TABLE};
+use crate::Result;
+use crate::backend::shader::Code;
 use crate::plan::Op;
-use crate::plan::{Pass, Taps};
-use crate::{Lut, Result};
-
-/// The rows above and below a band that its chroma can depend on.
-pub(super) const MARGIN: usize = 4;
-
-/// The look-up table that was last sent to the GPU.
-#[derive(Debug, Default)]
-pub(super) struct TableCache(Option<(Arc<Lut>, wgpu::Buffer)>);
-
-impl TableCache {
-    fn get(&mut self, gpu: &Gpu, ops: &[Op]) -> Result<Option<wgpu::Buffer>> {
-        let Some(lut) =
-            ops.iter().find_map(|op| if let Op::Lut { lut, .. } = op { Some(lut) } else { None })
-        else {
-            return Ok(None);
-        };
-        if self.0.as_ref().is_none_or(|(held, _)| !Arc::ptr_eq(held, lut)) {
-            let table: Vec<_> = entries(ops).copied().collect();
-            self.0 = Some((
-                lut.clone(),
-                gpu.filled_buffer(bytemuck::cast_slice(&table), BufferUsages::STORAGE)?,
-            ));
-        }
-        Ok(self.0.as_ref().map(|(_, buffer)| buffer.clone()))
-    }
-}
 
 #[derive(Clone)]
 enum Resource {
@@ -53,16 +28,14 @@ pub(super) struct Bindings {
     /// For the entry point's own use.
     pub(super) extra: [[f32; 4]; 4],
     parameters: Vec<f32>,
+    imported: Vec<Storage>,
+    /// Where a compute pass writes the times of its start and its end.
+    pub(super) timestamps: Option<wgpu::QuerySet>,
 }
 
 impl Bindings {
     /// Finishes `code`, and binds its parameters and its LUT. Images are added later.
-    pub(super) fn new(
-        gpu: &Gpu,
-        code: &mut Code,
-        ops: &[Op],
-        tables: &mut TableCache,
-    ) -> Result<Bindings> {
+    pub(super) fn new(gpu: &Gpu, code: &mut Code, ops: &[Op]) -> Result<Bindings> {
         wgsl::finish(code);
         let mut parameters = code.parameters.take().unwrap_or_default();
         parameters.resize((parameters.len() / 4 + 1) * 4, 0.0);
@@ -72,8 +45,10 @@ impl Bindings {
             planes: [[0; 4]; 8],
             extra: [[0.0; 4]; 4],
             parameters,
+            imported: Vec::new(),
+            timestamps: None,
         };
-        tables.get(gpu, ops)?.into_iter().for_each(|table| bindings.add_buffer(TABLE, table, true));
+        gpu.table(ops)?.into_iter().for_each(|table| bindings.add_buffer(TABLE, table, true));
         Ok(bindings)
     }
 
@@ -98,6 +73,7 @@ impl Bindings {
         image: &Image,
         rows: Range<usize>,
     ) {
+        self.imported.extend_from_slice(image.imported_planes());
         for ((plane, storage), binding) in image.planes.iter().enumerate().zip(first_binding..) {
             let (rows, last_row) = (image.plane_rows(plane, &rows), image.rows[plane] as u32 - 1);
             let (resource, [x, y, layer]) = match storage {
@@ -131,7 +107,7 @@ impl Bindings {
         }
     }
 
-    pub(super) fn layout(&self, gpu: &Gpu, visibility: ShaderStages) -> wgpu::PipelineLayout {
+    fn layout(&self, gpu: &Gpu, visibility: ShaderStages) -> wgpu::PipelineLayout {
         let buffer =
             |ty| BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None };
         let kinds = self.resources.iter().map(|(binding, resource)| match *resource {
@@ -152,9 +128,10 @@ impl Bindings {
         })
     }
 
-    pub(super) fn group(
+    /// Records the upload of the uniforms, for the next pass.
+    fn group(
         &self,
-        gpu: &Gpu,
+        commands: &mut Commands<'_>,
         layout: &wgpu::BindGroupLayout,
     ) -> Result<wgpu::BindGroup> {
         use bytemuck::cast_slice;
@@ -164,7 +141,8 @@ impl Bindings {
             cast_slice(&self.extra),
             cast_slice(&self.parameters),
         ];
-        let uniforms = gpu.filled_buffer(&parts.concat(), BufferUsages::UNIFORM)?;
+        let uniforms = commands.set_uniforms(&parts.concat())?;
+        commands.borrow(&self.imported);
         let resources = self.resources.iter().map(|(binding, resource)| match resource {
             Resource::Buffer(buffer, range, _) => {
                 let size = wgpu::BufferSize::new(range.end - range.start);
@@ -182,7 +160,7 @@ impl Bindings {
         let entry = |(binding, resource)| wgpu::BindGroupEntry { binding, resource };
         let entries: Vec<_> =
             resources.chain([(0, uniforms.as_entire_binding())]).map(entry).collect();
-        Ok(gpu.device.create_bind_group(&wgpu::BindGroupDescriptor {
+        Ok(commands.gpu.device.create_bind_group(&wgpu::BindGroupDescriptor {
             label: None,
             layout,
             entries: &entries,
@@ -192,11 +170,11 @@ impl Bindings {
     /// Records a run of the compute shader in `source`, over so many invocations across and down.
     pub(super) fn dispatch(
         &self,
-        gpu: &Gpu,
-        pass: &mut wgpu::ComputePass<'_>,
+        commands: &mut Commands<'_>,
         source: &str,
         (across, down): (usize, usize),
     ) -> Result<()> {
+        let gpu = commands.gpu;
         let make = |module: &wgpu::ShaderModule| {
             Pipeline::Compute(gpu.device.create_compute_pipeline(
                 &wgpu::ComputePipelineDescriptor {
@@ -209,12 +187,96 @@ impl Bindings {
                 },
             ))
         };
-        if let Pipeline::Compute(pipeline) = gpu.pipeline(source, "", make)? {
-            pass.set_pipeline(&pipeline);
-            pass.set_bind_group(0, &self.group(gpu, &pipeline.get_bind_group_layout(0))?, &[]);
-            pass.dispatch_workgroups(across.div_ceil(8) as u32, down.div_ceil(8) as u32, 1);
-        }
+        let Pipeline::Compute(pipeline) = gpu.pipeline(source, "", make)? else { return Ok(()) };
+        let group = self.group(commands, &pipeline.get_bind_group_layout(0))?;
+        let timestamp_writes =
+            self.timestamps.as_ref().map(|query_set| wgpu::ComputePassTimestampWrites {
+                query_set,
+                beginning_of_pass_write_index: Some(0),
+                end_of_pass_write_index: Some(1),
+            });
+        let descriptor = wgpu::ComputePassDescriptor { label: None, timestamp_writes };
+        let mut pass = commands.encoder.begin_compute_pass(&descriptor);
+        pass.set_pipeline(&pipeline);
+        pass.set_bind_group(0, &group, &[]);
+        pass.dispatch_workgroups(across.div_ceil(8) as u32, down.div_ceil(8) as u32, 1);
         Ok(())
+    }
+
+    /// Records a run of the fragment shader in `source`, over some `rows` of `target`.
+    pub(super) fn draw(
+        &self,
+        commands: &mut Commands<'_>,
+        source: &str,
+        target: &Image,
+        rows: Range<usize>,
+        blend: Option<wgpu::BlendState>,
+    ) -> Result<()> {
+        let (texture, [left, top, layer]) = (target.render_target()?, target.origin);
+        let (gpu, format) = (commands.gpu, texture.format());
+        let state = wgpu::ColorTargetState { format, blend, write_mask: wgpu::ColorWrites::ALL };
+        let variant = format!("{state:?}");
+        let make = |module: &_| Pipeline::Render(self.render_pipeline(gpu, module, state));
+        let Pipeline::Render(pipeline) = gpu.pipeline(source, &variant, make)? else {
+            return Ok(());
+        };
+        let group = self.group(commands, &pipeline.get_bind_group_layout(0))?;
+
+        let view = texture.create_view(&wgpu::TextureViewDescriptor {
+            dimension: Some(wgpu::TextureViewDimension::D2),
+            base_array_layer: layer,
+            array_layer_count: Some(1),
+            mip_level_count: Some(1),
+            usage: Some(wgpu::TextureUsages::RENDER_ATTACHMENT),
+            ..Default::default()
+        });
+        let color_attachments = &[Some(wgpu::RenderPassColorAttachment {
+            view: &view,
+            depth_slice: None,
+            resolve_target: None,
+            ops: wgpu::Operations { load: wgpu::LoadOp::Load, store: wgpu::StoreOp::Store },
+        })];
+        let descriptor = wgpu::RenderPassDescriptor { color_attachments, ..Default::default() };
+        let mut pass = commands.encoder.begin_render_pass(&descriptor);
+        pass.set_pipeline(&pipeline);
+        pass.set_bind_group(0, &group, &[]);
+        pass.set_scissor_rect(
+            left,
+            top + rows.start as u32,
+            target.size.0 as u32,
+            rows.len() as u32,
+        );
+        pass.draw(0..3, 0..1);
+        Ok(())
+    }
+
+    fn render_pipeline(
+        &self,
+        gpu: &Gpu,
+        module: &wgpu::ShaderModule,
+        target: wgpu::ColorTargetState,
+    ) -> wgpu::RenderPipeline {
+        gpu.device.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+            label: Some("nitwise"),
+            layout: Some(&self.layout(gpu, ShaderStages::FRAGMENT)),
+            vertex: wgpu::VertexState {
+                module,
+                entry_point: None,
+                compilation_options: Default::default(),
+                buffers: &[],
+            },
+            fragment: Some(wgpu::FragmentState {
+                module,
+                entry_point: None,
+                compilation_options: Default::default(),
+                targets: &[Some(target)],
+            }),
+            primitive: Default::default(),
+            depth_stencil: None,
+            multisample: Default::default(),
+            multiview_mask: None,
+            cache: None,
+        })
     }
 }
 
@@ -237,84 +299,4 @@ fn sampled(texture: &wgpu::Texture) -> Resource {
         view,
         BindingType::Texture { sample_type, view_dimension, multisampled: false },
     )
-}
-
-impl Image {
-    /// The rows of a plane that cover some rows of pixels: always at least one.
-    pub(super) fn plane_rows(&self, plane: usize, rows: &Range<usize>) -> Range<usize> {
-        let (down, count) = (self.pixels.block(self.pixels.planes[plane][0]).1, self.rows[plane]);
-        (rows.start / down).min(count - 1)..rows.end.div_ceil(down).min(count)
-    }
-}
-
-/// The rows, in bands of an even height, such that no band of `images` is too large to bind.
-pub(super) fn bands(
-    gpu: &Gpu,
-    images: &[&Image],
-    rows: Range<usize>,
-) -> impl Iterator<Item = Range<usize>> + use<> {
-    let strides = images.iter().flat_map(|image| &image.planes).map(|storage| match storage {
-        Storage::Buffer(plane, _) => plane.stride as usize,
-        Storage::Texture(_) => 1,
-    });
-    let limit = (gpu.device.limits().max_storage_buffer_binding_size as usize).saturating_sub(256);
-    let height =
-        (limit / strides.max().unwrap_or(1)).saturating_sub(2 * MARGIN).clamp(2, 1 << 18) / 2 * 2;
-    rows.clone().step_by(height).map(move |top| top..rows.end.min(top + height))
-}
-
-/// The fused compute shader of a pass, from an image into buffers.
-pub(super) struct Kernel {
-    source: String,
-    bindings: Bindings,
-}
-
-impl Kernel {
-    pub(super) fn new(
-        gpu: &Gpu,
-        pass: &Pass<'_>,
-        taps: [Taps; 2],
-        source: &Image,
-        tables: &mut TableCache,
-    ) -> Result<Kernel> {
-        let mut code = Code::with_parameters();
-        wgsl::unpack(&mut code, &pass.source, source, taps);
-        wgsl::convert(&mut code, pass.ops);
-        Kernel::finish(gpu, code, pass, taps, tables)
-    }
-
-    /// Completes `code`, which unpacks and converts, by adding the packing.
-    pub(super) fn finish(
-        gpu: &Gpu,
-        mut code: Code,
-        pass: &Pass<'_>,
-        taps: [Taps; 2],
-        tables: &mut TableCache,
-    ) -> Result<Kernel> {
-        wgsl::pack(&mut code, pass, taps);
-        Ok(Kernel { bindings: Bindings::new(gpu, &mut code, pass.ops, tables)?, source: code.text })
-    }
-
-    /// Records the conversion of `rows`, which start at an even one.
-    pub(super) fn record(
-        &self,
-        gpu: &Gpu,
-        pass: &mut wgpu::ComputePass<'_>,
-        source: &Image,
-        target: &Image,
-        rows: Range<usize>,
-    ) -> Result<()> {
-        let (width, height) = wgsl::unit(target.pixels);
-        bands(gpu, &[source, target], rows).try_for_each(|band| {
-            let mut bindings = self.bindings.clone();
-            bindings.add_source(gpu, source, band.clone());
-            bindings.add_image(gpu, TARGET, target, band.clone());
-            bindings.dispatch(
-                gpu,
-                pass,
-                &self.source,
-                (source.size.0.div_ceil(width), band.len().div_ceil(height)),
-            )
-        })
-    }
 }

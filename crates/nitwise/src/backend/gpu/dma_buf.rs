@@ -14,24 +14,8 @@ use wgpu::{BufferUsages, TextureFormat, TextureUses};
 
 use super::image::plane_formats;
 use super::{BufferPlane, Gpu, Image};
-use crate::{Error, PixelFormat, Result};
+use crate::{Error, PixelFormat, Result, drm_modifier};
 
-const LINEAR: u64 = 0;
-const INVALID: u64 = 0x00FF_FFFF_FFFF_FFFF;
-/// By the top byte of a modifier, as drm_fourcc.h numbers them.
-const VENDORS: [&str; 11] = [
-    "none",
-    "Intel",
-    "AMD",
-    "NVIDIA",
-    "Samsung",
-    "Qualcomm",
-    "Vivante",
-    "Broadcom",
-    "Arm",
-    "Allwinner",
-    "Amlogic",
-];
 const DMA_BUF: vk::ExternalMemoryHandleTypeFlags = vk::ExternalMemoryHandleTypeFlags::DMA_BUF_EXT;
 
 /// One plane of a DMA-BUF, as DRM describes it.
@@ -59,11 +43,26 @@ impl DmaBufPlane<'_> {
 
 impl Gpu {
     /// An image over DMA-BUFs, with no copy. `modifier` is DRM's format modifier. A linear image,
-    /// with 0, can be a target too.
+    /// with 0, can be a target too. A compressed one is refused.
     ///
-    /// Whatever else uses the buffers must not do so while the image is being converted.
+    /// Each submission that uses the image acquires it from the foreign queue, and releases it again.
+    /// Whatever else uses the buffers must not do so in between. On a device of your own, enable
+    /// `VK_EXT_queue_family_foreign`: without it, only buffers of the same driver are safe.
     pub fn import_dma_buf(
         &self,
+        pixels: PixelFormat,
+        size: (usize, usize),
+        modifier: u64,
+        planes: &[DmaBufPlane<'_>],
+    ) -> Result<Image> {
+        self.import_dma_buf_as(modifier != drm_modifier::LINEAR, pixels, size, modifier, planes)
+    }
+
+    /// The same, with the choice of textures or buffers, since software drivers have no tiled layout.
+    #[doc(hidden)]
+    pub fn import_dma_buf_as(
+        &self,
+        as_textures: bool,
         pixels: PixelFormat,
         (width, height): (usize, usize),
         modifier: u64,
@@ -74,6 +73,13 @@ impl Gpu {
                 "a DMA-BUF of {width}x{height} {pixels} cannot be imported: {fault}"
             ))
         };
+        // Compression depends on the format, and a plane is imported in one that only has its size.
+        if drm_modifier::is_compressed(modifier) {
+            return Err(refuse(format!(
+                "its modifier, {}, is compressed",
+                drm_modifier::name(modifier)
+            )));
+        }
         // SAFETY: the device is only queried, and used to create objects that wgpu then owns.
         let device = unsafe { self.device.as_hal::<Vulkan>() };
         let device = device.filter(|device| {
@@ -92,8 +98,8 @@ impl Gpu {
             )));
         }
 
-        self.checked(|| {
-            if modifier == LINEAR {
+        let image = self.checked(|| {
+            if !as_textures {
                 let buffers: Result<Vec<_>, _> =
                     planes.iter().map(|plane| self.import_buffer(&device, plane)).collect();
                 return Image::from_buffers(pixels, width, height, buffers.map_err(refuse)?);
@@ -111,13 +117,14 @@ impl Gpu {
                     None => Err(format!(
                         "{} does not take its modifier, {}",
                         self.name(),
-                        modifier_name(modifier)
+                        drm_modifier::name(modifier)
                     )),
                 }
             };
             let textures: Result<Vec<_>, _> = planes.iter().enumerate().map(import).collect();
             Image::from_textures(pixels, textures.map_err(refuse)?)
-        })
+        })?;
+        Ok(Image { is_imported: true, ..image })
     }
 
     fn import_buffer(
@@ -188,8 +195,8 @@ impl Gpu {
             texture_binding_view_dimension: None,
             view_formats: Vec::new(),
         };
-        // SAFETY: the driver has listed the modifier, and checks the layout against it. An image
-        // starts in the undefined layout; without compression planes, the transition keeps its contents.
+        // SAFETY: the driver has listed the modifier, and checks the layout against it. Each
+        // submission first acquires the image, which puts it in the layout that wgpu is told.
         unsafe {
             let texture = device.texture_from_dmabuf_fd(
                 file.into(),
@@ -204,7 +211,7 @@ impl Gpu {
             Ok(self.device.create_texture_from_hal::<Vulkan>(
                 texture,
                 &descriptor,
-                TextureUses::UNINITIALIZED,
+                TextureUses::RESOURCE,
                 true,
             ))
         }
@@ -281,14 +288,4 @@ fn modifiers(device: &vulkan::Device, format: TextureFormat) -> Vec<u64> {
                 .contains(vk::FormatFeatureFlags::SAMPLED_IMAGE)
     });
     usable.map(|found| found.drm_format_modifier).collect()
-}
-
-fn modifier_name(modifier: u64) -> String {
-    match modifier {
-        INVALID => "DRM_FORMAT_MOD_INVALID".to_owned(),
-        _ => format!(
-            "{modifier:#018x} ({})",
-            VENDORS.get((modifier >> 56) as usize).unwrap_or(&"unknown vendor")
-        ),
-    }
 }

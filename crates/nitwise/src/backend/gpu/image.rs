@@ -4,7 +4,7 @@ use wgpu::{BufferUsages, TextureFormat};
 
 use super::Gpu;
 use crate::sample::Sample;
-use crate::{Error, Frame, PixelFormat, Result};
+use crate::{Error, PixelFormat, Result};
 
 /// One plane in a storage buffer. Its offset and stride are in bytes, and multiples of four.
 #[derive(Clone, Debug)]
@@ -24,6 +24,16 @@ pub(super) enum Storage {
     Texture(wgpu::Texture),
 }
 
+impl Storage {
+    pub(super) fn is_same_resource(&self, other: &Storage) -> bool {
+        match (self, other) {
+            (Storage::Buffer(ours, _), Storage::Buffer(theirs, _)) => ours.buffer == theirs.buffer,
+            (Storage::Texture(ours), Storage::Texture(theirs)) => ours == theirs,
+            _ => false,
+        }
+    }
+}
+
 /// A picture in buffers or textures. It says how pixels are stored, and nothing of what they mean:
 /// that is for the [`Format`](crate::Format) of a converter, even if a texture is sRGB-typed.
 #[derive(Clone, Debug)]
@@ -35,6 +45,8 @@ pub struct Image {
     pub(super) rows: Vec<usize>,
     /// In a texture, the top left pixel and the layer.
     pub(super) origin: [u32; 3],
+    /// Whether its memory belongs to another device, between submissions.
+    pub(super) is_imported: bool,
 }
 
 fn invalid(pixels: PixelFormat, fault: impl std::fmt::Display) -> Error {
@@ -55,7 +67,7 @@ impl Image {
         }
         let rows =
             (0..planes.len()).map(|plane| pixels.plane_size(plane, size.0, size.1).1).collect();
-        Ok(Image { pixels, planes, size, rows, origin: [0; 3] })
+        Ok(Image { pixels, planes, size, rows, origin: [0; 3], is_imported: false })
     }
 
     /// A picture in storage buffers. Writing it may change up to three bytes after each row.
@@ -163,7 +175,8 @@ impl Image {
             ));
         }
         let origin = [self.origin[0] + left as u32, self.origin[1] + top as u32, self.origin[2]];
-        Ok(Image { origin, ..Image::new(self.pixels, (width, height), self.planes.clone())? })
+        let region = Image::new(self.pixels, (width, height), self.planes.clone())?;
+        Ok(Image { origin, is_imported: self.is_imported, ..region })
     }
 
     /// The layout of the pixels.
@@ -230,91 +243,26 @@ impl Gpu {
             (0..pixels.plane_count()).map(plane).collect::<Result<Vec<_>>>()?,
         )
     }
-
-    /// A copy of `frame`, in buffers of its own.
-    pub fn upload(&self, frame: &Frame<impl AsRef<[u8]>>) -> Result<Image> {
-        let image = self.image(frame.pixel_format(), frame.width(), frame.height())?;
-        self.checked(|| {
-            for (index, storage) in image.planes.iter().enumerate() {
-                self.write_rows(storage, (0..image.rows[index]).map(|row| frame.row(index, row)));
-            }
-            Ok(())
-        })?;
-        Ok(image)
-    }
-
-    /// Fills the first rows of a plane in a buffer.
-    pub(super) fn write_rows<'a>(
-        &self,
-        storage: &Storage,
-        rows: impl ExactSizeIterator<Item = &'a [u8]>,
-    ) {
-        let Storage::Buffer(BufferPlane { buffer, offset, stride }, _) = storage else { return };
-        let size = wgpu::BufferSize::new(u64::from(*stride) * rows.len() as u64);
-        if let Some(mut staging) =
-            size.and_then(|size| self.queue.write_buffer_with(buffer, *offset, size))
-        {
-            for (row, start) in rows.zip((0..).step_by(*stride as usize)) {
-                staging.slice(start..start + row.len()).copy_from_slice(row);
-            }
-        }
-    }
-
-    /// Copies a picture to the CPU. Its buffers or textures must allow `COPY_SRC`.
-    pub fn download(&self, image: &Image) -> Result<Frame> {
-        let (pixels, (width, height)) = (image.pixels, image.size);
-        let plane = |(index, storage): (usize, &Storage)| {
-            let (row, rows) = pixels.plane_size(index, width, height);
-            let stride = match storage {
-                Storage::Buffer(plane, _) => plane.stride as usize,
-                Storage::Texture(_) => {
-                    row.next_multiple_of(wgpu::COPY_BYTES_PER_ROW_ALIGNMENT as usize)
-                }
-            };
-            let buffer = self.buffer(
-                stride * (rows - 1) + row,
-                BufferUsages::MAP_READ | BufferUsages::COPY_DST,
-            )?;
-            let mut encoder = self.encoder();
-            match storage {
-                Storage::Buffer(plane, _) => encoder.copy_buffer_to_buffer(
-                    &plane.buffer,
-                    plane.offset,
-                    &buffer,
-                    0,
-                    buffer.size(),
-                ),
-                Storage::Texture(texture) => {
-                    let [x, y, z] = image.plane_origin(index);
-                    let from = wgpu::TexelCopyTextureInfo {
-                        origin: wgpu::Origin3d { x, y, z },
-                        ..texture.as_image_copy()
-                    };
-                    let layout = wgpu::TexelCopyBufferLayout {
-                        bytes_per_row: Some(stride as u32),
-                        ..Default::default()
-                    };
-                    let extent = wgpu::Extent3d {
-                        width: (row / pixels.step(index)) as u32,
-                        height: rows as u32,
-                        depth_or_array_layers: 1,
-                    };
-                    encoder.copy_texture_to_buffer(
-                        from,
-                        wgpu::TexelCopyBufferInfo { buffer: &buffer, layout },
-                        extent,
-                    );
-                }
-            }
-            Ok((self.read(&buffer, self.queue.submit([encoder.finish()]), <[u8]>::to_vec)?, stride))
-        };
-        let planes = self
-            .checked(|| image.planes.iter().enumerate().map(plane).collect::<Result<Vec<_>>>())?;
-        Frame::from_planes(pixels, width, height, planes)
-    }
 }
 
 impl Image {
+    pub(super) fn imported_planes(&self) -> &[Storage] {
+        if self.is_imported { &self.planes } else { &[] }
+    }
+
+    /// The texture to draw into.
+    pub(super) fn render_target(&self) -> Result<&wgpu::Texture> {
+        match &self.planes[..] {
+            [Storage::Texture(texture)] if rgb_pixels(texture.format()) == Some(self.pixels) => {
+                Ok(texture)
+            }
+            _ => Err(Error::Invalid(format!(
+                "{} cannot be drawn into: use one RGB texture, or buffers",
+                self.pixels
+            ))),
+        }
+    }
+
     pub(super) fn plane_origin(&self, plane: usize) -> [u32; 3] {
         let (across, down) = self.pixels.block(self.pixels.planes[plane][0]);
         [self.origin[0] / across as u32, self.origin[1] / down as u32, self.origin[2]]

@@ -4,13 +4,14 @@ use std::fmt::Write;
 
 use wgpu::BufferUsages;
 
-use super::dispatch::{Bindings, TableCache, bands};
+use super::bands::bands;
+use super::dispatch::Bindings;
 use super::wgsl::{self, TARGET, emit};
 use super::{Gpu, Image};
 use crate::backend::shader::{Code, literal};
 use crate::measure::{BLACK, DIM, FrameStats, GRID, Histogram};
 use crate::plan::Taps;
-use crate::{Plan, Result};
+use crate::{Alpha, Plan, Result};
 
 /// Atomics add only integers, so sums are in fixed point. These are the fractional bits of a
 /// value's position in its bin, and of a cell's biased log2 level: as many as cannot overflow.
@@ -18,41 +19,54 @@ const PLACE_BITS: u32 = 15;
 const STOP_BITS: u32 = 8;
 const CELLS: usize = 3 * Histogram::BINS;
 
-pub(super) fn measure(
-    gpu: &Gpu,
-    plan: &Plan,
-    image: &Image,
-    tables: &mut TableCache,
-) -> Result<FrameStats> {
+impl Gpu {
+    /// Waits for the histograms of `image`, whose colours are first made straight from `alpha`.
+    pub(crate) fn measure(&self, plan: &Plan, image: &Image, alpha: Alpha) -> Result<FrameStats> {
+        self.checked(|| count(self, plan, image, alpha)).map(|sums| stats(&sums))
+    }
+}
+
+/// The count and the sum of each bin, and then of each cell.
+fn count(gpu: &Gpu, plan: &Plan, image: &Image, alpha: Alpha) -> Result<Vec<[u32; 2]>> {
     let (pass, (width, height)) = (plan.measuring_pass(), image.size);
     let mut code = Code::with_parameters();
     wgsl::unpack(&mut code, &pass.source, image, [Taps::HOLD; 2]);
-    wgsl::convert(&mut code, pass.ops);
+    wgsl::convert(&mut code, &pass, Some(alpha));
     entry_point(&mut code);
-    let mut bindings = Bindings::new(gpu, &mut code, pass.ops, tables)?;
+    let mut bindings = Bindings::new(gpu, &mut code, pass.ops)?;
 
     let (step, size) = (FrameStats::step(width, height), (CELLS + GRID * GRID) * 8);
     let [r, g, b] = plan.luminance_weights().unwrap_or_default();
     bindings.extra[0] = [r, g, b, step as f32];
-    let sums = gpu.buffer(size, BufferUsages::STORAGE | BufferUsages::COPY_SRC)?;
-    let readback = gpu.buffer(size, BufferUsages::MAP_READ | BufferUsages::COPY_DST)?;
+    let buffer = |usage| gpu.buffer(size, usage | BufferUsages::COPY_DST);
+    let [sums, readback] = match gpu.shared.histograms.take() {
+        Some(buffers) => buffers,
+        None => [
+            buffer(BufferUsages::STORAGE | BufferUsages::COPY_SRC)?,
+            buffer(BufferUsages::MAP_READ)?,
+        ],
+    };
     bindings.add_buffer(TARGET, sums.clone(), false);
-    let mut encoder = gpu.encoder();
-    for band in bands(gpu, &[image], 0..height) {
-        let mut bindings = bindings.clone();
-        bindings.add_source(gpu, image, band);
-        let mut compute = encoder.begin_compute_pass(&Default::default());
-        bindings.dispatch(
-            gpu,
-            &mut compute,
-            &code.text,
-            (width.div_ceil(step), height.div_ceil(step)),
-        )?;
-    }
-    encoder.copy_buffer_to_buffer(&sums, 0, &readback, 0, size as u64);
-    let sums: Vec<[u32; 2]> =
-        gpu.read(&readback, gpu.queue.submit([encoder.finish()]), bytemuck::pod_collect_to_vec)?;
+    let submission = gpu.submit(|commands| {
+        commands.encoder.clear_buffer(&sums, 0, None);
+        for band in bands(gpu, &[image], 0..height) {
+            let mut bindings = bindings.clone();
+            bindings.add_source(gpu, image, band);
+            bindings.dispatch(
+                commands,
+                &code.text,
+                (width.div_ceil(step), height.div_ceil(step)),
+            )?;
+        }
+        commands.encoder.copy_buffer_to_buffer(&sums, 0, &readback, 0, size as u64);
+        Ok(())
+    })?;
+    let counted = gpu.read(&readback, submission, bytemuck::pod_collect_to_vec)?;
+    gpu.shared.histograms.put([sums, readback]);
+    Ok(counted)
+}
 
+fn stats(sums: &[[u32; 2]]) -> FrameStats {
     let mut stats = FrameStats::EMPTY;
     let histograms = [&mut stats.levels, &mut stats.luminances, &mut stats.gamut_excesses];
     for (histogram, sums) in histograms.into_iter().zip(sums.chunks(Histogram::BINS)) {
@@ -69,7 +83,7 @@ pub(super) fn measure(
     for (cell, &[count, stops]) in stats.cells.iter_mut().zip(&sums[CELLS..]) {
         *cell = [count as f32, stops as f32 / (1 << STOP_BITS) as f32 - 127.0 * count as f32];
     }
-    Ok(stats)
+    stats
 }
 
 /// The same sampling and counting as `Cpu::measure`.

@@ -2,7 +2,8 @@
 //!
 //! [`Backend::Gpu`](crate::Backend::Gpu) uploads and downloads each frame. This module is for
 //! callers whose pixels are on the GPU already. They give a [`Gpu`] their own device, describe their textures
-//! or buffers as [`Image`]s, and convert or draw them with a [`GpuConverter`].
+//! or buffers as [`Image`]s, and convert or draw them with a [`GpuConverter`]. For a whole
+//! scene, see [`Compositor::on_gpu`](crate::compose::Compositor::on_gpu).
 //!
 //! ```no_run
 //! use nitwise::gpu::{Gpu, GpuConverter, Image, Model, wgpu};
@@ -17,6 +18,8 @@
 //! # }
 //! ```
 
+mod bands;
+mod commands;
 mod compositor;
 mod converter;
 mod device;
@@ -24,10 +27,15 @@ mod dispatch;
 #[cfg(target_os = "linux")]
 mod dma_buf;
 mod draw;
+mod effects;
 mod image;
+mod kernel;
 mod measure;
+#[cfg(target_os = "linux")]
+mod ownership;
 mod staging;
 mod surface;
+mod transfer;
 mod wgsl;
 
 /// The version of wgpu whose types this module takes. A later one will get a module of its own.
@@ -39,6 +47,7 @@ pub use self::device::Gpu;
 #[cfg(target_os = "linux")]
 pub use self::dma_buf::DmaBufPlane;
 pub use self::draw::Model;
+pub(crate) use self::effects::TexturePair;
 pub use self::image::{BufferPlane, Image};
 pub(crate) use self::staging::GpuStaging;
 pub use self::surface::SurfaceChoice;

@@ -6,8 +6,10 @@ use std::time::Duration;
 
 use wgpu::BufferUsages;
 
-use super::dispatch::{Kernel, MARGIN, TableCache};
+use super::bands::MARGIN;
 use super::image::Storage;
+use super::kernel::Kernel;
+use super::wgsl::AlphaModes;
 use super::{Gpu, Image};
 use crate::plan::{Field, Pass};
 use crate::{Frame, PixelFormat, Result};
@@ -21,7 +23,6 @@ const TIMESTAMP_BYTES: usize = 16;
 #[derive(Debug)]
 pub(crate) struct GpuStaging {
     gpu: Gpu,
-    tables: TableCache,
     idle: Vec<Slot>,
     time: Option<Duration>,
 }
@@ -42,7 +43,7 @@ type Shape = (PixelFormat, PixelFormat, usize, usize);
 impl GpuStaging {
     pub(crate) fn open(allows_software: bool) -> Result<GpuStaging> {
         let gpu = if allows_software { Gpu::open() } else { Gpu::open_hardware() }?;
-        Ok(GpuStaging { gpu, tables: TableCache::default(), idle: Vec::new(), time: None })
+        Ok(GpuStaging { gpu, idle: Vec::new(), time: None })
     }
 
     pub(crate) fn adapter(&self) -> &str {
@@ -93,14 +94,14 @@ impl GpuStaging {
                 let rows = slot.source.plane_rows(plane, &with_margin);
                 self.gpu.write_rows(storage, rows.map(|row| source.row(plane, field.row(row))));
             }
-            let kernel = match &kernel {
+            let kernel = match &mut kernel {
                 Some(kernel) => kernel,
                 None => kernel.insert(Kernel::new(
                     &self.gpu,
                     pass,
-                    pass.taps(field),
+                    field,
                     &slot.source,
-                    &mut self.tables,
+                    AlphaModes::STRAIGHT,
                 )?),
             };
             busy.push_back((slot.submit(&self.gpu, kernel, rows.clone())?, rows, slot));
@@ -193,32 +194,22 @@ impl Slot {
     fn submit(
         &self,
         gpu: &Gpu,
-        kernel: &Kernel,
+        kernel: &mut Kernel,
         rows: Range<usize>,
     ) -> Result<Option<wgpu::SubmissionIndex>> {
-        let mut encoder = gpu.encoder();
-        let timestamp_writes =
-            self.timestamps.as_ref().map(|(query_set, _)| wgpu::ComputePassTimestampWrites {
-                query_set,
-                beginning_of_pass_write_index: Some(0),
-                end_of_pass_write_index: Some(1),
-            });
-        let descriptor = wgpu::ComputePassDescriptor { label: None, timestamp_writes };
-        kernel.record(
-            gpu,
-            &mut encoder.begin_compute_pass(&descriptor),
-            &self.source,
-            &self.target,
-            rows,
-        )?;
-        if let Some((queries, resolved)) = &self.timestamps {
-            encoder.resolve_query_set(queries, 0..2, resolved, 0);
-            encoder.copy_buffer_to_buffer(resolved, 0, &self.readback, 0, TIMESTAMP_BYTES as u64);
-        }
-        for (_, (buffer, _), offset) in self.target_planes() {
-            encoder.copy_buffer_to_buffer(buffer, 0, &self.readback, offset as u64, buffer.size());
-        }
-        Ok(gpu.queue.submit([encoder.finish()]))
+        kernel.time_into(self.timestamps.as_ref().map(|(queries, _)| queries.clone()));
+        gpu.submit(|commands| {
+            kernel.record(commands, &self.source, &self.target, rows)?;
+            let (encoder, readback) = (&mut commands.encoder, &self.readback);
+            if let Some((queries, resolved)) = &self.timestamps {
+                encoder.resolve_query_set(queries, 0..2, resolved, 0);
+                encoder.copy_buffer_to_buffer(resolved, 0, readback, 0, TIMESTAMP_BYTES as u64);
+            }
+            for (_, (buffer, _), offset) in self.target_planes() {
+                encoder.copy_buffer_to_buffer(buffer, 0, readback, offset as u64, buffer.size());
+            }
+            Ok(())
+        })
     }
 }
 

@@ -8,7 +8,7 @@ use crate::backend::shader::{Code, literal};
 use crate::pixel_format::{ALPHA, Channel, PADDING};
 use crate::plan::{Op, Pass, Taps};
 use crate::sample::{MAX_FLOAT, Sample};
-use crate::{Format, PixelFormat, Transfer};
+use crate::{Alpha, Format, PixelFormat, Transfer};
 
 /// The bindings, after the uniforms at 0.
 pub(super) const TABLE: u32 = 1;
@@ -244,27 +244,65 @@ fn main(@builtin(global_invocation_id) id: vec3u) {{
     if left >= uniforms.size.x || top >= uniforms.size.w {{ return; }}"
     );
     needed.into_iter().for_each(|(x, y)| {
-        emit!(code, "    let {} = converted(left + {x}, top + {y});", name((x, y)))
+        emit!(code, "    let {} = premultiplied(converted(left + {x}, top + {y}));", name((x, y)))
     });
     emit!(code, "{stores}}}");
 }
 
-/// Writes `converted(x, y)`, which unpacks a pixel and runs `ops` on it.
-pub(super) fn convert(code: &mut Code, ops: &[Op]) {
-    convert_as(code, ops, false, false);
+/// The alpha of a pass's two ends. A source with `None` is read as opaque.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct AlphaModes {
+    pub(super) source: Option<Alpha>,
+    pub(super) target: Alpha,
 }
 
-/// The same, for pixels that are premultiplied, or whose alpha is to be dropped.
-pub(super) fn convert_as(code: &mut Code, ops: &[Op], is_premultiplied: bool, is_opaque: bool) {
-    let straight =
-        if is_premultiplied { " * select(0.0, 1.0 / pixel.a, pixel.a > 1e-6)" } else { "" };
-    let alpha = if is_opaque { "1.0" } else { "pixel.a" };
-    code.function("convert", ops);
+impl AlphaModes {
+    pub(super) const STRAIGHT: AlphaModes =
+        AlphaModes { source: Some(Alpha::Straight), target: Alpha::Straight };
+}
+
+/// An expression for `pixel.rgb` times `factor`, in the domain that `alpha` names. It writes the
+/// functions that it needs, under names that start with `prefix`.
+fn times(code: &mut Code, prefix: &str, format: &Format, alpha: Alpha, factor: &str) -> String {
+    match alpha {
+        Alpha::Straight => "pixel.rgb".to_owned(),
+        Alpha::Premultiplied => format!("pixel.rgb * {factor}"),
+        Alpha::PremultipliedLinear => {
+            code.function(&format!("{prefix}_decode"), &[Op::Decode(format.signal.transfer)]);
+            code.function(&format!("{prefix}_encode"), &[Op::Encode(format.signal.transfer)]);
+            format!("{prefix}_encode({prefix}_decode(pixel.rgb) * {factor})")
+        }
+    }
+}
+
+/// Writes `converted(x, y)`, which unpacks a pixel, makes its alpha straight, and runs the Ops on it.
+pub(super) fn convert(code: &mut Code, pass: &Pass<'_>, alpha: Option<Alpha>) {
+    let reciprocal = "select(0.0, 1.0 / pixel.a, pixel.a > 1e-6)";
+    let straight = times(code, "source", &pass.source, alpha.unwrap_or_default(), reciprocal);
+    let alpha = if alpha.is_some() { "pixel.a" } else { "1.0" };
+    code.function("convert", pass.ops);
     emit!(
         code,
         "fn converted(x: i32, y: i32) -> vec4f {{
     let pixel = unpack(x, y);
-    return vec4f(convert(pixel.rgb{straight}), {alpha});
+    return vec4f(convert({straight}), {alpha});
+}}"
+    );
+}
+
+/// Writes `premultiplied(pixel)`, which gives a converted pixel the target's `alpha` mode.
+pub(super) fn premultiply(code: &mut Code, pass: &Pass<'_>, alpha: Alpha) {
+    let colour = times(code, "target", &pass.target, alpha, "pixel.a");
+    emit!(code, "fn premultiplied(pixel: vec4f) -> vec4f {{ return vec4f({colour}, pixel.a); }}");
+}
+
+/// Writes the vertex shader: one triangle that covers the target.
+pub(super) fn vertex(code: &mut Code) {
+    emit!(
+        code,
+        "@vertex
+fn corner(@builtin(vertex_index) index: u32) -> @builtin(position) vec4f {{
+    return vec4f(f32(index & 1u) * 4.0 - 1.0, f32(index & 2u) * 2.0 - 1.0, 0.0, 1.0);
 }}"
     );
 }
