@@ -47,7 +47,8 @@ pub enum Key {
     LutPlacement,
     /// The [`Backend`] of the pixel path.
     Backend,
-    /// `auto`; `pixels`, which never uses the CRTC's LUTs and adds latency; or `off`.
+    /// `auto`; `hardware`, which also takes CRTC LUTs that are inexact near black; `pixels`, which
+    /// never uses the CRTC's LUTs and adds latency; or `off`.
     Path,
 }
 
@@ -101,6 +102,7 @@ pub(crate) struct PlaneSettings {
     pub(crate) options: Options,
     pub(crate) backend: Backend,
     pub(crate) is_off: bool,
+    pub(crate) takes_short_tables: bool,
     /// Why the CRTC's LUTs cannot be used, whatever a simulation of them would show.
     pub(crate) needs_pixels: Option<&'static str>,
 }
@@ -194,9 +196,9 @@ impl Layer {
         let path = self.values.get(&Key::Path).map(|path| path.trim().to_ascii_lowercase());
         let needs_pixels = match path.as_deref() {
             Some("pixels") => Some("the path is set to pixels"),
-            Some(other) if !["auto", "off"].contains(&other) => {
+            Some(other) if !["auto", "hardware", "off"].contains(&other) => {
                 return Err(invalid(format!(
-                    "unknown path {other:?}; choose from auto, pixels, off"
+                    "unknown path {other:?}; choose from auto, hardware, pixels, off"
                 )));
             }
             _ if self.lut.as_ref().is_some_and(|lut| lut.size_3d().is_some()) => {
@@ -212,7 +214,17 @@ impl Layer {
             _ => None,
         };
         let (backend, is_off) = (self.parsed(Key::Backend)?, path.as_deref() == Some("off"));
-        Ok(PlaneSettings { from, to, metadata, options, backend, is_off, needs_pixels })
+        let takes_short_tables = path.as_deref() == Some("hardware");
+        Ok(PlaneSettings {
+            from,
+            to,
+            metadata,
+            options,
+            backend,
+            is_off,
+            takes_short_tables,
+            needs_pixels,
+        })
     }
 }
 

@@ -3,14 +3,16 @@
 use std::fs::File;
 use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd};
+use std::path::Path;
 use std::sync::Mutex;
 
 use drm_ffi::{self as ffi, gem, mode};
 use rustix::ioctl::{Updater, ioctl};
 
 use super::device::{
-    Assignments, Device, Field, FramebufferFormat, Id, Kind, LINEAR, Memory, MemoryPlane, Object,
+    Assignments, Device, Field, FramebufferFormat, Id, Kind, Memory, MemoryPlane, Object,
 };
+use super::layouts::Layouts;
 use super::opcode;
 use crate::sync::lock;
 
@@ -34,12 +36,25 @@ fn retry<T>(mut call: impl FnMut() -> io::Result<T>) -> io::Result<T> {
     }
 }
 
+fn text(name: &[std::ffi::c_char]) -> String {
+    name.iter()
+        .take_while(|&&byte| byte != 0)
+        .map(|byte| char::from(byte.to_ne_bytes()[0]))
+        .collect()
+}
+
 /// A GEM handle, closed on drop.
 struct Handle<'a>(BorrowedFd<'a>, u32);
 
 impl Drop for Handle<'_> {
     fn drop(&mut self) {
         _ = gem::close(self.0, self.1);
+    }
+}
+
+impl Card<File> {
+    pub fn open(path: &Path) -> io::Result<Card<File>> {
+        File::options().read(true).write(true).open(path).map(Card::new)
     }
 }
 
@@ -56,6 +71,31 @@ impl<F: AsFd> Card<F> {
         let mut capabilities = lock(&self.capabilities);
         capabilities.retain(|&(other, _)| other != capability);
         capabilities.push((capability, is_on));
+    }
+
+    pub(crate) fn layouts<T>(&self, work: impl FnOnce(&mut Layouts) -> T) -> T {
+        Layouts::of_card(rustix::fs::fstat(self.fd()).map_or(0, |file| file.st_rdev), work)
+    }
+
+    /// The kernel driver's name, or nothing if it cannot be read.
+    pub fn driver(&self) -> String {
+        let mut name = Vec::new();
+        _ = ffi::get_version(self.fd(), Some(&mut name), None, None);
+        text(&name)
+    }
+
+    /// Whether a blob is the `IN_FORMATS`, or the `IN_FORMATS_ASYNC`, of a plane that this file sees.
+    pub(crate) fn is_in_formats(&self, blob: Id) -> io::Result<bool> {
+        let mut planes = Vec::new();
+        mode::get_plane_resources(self.fd(), Some(&mut planes))?;
+        for plane in planes {
+            for (id, value) in self.values(plane)?.filter(|&(_, value)| value == u64::from(blob)) {
+                if self.field(id, value)?.name.starts_with("IN_FORMATS") {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
     }
 
     /// Calls `work` with a GEM handle to a framebuffer's memory.
@@ -122,12 +162,6 @@ impl<F: AsFd> Card<F> {
     fn field(&self, id: Id, value: u64) -> io::Result<Field> {
         let (mut limits, mut members) = (Vec::new(), Vec::new());
         let property = mode::get_property(self.fd(), id, Some(&mut limits), Some(&mut members))?;
-        let text = |name: &[std::ffi::c_char]| {
-            name.iter()
-                .take_while(|&&byte| byte != 0)
-                .map(|byte| char::from(byte.to_ne_bytes()[0]))
-                .collect()
-        };
         Ok(Field {
             id,
             name: text(&property.name),
@@ -151,13 +185,16 @@ impl<F: AsFd> Card<F> {
         Ok(Object { id, kind, formats, possible_crtcs, fields })
     }
 
+    /// The buffer is a dumb one, or a legacy cursor's, and both are linear.
     fn add_framebuffer(&self, shape: FramebufferFormat, handle: u32, pitch: u32) -> io::Result<Id> {
         let FramebufferFormat { width, height, fourcc } = shape;
         let (handles, pitches) = ([handle, 0, 0, 0], [pitch, 0, 0, 0]);
         let added = retry(|| {
             mode::add_fb2(self.fd(), width, height, fourcc, &handles, &pitches, &[0; 4], &[0; 4], 0)
         });
-        Ok(added?.fb_id)
+        let id = added?.fb_id;
+        self.layouts(|layouts| layouts.add_framebuffer(id, handle, true));
+        Ok(id)
     }
 }
 
@@ -237,14 +274,14 @@ impl<F: AsFd + Send + Sync> Device for Card<F> {
             let file = unsafe { File::from_raw_fd(exported.fd) };
             Ok(MemoryPlane { file, offset: found.offsets[index], pitch: found.pitches[index] })
         };
-        let has_modifier = found.flags & ffi::DRM_MODE_FB_MODIFIERS != 0;
+        let reported = (found.flags & ffi::DRM_MODE_FB_MODIFIERS != 0).then_some(found.modifier[0]);
         Ok(Memory {
             shape: FramebufferFormat {
                 width: found.width,
                 height: found.height,
                 fourcc: found.pixel_format,
             },
-            modifier: if has_modifier { found.modifier[0] } else { LINEAR },
+            modifier: self.layouts(|known| known.modifier(framebuffer, reported, || self.driver())),
             planes: (0..4)
                 .take_while(|&index| found.handles[index] != 0)
                 .map(plane)

@@ -8,8 +8,6 @@ use std::io;
 pub type Id = u32;
 /// The values of an atomic commit, by object and property.
 pub type Assignments = BTreeMap<(Id, Id), u64>;
-/// `DRM_FORMAT_MOD_LINEAR`.
-pub const LINEAR: u64 = 0;
 
 /// The kernel calls that scanout makes. Tests implement them with a simulated driver.
 pub trait Device: Send + Sync {
@@ -83,6 +81,7 @@ pub struct FramebufferFormat {
 #[derive(Debug)]
 pub struct Memory {
     pub shape: FramebufferFormat,
+    /// `DRM_FORMAT_MOD_INVALID` if the layout is unknown.
     pub modifier: u64,
     pub planes: Vec<MemoryPlane>,
 }

@@ -17,10 +17,6 @@ type Stored = BTreeMap<PathBuf, Vec<(Id, String, serde_json::Value)>>;
 #[derive(Debug, Default, PartialEq)]
 pub struct Snapshot(BTreeMap<PathBuf, State>);
 
-fn open(path: &Path) -> io::Result<Card<File>> {
-    File::options().read(true).write(true).open(path).map(Card::new)
-}
-
 fn read(card: &Card<File>) -> io::Result<State> {
     state::read(card, &card.objects()?)
 }
@@ -39,7 +35,7 @@ impl Snapshot {
     /// The state of each card that can be read.
     pub fn take() -> Snapshot {
         let taken = |path: PathBuf| {
-            open(&path).and_then(|card| read(&card)).ok().map(|state| (path, state))
+            Card::open(&path).and_then(|card| read(&card)).ok().map(|state| (path, state))
         };
         Snapshot(Snapshot::cards().into_iter().filter_map(taken).collect())
     }
@@ -52,7 +48,7 @@ impl Snapshot {
     /// Restores a card, or sets plain SDR if it is not in the snapshot. Returns the number of
     /// properties changed.
     pub fn restore(&self, path: &Path) -> Result<usize> {
-        let card = open(path).context(path.display())?;
+        let card = Card::open(path).context(path.display())?;
         let restore = || {
             let neutral = || {
                 let keys = read(&card)?.into_keys();

@@ -8,7 +8,7 @@ use std::os::unix::fs::MetadataExt;
 use std::time::{Duration, Instant};
 
 use memmap2::{Mmap, MmapMut, MmapOptions};
-use nitwise::{Frame, PixelFormat, PixelLimit};
+use nitwise::{Frame, PixelFormat, PixelLimit, drm_modifier};
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::ioctl::{Opcode, Setter, ioctl, opcode};
 
@@ -39,6 +39,11 @@ pub(super) struct Buffer {
 
 impl Buffer {
     pub(super) fn new(mut memory: Memory) -> Result<Buffer> {
+        if memory.modifier == drm_modifier::INVALID {
+            let fault =
+                "a framebuffer has no modifier and is not a dumb buffer, so its layout is unknown";
+            return Err(Error::Invalid(fault.to_owned()));
+        }
         let shape = memory.shape;
         PixelLimit::default().check(shape.width as usize, shape.height as usize)?;
         let pixels = if shape.fourcc == formats::RGB565 {
@@ -132,7 +137,8 @@ impl Buffer {
         match self.memory.modifier {
             LINEAR => Ok(()),
             modifier => Err(Error::Invalid(format!(
-                "the CPU cannot read pixels with the modifier {modifier:#018x}"
+                "the CPU cannot read pixels with the modifier {}",
+                drm_modifier::name(modifier)
             ))),
         }
     }

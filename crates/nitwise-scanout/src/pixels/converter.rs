@@ -39,12 +39,10 @@ impl PlaneConverter {
                 Err(format!("the back end is set to {}", settings.backend))
             }
             _ if config.is_rgb565 => Err("the GPU does not take RGB565".to_owned()),
-            _ if config.is_premultiplied => {
-                Err("the GPU does not take premultiplied alpha".to_owned())
-            }
             backend => DmaBufConverter::new(
                 config.source,
                 config.target,
+                config.is_premultiplied,
                 &settings.options,
                 backend == Backend::Gpu,
                 card.pci_address(),
@@ -107,6 +105,7 @@ impl DmaBufConverter {
     fn new(
         _: Format,
         _: Format,
+        _: bool,
         _: &nitwise::Options,
         _: bool,
         _: Option<String>,

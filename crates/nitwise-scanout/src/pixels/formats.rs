@@ -2,7 +2,6 @@
 
 use nitwise::PixelFormat;
 
-use crate::kms::LINEAR;
 use crate::{Error, Result};
 
 const fn fourcc(name: &[u8; 4]) -> u32 {
@@ -89,23 +88,4 @@ pub(super) fn for_shadow(offered: &[u32], is_hdr: bool, needs_alpha: bool) -> Re
         .map(|name| fourcc(name))
         .find(|code| offered.contains(code));
     best.ok_or_else(|| Error::Invalid("the plane takes no linear RGB framebuffer".to_owned()))
-}
-
-/// The formats that a plane's `IN_FORMATS`, a `struct drm_format_modifier_blob`, allows to be linear.
-pub(crate) fn linear_formats(blob: &[u8]) -> Option<Vec<u32>> {
-    let word = |at: usize| Some(u32::from_ne_bytes(*blob.get(at..)?.first_chunk()?));
-    let long = |at: usize| Some(u64::from_ne_bytes(*blob.get(at..)?.first_chunk()?));
-    let [count, formats, modifier_count, modifiers] =
-        [8, 12, 16, 20].map(|at| word(at).map(|word| word as usize));
-    let mut linear = Vec::new();
-    // Each entry has a bit for each of 64 formats from its offset.
-    for entry in (modifiers?..).step_by(24).take(modifier_count?) {
-        let (mask, first) = (long(entry)?, word(entry + 8)? as usize);
-        if long(entry + 16)? == LINEAR {
-            for index in (first..count?).take(64).filter(|index| mask >> (index - first) & 1 == 1) {
-                linear.push(word(formats? + 4 * index)?);
-            }
-        }
-    }
-    (modifier_count? > 0).then_some(linear)
 }

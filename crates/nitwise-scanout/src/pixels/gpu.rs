@@ -3,16 +3,13 @@
 use std::collections::BTreeMap;
 use std::os::fd::AsFd;
 use std::sync::Mutex;
-use std::time::Duration;
 
 use nitwise::gpu::{DmaBufPlane, Gpu, GpuConverter, Image, wgpu};
-use nitwise::{Format, Options};
+use nitwise::{Alpha, Format, Options};
 
 use super::buffer::Buffer;
 use crate::sync::lock;
 use crate::{Error, Result};
-
-const TIMEOUT: Duration = Duration::from_secs(60);
 
 #[derive(Debug)]
 pub(super) struct DmaBufConverter {
@@ -24,6 +21,7 @@ impl DmaBufConverter {
     pub(super) fn new(
         source: Format,
         target: Format,
+        is_premultiplied: bool,
         options: &Options,
         allows_software: bool,
         card: Option<String>,
@@ -33,17 +31,17 @@ impl DmaBufConverter {
         let wanted = Wanted { allows_software, card };
         let opened = lock(&OPENED).entry(wanted).or_insert_with_key(open).clone();
         let gpu = opened.map_err(Error::Invalid)?;
-        Ok(DmaBufConverter { converter: GpuConverter::new(&gpu, source, target, options)?, gpu })
+        let mut converter = GpuConverter::new(&gpu, source, target, options)?;
+        if is_premultiplied {
+            converter.set_alpha(Alpha::Premultiplied, Alpha::Premultiplied);
+        }
+        Ok(DmaBufConverter { converter, gpu })
     }
 
     pub(super) fn convert(&mut self, source: &mut Buffer, target: &mut Buffer) -> Result<()> {
         let (source, target) = (self.import(source)?, self.import(target)?);
         self.converter.convert(source, target)?;
-        let wait = wgpu::PollType::Wait { submission_index: None, timeout: Some(TIMEOUT) };
-        let finished = self.gpu.device().poll(wait);
-        finished
-            .map(drop)
-            .map_err(|error| Error::Invalid(format!("the GPU did not finish: {error}")))
+        Ok(self.gpu.wait()?)
     }
 
     fn import<'a>(&self, buffer: &'a mut Buffer) -> Result<&'a Image> {

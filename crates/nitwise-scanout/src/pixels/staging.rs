@@ -1,4 +1,4 @@
-//! Pre- and post-processing for the KMS formats that the engine lacks: RGB565 and premultiplied
+//! Pre- and post-processing for the KMS formats that the CPU's converter lacks: RGB565 and premultiplied
 //! alpha.
 
 use nitwise::{Frame, PixelFormat};

@@ -156,6 +156,7 @@ impl Decision {
             }
             if self.reason.is_some() { Path::Pixels } else { Path::Hardware }
         };
+        self.fallbacks.extend(tables.shortfall.take());
         // The program made its tables for the signal that it thinks the display is sent.
         let hdr_curve = |signal: Signal| Some(signal.transfer).filter(|curve| curve.is_hdr());
         let (expected, sent) = (content.announced.and_then(hdr_curve), hdr_curve(self.signal));
@@ -176,7 +177,8 @@ impl Decision {
         let reason = (first.settings.needs_pixels.or(content.why_no_luts))
             .or(self.conversions.iter().any(|other| other != first).then_some("the planes differ"))
             .or(content.has_tables.then_some("the program uses the CRTC's tables itself"));
-        reason.map_or_else(|| Tables::fit(&first.plan, output), |reason| Err(reason.to_owned()))
+        let fit = || Tables::fit(&first.plan, output, first.settings.takes_short_tables);
+        reason.map_or_else(fit, |reason| Err(reason.to_owned()))
     }
 
     /// The static metadata of the brightest plane.

@@ -16,6 +16,8 @@ const CODE_TOLERANCE: f64 = 1.0 / 1023.0;
 /// As a fraction of white. Near black, evenly spaced entries are off by many codes but little
 /// light.
 const LIGHT_TOLERANCE: f64 = 1e-4;
+/// The same for short tables, if the user takes them: 0.2 nit at reference white.
+const SHORT_LIGHT_TOLERANCE: f64 = 1e-3;
 /// The 8-bit codes tested in every combination. They are densest near black, where LUTs are
 /// weakest.
 const LEVELS: [u8; 16] = [0, 1, 2, 3, 5, 8, 13, 21, 34, 55, 89, 128, 160, 192, 224, 255];
@@ -26,11 +28,21 @@ pub(super) struct Tables {
     degamma: Vec<[u16; 3]>,
     matrix: Option<Mat3>,
     gamma: Vec<[u16; 3]>,
+    /// For short tables, how they miss the plan.
+    pub(super) shortfall: Option<String>,
+}
+
+/// The largest errors among the channels that are outside both tolerances.
+#[derive(Clone, Copy)]
+struct Miss {
+    signal: f64,
+    /// As a fraction of white.
+    light: f64,
 }
 
 impl Tables {
     /// The tables for `plan` at the output's sizes, or why there are none.
-    pub(super) fn fit(plan: &Plan, output: &Output) -> Result<Tables, String> {
+    pub(super) fn fit(plan: &Plan, output: &Output, takes_short: bool) -> Result<Tables, String> {
         let (source, target) = (plan.source().signal, plan.target().signal);
         let is_usable = |size: usize| (2..=MAX_LUT_SIZE).contains(&size);
         let mixes = source.primaries != target.primaries;
@@ -53,17 +65,25 @@ impl Tables {
                     source.primaries.conversion_to(&target.primaries, Adaptation::Bradford),
                 ),
                 gamma: sample(output.gamma_size, |light| plan.apply([curve.encode(light); 3])),
+                shortfall: None,
             }
         } else {
             let gamma = sample(output.gamma_size, |signal| plan.apply([signal; 3]));
             Tables { gamma, ..Tables::default() }
         };
-        match tables.worst_error(plan) {
-            Some(miss) => Err(format!(
-                "the CRTC's tables would miss the plan by {:.1} 10-bit codes",
-                miss * 1023.0
-            )),
-            None => Ok(tables),
+        let Some(Miss { signal, light }) = tables.worst_miss(plan) else { return Ok(tables) };
+        let miss = format!("miss the plan by {:.1} 10-bit codes", signal * 1023.0);
+        let in_light = format!("{:.3} % of white", light * 100.0);
+        if light > SHORT_LIGHT_TOLERANCE {
+            Err(format!("the CRTC's tables would {miss}"))
+        } else if takes_short {
+            let shortfall = format!("the CRTC's tables are short, and {miss}, or {in_light}");
+            Ok(Tables { shortfall: Some(shortfall), ..tables })
+        } else {
+            Err(format!(
+                "the CRTC's tables would {miss}; that is only {in_light}, so setting the path to \
+                 hardware uses them"
+            ))
         }
     }
 
@@ -74,14 +94,13 @@ impl Tables {
         [lut(&self.degamma), self.matrix.as_ref().map_or(Value::None, Value::ctm), lut(&self.gamma)]
     }
 
-    /// The largest error in signal that is outside both tolerances.
-    fn worst_error(&self, plan: &Plan) -> Option<f64> {
+    fn worst_miss(&self, plan: &Plan) -> Option<Miss> {
         let white = plan.source().signal.white.unwrap_or(Nits::REFERENCE_WHITE);
         let display = DisplayModel::new(&plan.target().signal, white);
-        let is_visible = |a: f64, b: f64| {
-            (a - b).abs() > CODE_TOLERANCE
-                && (display.light(a).0 - display.light(b).0).abs()
-                    > LIGHT_TOLERANCE * display.white.0
+        let miss = |(a, b): (f64, f64)| {
+            let signal = Some((a - b).abs()).filter(|signal| *signal > CODE_TOLERANCE)?;
+            let light = (display.light(a).0 - display.light(b).0).abs() / display.white.0;
+            (light > LIGHT_TOLERANCE).then_some(Miss { signal, light })
         };
         let levels = || LEVELS.into_iter().map(|code| f64::from(code) / 255.0);
         let colours =
@@ -90,11 +109,9 @@ impl Tables {
         let answers = |rgb| {
             plan.apply(rgb).map(|wanted| wanted.clamp(0.0, 1.0)).into_iter().zip(self.apply(rgb))
         };
-        let misses = greys
-            .chain(colours)
-            .flat_map(answers)
-            .filter(|&(wanted, given)| is_visible(wanted, given));
-        misses.map(|(wanted, given)| (wanted - given).abs()).reduce(f64::max)
+        let worse =
+            |a: Miss, b: Miss| Miss { signal: a.signal.max(b.signal), light: a.light.max(b.light) };
+        greys.chain(colours).flat_map(answers).filter_map(miss).reduce(worse)
     }
 
     /// Simulates a CRTC with 16 bits between its stages.

@@ -6,7 +6,7 @@ use std::io;
 use nitwise_metadata::edid::Edid;
 
 use crate::kms::state::{self, State};
-use crate::kms::{Device, Id, Kind, Object};
+use crate::kms::{Device, Id, Kind, Object, in_formats};
 use crate::pixels::formats;
 use crate::property::BT2020_COLORSPACE;
 use crate::{Output, Property};
@@ -43,7 +43,7 @@ impl DeviceState {
             let edid = blob("EDID").and_then(|bytes| Edid::parse(&bytes).ok());
             device_state.edids.extend(edid.map(|edid| (object.id, edid)));
             if let Some(linear) =
-                blob("IN_FORMATS").and_then(|bytes| formats::linear_formats(&bytes))
+                blob("IN_FORMATS").and_then(|bytes| in_formats::linear_formats(&bytes))
             {
                 object.formats = linear;
             }

@@ -5,6 +5,7 @@
 //! `present` records the result or falls back.
 
 mod amend;
+mod buffers;
 mod call;
 mod crtc;
 mod device_state;
@@ -17,7 +18,9 @@ mod session;
 mod shared;
 mod status;
 mod submit;
+mod survey;
 
 pub use self::call::{Call, Original};
 pub use self::session::Session;
 pub use self::shared::SharedState;
+pub use self::survey::outputs;

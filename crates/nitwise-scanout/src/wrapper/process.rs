@@ -16,9 +16,9 @@ use std::{env, mem, process, ptr, thread};
 use rustix::ioctl::Opcode;
 
 use super::link::Link;
-use super::raw;
 use super::session::Session;
 use super::shared::SharedState;
+use super::{buffers, raw};
 use crate::control::{SETTINGS_VARIABLE, SOCKET_VARIABLE};
 use crate::kms::{Card, opcode};
 use crate::sync::lock;
@@ -57,6 +57,7 @@ pub unsafe fn ioctl(
     if fd < 0
         || !(raw::starts_session(request)
             || raw::needs_session(request)
+            || buffers::is_handled(request)
             || request == opcode::SET_CLIENT_CAP)
     {
         return next(argument);
@@ -121,6 +122,12 @@ unsafe fn intercept(
     argument: *mut c_void,
     next: raw::Next<'_>,
 ) -> Option<io::Result<()>> {
+    if buffers::is_handled(request) {
+        // SAFETY: by the caller's promise, and the file stays open during its own call.
+        return (!argument.is_null()).then(|| unsafe {
+            buffers::dispatch(&Card::new(BorrowedFd::borrow_raw(fd)), request, argument, next)
+        });
+    }
     let file =
         if raw::needs_session(request) { lock(&FILES).get(&fd).cloned() } else { watch(fd) }?;
     let mut session = lock(&file.session);

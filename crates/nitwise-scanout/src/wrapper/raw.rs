@@ -148,7 +148,7 @@ fn replacing<T: Copy>(
     }
 }
 
-unsafe fn read<T>(argument: *mut c_void) -> T {
+pub(super) unsafe fn read<T>(argument: *mut c_void) -> T {
     // SAFETY: by the caller's promise.
     unsafe { argument.cast::<T>().read_unaligned() }
 }

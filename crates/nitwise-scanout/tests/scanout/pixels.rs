@@ -136,6 +136,16 @@ fn a_refused_shadow_is_not_the_programs_error() {
 }
 
 #[test]
+fn a_framebuffer_of_unknown_layout_is_shown_unconverted() {
+    let mut program = started("");
+    let white = program.solid_framebuffer("XR24", WHITE);
+    program.driver.kernel().framebuffers.get_mut(&white).unwrap().modifier = (1 << 56) - 1;
+    program.show(PRIMARY, white).unwrap();
+    assert_eq!((program.framebuffer(PRIMARY), program.signalling().0), (white, None));
+    assert!(program.log().concat().contains("its layout is unknown"));
+}
+
+#[test]
 fn drawing_on_the_front_buffer_shows_once_it_is_marked_dirty() {
     let mut program = started("");
     let framebuffer = program.session.original_framebuffer(program.framebuffer(PRIMARY));

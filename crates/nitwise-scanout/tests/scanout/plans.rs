@@ -114,6 +114,32 @@ fn the_hardware_path_is_used_only_where_it_matches_the_plan() {
 }
 
 #[test]
+fn short_tables_are_offered_where_they_miss_only_by_a_little_light() {
+    let with_sizes = |sizes, settings| {
+        let mut output = output(HDR_EDID);
+        (output.degamma_size, output.gamma_size) = sizes;
+        decide(&output, settings)
+    };
+    // Intel's three generations, and NVIDIA's.
+    for sizes in [(33, 1024), (33, 262_145), (129, 1024), (1024, 1024)] {
+        let (offered, taken) = (with_sizes(sizes, ""), with_sizes(sizes, "path=hardware"));
+        assert!(offered.reason.unwrap().ends_with("setting the path to hardware uses them"));
+        assert_eq!((offered.path, taken.path), (Path::Pixels, Path::Hardware));
+        assert_eq!(table(&taken, Property::DegammaLut).len(), sizes.0);
+        assert!(taken.fallbacks[0].starts_with("the CRTC's tables are short"));
+    }
+    // AMD's DCN 4.01, a table that is too short even so, and a curve that no CRTC can run.
+    for (sizes, settings, reason) in [
+        ((0, 4096), "path=hardware", "no DEGAMMA_LUT"),
+        ((17, 256), "path=hardware", "10-bit codes"),
+        ((4096, 4096), "path=hardware from=hlg to=hdr10", "10-bit codes"),
+    ] {
+        assert!(with_sizes(sizes, settings).reason.unwrap().ends_with(reason), "{sizes:?}");
+    }
+    assert_eq!(with_sizes((4096, 4096), "path=hardware").fallbacks, [""; 0]);
+}
+
+#[test]
 fn what_cannot_be_signalled_falls_back_and_says_why() {
     let without = |take_away: fn(&mut Output)| {
         let mut output = output(HDR_EDID);

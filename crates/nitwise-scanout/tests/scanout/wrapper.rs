@@ -235,3 +235,12 @@ fn hdr_stops_when_an_sdr_display_is_plugged_in() {
     program.show(PRIMARY, white).unwrap();
     assert_eq!(program.signalling(), (None, 0, 10));
 }
+
+#[test]
+fn a_display_is_listed_with_its_crtcs_tables() {
+    let driver = crate::driver::Driver::new(HDR_EDID);
+    driver.kernel().field(CRTC, "DEGAMMA_LUT_SIZE").value = 129;
+    let [(id, output)] = &nitwise_scanout::wrapper::outputs(&driver).unwrap()[..] else { panic!() };
+    assert_eq!((*id, output.degamma_size, output.gamma_size), (CONNECTOR, 129, 4096));
+    assert!(output.edid.is_some() && output.has_hdr_metadata && driver.kernel().commits == 0);
+}

@@ -55,8 +55,9 @@ impl log::Log for ValidationLog {
         let is_complaint = ["VUID", "SYNC-", "UNASSIGNED", "unable to find layer"]
             .iter()
             .any(|mark| message.contains(mark));
-        // A driver that is newer than the layers has structures that they have never heard of.
-        if is_complaint && !message.contains("unknown VkStructureType") {
+        // Debian 12's layers know neither a newer driver's structures, nor WGSL as a source language.
+        let unknown = ["unknown VkStructureType", "Invalid source language operand: 10"];
+        if is_complaint && !unknown.iter().any(|mark| message.contains(mark)) {
             COMPLAINTS.lock().unwrap().push(message);
         }
     }
@@ -96,7 +97,8 @@ pub(crate) fn both() -> [&'static Gpu; 2] {
 
 pub(crate) fn download(gpu: &Gpu, image: &Image) -> Frame {
     let frame = gpu.download(image).unwrap();
-    assert_eq!(*COMPLAINTS.lock().unwrap(), [""; 0]);
+    let complaints = COMPLAINTS.lock().unwrap().clone();
+    assert_eq!(complaints, [""; 0]);
     frame
 }
 

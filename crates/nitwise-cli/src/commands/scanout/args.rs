@@ -69,8 +69,9 @@ pub(super) struct SettingArgs {
     /// The back end of the pixel path: auto, cpu, gpu or reference
     #[arg(long, value_name = "NAME")]
     backend: Option<String>,
-    /// auto uses the CRTC's LUTs where they are accurate; pixels converts every frame, which adds
-    /// latency; off leaves the program alone
+    /// auto uses the CRTC's LUTs where they are accurate; hardware also takes short ones, which
+    /// are off near black; pixels converts every frame, which adds latency; off leaves the program
+    /// alone
     #[arg(long, value_name = "NAME")]
     path: Option<String>,
 }

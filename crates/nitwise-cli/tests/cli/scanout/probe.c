@@ -71,12 +71,21 @@ static int add_framebuffer(struct picture *picture) {
 
 static int create(struct picture *picture, uint32_t format, uint32_t bytes_per_pixel) {
     struct drm_mode_create_dumb dumb = {.width = SIDE, .height = SIDE, .bpp = 8 * bytes_per_pixel};
-    raw(DRM_IOCTL_MODE_CREATE_DUMB, &dumb);
+    drmIoctl(card, DRM_IOCTL_MODE_CREATE_DUMB, &dumb);
     struct drm_mode_map_dumb map = {.handle = dumb.handle};
     raw(DRM_IOCTL_MODE_MAP_DUMB, &map);
     void *pixels = mmap(NULL, dumb.size, PROT_READ | PROT_WRITE, MAP_SHARED, card, map.offset);
     *picture = (struct picture){format, dumb.handle, dumb.pitch, 0, (size_t)dumb.pitch * SIDE, pixels};
     return add_framebuffer(picture);
+}
+
+// Adds the same memory again, under a handle that was imported, as a GPU's buffer would be.
+static int reimport(struct picture *picture, int has_modifier) {
+    int file = -1;
+    drmPrimeHandleToFD(card, picture->handle, DRM_RDWR, &file), drmCloseBufferHandle(card, picture->handle);
+    drmPrimeFDToHandle(card, file, &picture->handle), close(file);
+    return drmModeAddFB2WithModifiers(card, SIDE, SIDE, picture->format, (uint32_t[4]){picture->handle}, (uint32_t[4]){picture->pitch},
+                                      (uint32_t[4]){0}, (uint64_t[4]){0}, &picture->id, has_modifier ? DRM_MODE_FB_MODIFIERS : 0);
 }
 
 static int transfer(struct picture *picture, const char *path, int is_saving) {
@@ -232,6 +241,7 @@ static int run_command(const char *verb, int number, const char *path, const cha
     uint32_t fourcc = fourcc_code(format[0], format[1], format[2] ?: ' ', format[3] ?: ' ');
     double spent;
     if (!strcmp(verb, "load")) return create(slot, fourcc, 4) ?: transfer(slot, path, 0);
+    if (!strcmp(verb, "import")) return reimport(slot, !strcmp(path, "linear"));
     if (!strcmp(verb, "save")) return transfer(slot, path, 1);
     if (!strcmp(verb, "modeset")) return modeset(slot->id);
     if (!strcmp(verb, "flip")) return flip(slot->id ?: 9999, &spent);

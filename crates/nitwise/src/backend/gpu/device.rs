@@ -83,20 +83,27 @@ impl Gpu {
     }
 
     fn open_if(is_wanted: impl Fn(&wgpu::AdapterInfo) -> bool) -> Result<Gpu> {
+        let best = Gpu::adapters().into_iter().find(|adapter| is_wanted(&adapter.get_info()));
+        let missing = "no GPU adapter was found: install a Vulkan driver";
+        Gpu::from_adapter(&best.ok_or_else(|| Error::Backend(missing.to_owned()))?)
+    }
+
+    /// The adapters that [`open`](Gpu::open) chooses from, the best first.
+    #[doc(hidden)]
+    pub fn adapters() -> Vec<wgpu::Adapter> {
         use wgpu::DeviceType::{Cpu, DiscreteGpu};
         let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle_from_env();
         let name = std::env::var("WGPU_ADAPTER_NAME").unwrap_or_default().to_lowercase();
         descriptor.flags = wgpu::InstanceFlags::empty().with_env();
         let backends = descriptor.backends;
-        let adapters =
+        let mut adapters =
             pollster::block_on(wgpu::Instance::new(descriptor).enumerate_adapters(backends));
-        let usable = adapters.into_iter().filter(|adapter| {
-            let (info, flags) = (adapter.get_info(), adapter.get_downlevel_capabilities().flags);
+        adapters.retain(|adapter| {
+            let flags = adapter.get_downlevel_capabilities().flags;
             flags.contains(wgpu::DownlevelFlags::COMPUTE_SHADERS)
-                && is_wanted(&info)
-                && info.name.to_lowercase().contains(&name)
+                && adapter.get_info().name.to_lowercase().contains(&name)
         });
-        let best = usable.min_by_key(|adapter| {
+        adapters.sort_by_key(|adapter| {
             let info = adapter.get_info();
             (
                 info.device_type == Cpu,
@@ -104,8 +111,7 @@ impl Gpu {
                 info.device_type != DiscreteGpu,
             )
         });
-        let missing = "no GPU adapter was found: install a Vulkan driver";
-        Gpu::from_adapter(&best.ok_or_else(|| Error::Backend(missing.to_owned()))?)
+        adapters
     }
 
     /// Opens a device on `adapter`, with all of its limits.
@@ -167,6 +173,19 @@ impl Gpu {
     #[doc(hidden)]
     pub fn pipeline_count(&self) -> usize {
         lock(&self.shared.pipelines).len()
+    }
+
+    /// Waits for all work that has been submitted.
+    #[doc(hidden)]
+    pub fn wait(&self) -> Result<()> {
+        self.poll(Gpu::wait_for(None))
+    }
+
+    fn poll(&self, wait: wgpu::PollType) -> Result<()> {
+        self.device
+            .poll(wait)
+            .map(drop)
+            .map_err(|error| self.fault(format_args!("did not finish: {error}")))
     }
 
     /// Runs `work`, and turns what wgpu would panic on into an error.
@@ -300,9 +319,7 @@ impl Gpu {
     ) -> Result<()> {
         let (sender, mapped) = mpsc::channel();
         buffer.map_async(mode, .., move |result| _ = sender.send(result));
-        self.device
-            .poll(wait)
-            .map_err(|error| self.fault(format_args!("did not finish: {error}")))?;
+        self.poll(wait)?;
         // Another thread that polls the device may be the one to call back.
         mapped.recv_timeout(TIMEOUT).ok().and_then(Result::ok).ok_or_else(|| self.lost())
     }

@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use wgpu::{Texture, TextureFormat, TextureUsages};
+use wgpu::{Texture, TextureFormat};
 
 use super::dispatch::Bindings;
 use super::wgsl::{self, SOURCE, emit};
@@ -67,34 +67,10 @@ impl TexturePair {
 }
 
 /// A texture for a working space's `pixels`.
-fn blank(
-    gpu: &Gpu,
-    pixels: PixelFormat,
-    (width, height): (usize, usize),
-) -> Result<(Texture, Image)> {
-    let descriptor = wgpu::TextureDescriptor {
-        label: Some("nitwise"),
-        size: wgpu::Extent3d {
-            width: width as u32,
-            height: height as u32,
-            depth_or_array_layers: 1,
-        },
-        mip_level_count: 1,
-        sample_count: 1,
-        dimension: wgpu::TextureDimension::D2,
-        format: if pixels.is_float() {
-            TextureFormat::Rgba32Float
-        } else {
-            TextureFormat::Rgba8Unorm
-        },
-        usage: TextureUsages::TEXTURE_BINDING
-            | TextureUsages::RENDER_ATTACHMENT
-            | TextureUsages::COPY_SRC
-            | TextureUsages::COPY_DST,
-        texture_binding_view_dimension: None,
-        view_formats: &[],
-    };
-    let texture = gpu.checked(|| Ok(gpu.device.create_texture(&descriptor)))?;
+fn blank(gpu: &Gpu, pixels: PixelFormat, size: (usize, usize)) -> Result<(Texture, Image)> {
+    let format =
+        if pixels.is_float() { TextureFormat::Rgba32Float } else { TextureFormat::Rgba8Unorm };
+    let texture = gpu.texture(format, size)?;
     Ok((texture.clone(), Image::from_texture(texture)?))
 }
 

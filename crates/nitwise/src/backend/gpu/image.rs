@@ -1,6 +1,6 @@
 //! Pictures in a GPU's memory.
 
-use wgpu::{BufferUsages, TextureFormat};
+use wgpu::{BufferUsages, TextureFormat, TextureUsages};
 
 use super::Gpu;
 use crate::sample::Sample;
@@ -224,6 +224,27 @@ pub(super) fn plane_formats(pixels: PixelFormat, plane: usize) -> &'static [Text
 }
 
 impl Gpu {
+    /// A blank texture that can be bound, rendered to and copied.
+    #[doc(hidden)]
+    pub fn texture(&self, format: TextureFormat, size: (usize, usize)) -> Result<wgpu::Texture> {
+        let [width, height] = [size.0, size.1].map(|side| u32::try_from(side).unwrap_or(u32::MAX));
+        let descriptor = wgpu::TextureDescriptor {
+            label: Some("nitwise"),
+            size: wgpu::Extent3d { width, height, depth_or_array_layers: 1 },
+            mip_level_count: 1,
+            sample_count: 1,
+            dimension: wgpu::TextureDimension::D2,
+            format,
+            usage: TextureUsages::TEXTURE_BINDING
+                | TextureUsages::RENDER_ATTACHMENT
+                | TextureUsages::COPY_SRC
+                | TextureUsages::COPY_DST,
+            texture_binding_view_dimension: None,
+            view_formats: &[],
+        };
+        self.checked(|| Ok(self.device.create_texture(&descriptor)))
+    }
+
     /// A blank picture in buffers of its own.
     pub fn image(&self, pixels: PixelFormat, width: usize, height: usize) -> Result<Image> {
         let plane = |index: usize| {

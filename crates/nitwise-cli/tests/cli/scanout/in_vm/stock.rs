@@ -6,6 +6,7 @@ use nitwise::{Frame, Options, ToneMap};
 use nitwise_scanout::Path;
 
 use super::{Probe, SIDE, chart, colours, picture, reference, worst};
+use crate::support::NITWISE;
 
 #[test]
 #[ignore = "needs the virtual machine of `make test-kms`"]
@@ -104,11 +105,43 @@ fn an_overlay_and_a_cursor_have_their_own_settings_and_their_alpha() {
     // In Display P3, sRGB's red is 234, 51, 35 and its blue is 0, 0, 245 (CSS Color 4).
     let wanted = [[0.0, 0.0, 245.0], [0.0, 128.0, 250.0], [117.5, 25.6, 139.6]]
         .map(|rgb| rgb.map(|code| code / 255.0));
-    for _ in 0..2 {
+    for (backend, next) in [("cpu", "cpu"), ("cpu", "gpu"), ("gpu", "gpu")] {
         let shown: Vec<_> = probe.capture().into_iter().step_by(SIDE).take(3).collect();
         assert!(worst(&shown, &wanted, 8) <= 1.0, "{shown:?}");
+        let planes = probe.status().planes;
+        assert!(planes.iter().all(|it| it.backend.as_deref() == Some(backend)), "{planes:?}");
+        probe.set(&format!("--backend {next}"));
         probe.tell("modeset 0");
     }
+}
+
+#[test]
+#[ignore = "needs the virtual machine of `make test-kms`"]
+fn an_imported_buffer_is_converted_only_if_it_has_a_modifier() {
+    let frame = picture("bgr0", chart);
+    let mut probe = Probe::showing(&frame, "atomic", "--to display-p3");
+    for (slot, modifier, signal) in [(1, "linear", "display-p3"), (2, "none", "srgb")] {
+        probe.load(slot, &frame);
+        probe.tell(&format!("import {slot} {modifier}"));
+        probe.tell(&format!("flip {slot}"));
+        let error = worst(&probe.capture(), &reference(&frame, "srgb", signal, Options::new()), 8);
+        assert!(error <= 1.0, "{modifier}: {error}");
+    }
+    assert!(probe.log().contains("its layout is unknown"), "{}", probe.log());
+}
+
+#[test]
+#[ignore = "needs the virtual machine of `make test-kms`"]
+fn selftest_lists_a_display_that_another_program_has() {
+    let probe = Probe::showing(&picture("bgr0", chart), "atomic", "");
+    let mut command = probe.folder.command(NITWISE, "selftest --size 1x1 --json");
+    let output = command.env("WGPU_BACKEND", "noop").output().unwrap();
+    let report: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+    let card = report["displays"].as_array().unwrap().last().unwrap();
+    assert!(
+        card["driver"] == "vkms" && card["gamma_size"] == 256 && card["ctm"] == false,
+        "{card}"
+    );
 }
 
 #[test]
