@@ -1,10 +1,10 @@
 //! The examples and exit statuses at the end of the help and of each manual page.
 
-const EXIT_STATUS: &str = "The exit status is 0 on success, 1 if check or diagnose finds a fault, \
-                           and 2 on an error.";
+const EXIT_STATUS: &str = "The exit status is 0 on success, 1 if check, diagnose or selftest finds a \
+                           fault, and 2 on an error.";
 
 /// Each example's arguments, and what it does.
-const EXAMPLES: [(&str, &str); 16] = [
+const EXAMPLES: [(&str, &str); 17] = [
     ("convert phone.mov out.mp4", "HDR to SDR"),
     ("convert film.mkv small.mp4 --crop auto --resize 1920x1080", "No black bars, at most 1080p"),
     ("convert phone.mov part.mkv --to hdr10 --start 0.25 --duration 0.5", "A part, as HDR10"),
@@ -20,6 +20,7 @@ const EXAMPLES: [(&str, &str); 16] = [
     ("pattern bars bars.png --to hlg --size 640x360", "Colour bars in HLG"),
     ("export hdr-to-sdr.cube --from hdr10 --to sdr --lut-size 17", "A LUT for other programs"),
     ("compose scene.toml mixed.mkv --frames 1", "The first frame of a scene"),
+    ("selftest --size 64x36", "A quick check of every back end"),
     ("completions bash", "For ~/.local/share/bash-completion/completions/nitwise"),
 ];
 

@@ -87,7 +87,10 @@ fn with_copy(work: (f64, usize), frame: &Frame<&[u8]>, runs: Option<u64>) -> Res
 }
 
 /// The median time of `work`, and the number of runs timed.
-fn median_ms(runs: Option<u64>, mut work: impl FnMut() -> Result<()>) -> Result<(f64, usize)> {
+pub(crate) fn median_ms(
+    runs: Option<u64>,
+    mut work: impl FnMut() -> Result<()>,
+) -> Result<(f64, usize)> {
     work()?;
     let (min_runs, min_time) = runs.map_or(MIN_RUNS_AND_TIME, |runs| (runs, Duration::ZERO));
     let (began, mut times) = (Instant::now(), Vec::new());

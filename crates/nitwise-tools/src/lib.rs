@@ -62,6 +62,8 @@ mod pattern;
 mod probe;
 mod progress;
 mod report;
+#[doc(hidden)]
+pub mod selftest;
 mod stats;
 mod tag;
 mod warning;

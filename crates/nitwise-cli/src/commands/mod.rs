@@ -17,6 +17,7 @@ mod pattern;
 mod probe;
 #[cfg(all(feature = "scanout", target_os = "linux"))]
 mod scanout;
+mod selftest;
 mod tag;
 #[cfg(feature = "viewer")]
 mod view;
@@ -73,6 +74,8 @@ pub(crate) enum Command {
     /// Colour-manage any program that draws directly to KMS
     #[cfg(all(feature = "scanout", target_os = "linux"))]
     Scanout(scanout::Args),
+    /// Check and time every back end against the reference, and list the displays
+    Selftest(selftest::Args),
     /// Print the completion script for a shell
     Completions(completions::Args),
     /// Write the manual pages into a folder
@@ -115,6 +118,7 @@ impl Command {
             Command::Client(args) => client::run(&args, console),
             #[cfg(all(feature = "scanout", target_os = "linux"))]
             Command::Scanout(args) => scanout::run(&args, console),
+            Command::Selftest(args) => selftest::run(&args, console),
             Command::Completions(args) => completions::run(&args, Cli::parser(), console),
             Command::Man(args) => man::run(&args, Cli::parser(), console),
         }

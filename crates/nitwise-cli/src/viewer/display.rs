@@ -37,6 +37,19 @@ impl Display {
         Display { manager, unmanaged, offered, info }
     }
 
+    pub(super) fn is_managed(&self) -> bool {
+        self.manager.is_some()
+    }
+
+    /// Each texture format that is offered, with its colour spaces.
+    pub(super) fn surfaces(&self) -> Vec<String> {
+        let describe = |offer: &SurfaceFormatCapabilities| {
+            let spaces = Vec::from_iter(offer.color_spaces.iter_names().map(|(name, _)| name));
+            format!("{:?} in {}", offer.format, spaces.join(", "))
+        };
+        self.offered.iter().map(describe).collect()
+    }
+
     /// The best surface as the display is now.
     pub(super) fn choose(
         &mut self,

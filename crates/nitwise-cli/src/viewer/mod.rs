@@ -8,6 +8,7 @@ mod playout;
 mod renditions;
 mod speaker;
 mod surface;
+mod survey;
 #[cfg(target_os = "linux")]
 mod wayland;
 
@@ -30,6 +31,7 @@ pub(crate) use self::playout::Track;
 use self::renditions::Renditions;
 pub(crate) use self::speaker::{Feed, Speaker};
 use self::surface::WindowSurface;
+pub(crate) use self::survey::survey;
 use crate::console::Console;
 
 pub(crate) const KEYS: &str = "Keys: space pauses, right or . steps, up and down seek, T changes the tone mapper, F shows false colour, \
@@ -61,12 +63,15 @@ struct Viewer {
     outcome: Result<()>,
 }
 
+fn event_loop() -> Result<EventLoop<()>> {
+    let fault = "there is no display to open a window on: set DISPLAY or WAYLAND_DISPLAY";
+    EventLoop::new().map_err(|_| anyhow!(fault))
+}
+
 impl ViewerOptions {
     /// Runs until the window is closed.
     pub(crate) fn run(self) -> Result<()> {
-        let events = EventLoop::new().map_err(|_| {
-            anyhow!("there is no display to open a window on: set DISPLAY or WAYLAND_DISPLAY")
-        })?;
+        let events = event_loop()?;
         let mut viewer = Viewer {
             settings: self,
             controls: Controls::default(),

@@ -16,13 +16,13 @@ use super::display::Display;
 
 pub(super) struct WindowSurface {
     /// Dropped before the window, whose Wayland objects it uses.
-    display: Display,
+    pub(super) display: Display,
     pub(super) window: Arc<Window>,
     surface: wgpu::Surface<'static>,
     /// Kept, since asking for it costs a round trip to the display server.
     usual: wgpu::SurfaceConfiguration,
     adapter: wgpu::Adapter,
-    gpu: Gpu,
+    pub(super) gpu: Gpu,
     choice: Option<SurfaceChoice>,
     /// The converter, and the options that it was built with.
     converter: Option<(GpuConverter, Options)>,
@@ -73,9 +73,13 @@ impl WindowSurface {
         }
     }
 
+    pub(super) fn choose(&mut self) -> Result<SurfaceChoice> {
+        self.display.choose(&self.surface, &self.adapter)
+    }
+
     /// Chooses the surface format again, and returns its signal if the choice changed.
     pub(super) fn update_for_display(&mut self) -> Result<Option<Signal>> {
-        let choice = self.display.choose(&self.surface, &self.adapter)?;
+        let choice = self.choose()?;
         Ok((self.choice.replace(choice) != Some(choice)).then_some(choice.target.signal))
     }
 

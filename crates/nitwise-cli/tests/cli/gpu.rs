@@ -40,6 +40,34 @@ fn with_no_adapter_gpu_is_an_error_and_auto_says_that_it_is_on_the_cpu() {
 }
 
 #[test]
+fn selftest_checks_the_cpu_and_each_gpu_and_says_when_there_is_none() {
+    let folder = Folder::new();
+    let run = |words: &str, adapter: &str| {
+        let mut command = folder.command(NITWISE, words);
+        command
+            .env("WGPU_ADAPTER_NAME", adapter)
+            .env_remove("DISPLAY")
+            .env_remove("WAYLAND_DISPLAY");
+        let output = command.output().unwrap();
+        assert!(output.status.success(), "{output:?}");
+        String::from_utf8(output.stdout).unwrap()
+    };
+    let report: serde_json::Value = run("selftest --size 66x38 --json", "").parse().unwrap();
+    let backends = report["backends"].as_array().unwrap();
+    for part in ["on vulkan (", "on gl (", "with upload and download"] {
+        assert!(backends.iter().any(|it| it["name"].as_str().unwrap().contains(part)), "{report}");
+    }
+    for case in backends.iter().flat_map(|backend| backend["cases"].as_array().unwrap()) {
+        assert!(case["passed"] == true && case["worst_codes"].as_f64().unwrap() <= 4.0, "{case}");
+    }
+    assert!(report["passed"] == true && backends[0]["backend"] == "cpu", "{report}");
+
+    let text = run("selftest --size 1x1", "no such");
+    assert!(text.contains("gpu: none was found") && text.contains("  hdr10 to sdr  "), "{text}");
+    folder.assert_refused("selftest --size 99999x99999", "over the limit");
+}
+
+#[test]
 fn exported_shaders_pass_third_party_compilers() {
     let folder = Folder::new();
     folder.nitwise("export look.cube --lut-size 3");

@@ -157,6 +157,14 @@ impl Renderer {
     }
 }
 
+/// The first frame of [`Pattern::Scene`], as linear light.
+pub(crate) fn scene_light((width, height): (usize, usize)) -> Result<(Frame, Format)> {
+    let renderer = Renderer::new(Pattern::Scene, &Signal::HDR10);
+    let mut frame = Frame::new(renderer.format.pixels, width, height)?;
+    renderer.render(&mut frame, 0.0);
+    Ok((frame, renderer.format))
+}
+
 /// A chart is clipped, so that every level that fits is exact. The scene is converted like footage.
 fn engine_options(pattern: Pattern, options: &PatternOptions) -> Options {
     let engine = Options::new().backend(Backend::Cpu).chroma_filter(options.chroma_filter);

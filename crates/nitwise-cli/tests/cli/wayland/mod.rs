@@ -3,7 +3,8 @@
 
 mod compositor;
 
-use std::process::Stdio;
+use std::fs::File;
+use std::process::{Command, Stdio};
 
 use self::compositor::{Compositor, Monitor};
 use crate::support::*;
@@ -12,6 +13,13 @@ use crate::viewer::Running;
 const SDR: Monitor = [200, 200];
 /// Its headroom is 3, which is 609 nits where white is 203.
 const HDR_600: Monitor = [200, 600];
+
+fn on_wayland(folder: &Folder, words: &str) -> Command {
+    let mut command = folder.command(NITWISE, words);
+    command.env("WAYLAND_DISPLAY", folder.path("wayland")).env("XDG_RUNTIME_DIR", folder.path("."));
+    command.env("WGPU_BACKEND", "vulkan").env_remove("DISPLAY").stderr(Stdio::null());
+    command
+}
 
 /// Shows a 10-bit grey, mastered on P3 at 4000 nits, with light levels of 2000 and 400.
 fn view(code: u32, frames: u32, monitor: Option<Monitor>) -> (Running, Compositor, Folder) {
@@ -23,10 +31,7 @@ fn view(code: u32, frames: u32, monitor: Option<Monitor>) -> (Running, Composito
          G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(40000000,1) grey.mp4"
     ));
     let compositor = Compositor::new(&folder.path("wayland"), monitor);
-    let mut view = folder.command(NITWISE, "view grey.mp4");
-    view.env("WAYLAND_DISPLAY", folder.path("wayland")).env("XDG_RUNTIME_DIR", folder.path("."));
-    view.env("WGPU_BACKEND", "vulkan").env_remove("DISPLAY").stderr(Stdio::null());
-    (Running(view.spawn().unwrap()), compositor, folder)
+    (Running(on_wayland(&folder, "view grey.mp4").spawn().unwrap()), compositor, folder)
 }
 
 #[test]
@@ -68,6 +73,23 @@ fn light_that_fits_the_monitor_arrives_unchanged_with_its_metadata() {
     for part in ["min_lum: 50, max_lum: 4000", "max_cll: 2000", "max_fall: 400"] {
         assert!(description.contains(part), "{description}");
     }
+}
+
+#[test]
+fn selftest_lists_what_the_monitor_shows() {
+    let folder = Folder::new();
+    let mut compositor = Compositor::new(&folder.path("wayland"), Some(HDR_600));
+    let mut command = on_wayland(&folder, "selftest --size 1x1 --json");
+    command
+        .env("WGPU_ADAPTER_NAME", "no such")
+        .stdout(File::create(folder.path("report")).unwrap());
+    let _selftest = Running(command.spawn().unwrap());
+    compositor.run_until(|_| folder.read("report").ends_with(b"\n}\n"));
+    let report: serde_json::Value = serde_json::from_slice(&folder.read("report")).unwrap();
+    let window = &report["displays"][0];
+    assert!(window["hdr"] == true && window["wayland_colour_management"] == true, "{window}");
+    assert!(window["signal"].as_str().unwrap().ends_with("headroom=3"), "{window}");
+    assert!(compositor.state.shown.is_none());
 }
 
 #[test]
