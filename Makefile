@@ -30,6 +30,11 @@ test-kms:
 	@scripts/install-packages build test kms
 	@scripts/kms/test
 
+.PHONY: test-compositors
+test-compositors:
+	@scripts/install-packages build test release
+	@scripts/test-compositors
+
 test-release:
 	@scripts/test-release
 

@@ -191,7 +191,7 @@ fn wrong_settings_are_refused_by_name() {
         ("from=hdr11", "hdr11"),
         ("to=peak=-1", "peak=-1 is out of range"),
         ("exposure=99", "the exposure 99"),
-        ("path=fast", "choose from auto, pixels, off"),
+        ("path=fast", "choose from auto, hardware, pixels, off"),
         ("lut=/", "ordinary file"),
         ("lut=/no/such.cube", "/no/such.cube: No such file"),
     ];

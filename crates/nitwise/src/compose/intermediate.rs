@@ -38,6 +38,10 @@ impl Intermediate {
             if let Some(textures) = &self.textures {
                 return renderer.composite_image(layers, space, format, true, textures.image());
             }
+            let (width, height) = size;
+            renderer.warn_of_round_trip(format_args!(
+                "on this device, an effect of {width}x{height} in {space}"
+            ));
         }
         let frame = reuse(&mut self.frame, format.pixels, size)?;
         renderer.composite(layers, space, format, true, &mut frame.view_mut())
@@ -92,9 +96,7 @@ impl Intermediate {
     #[cfg(feature = "gpu")]
     fn download(&mut self, renderer: &mut Renderer, effect: &str) -> Result<()> {
         let Some(image) = self.textures.as_ref().map(TexturePair::image) else { return Ok(()) };
-        if renderer.has_callers_gpu {
-            renderer.warn(super::Warning::CpuRoundTrip { effect: effect.to_owned() });
-        }
+        renderer.warn_of_round_trip(effect);
         self.is_on_gpu = false;
         let frame = reuse(&mut self.frame, image.pixel_format(), image.size())?;
         renderer.gpu_compositor()?.download(image, &mut frame.view_mut())

@@ -54,6 +54,13 @@ impl Renderer {
         }
     }
 
+    #[cfg(feature = "gpu")]
+    pub(super) fn warn_of_round_trip(&mut self, effect: impl std::fmt::Display) {
+        if self.has_callers_gpu {
+            self.warn(Warning::CpuRoundTrip { effect: effect.to_string() });
+        }
+    }
+
     pub(super) fn start_frame(&mut self) {
         #[cfg(feature = "gpu")]
         self.gpu.iter_mut().for_each(GpuCompositor::start_frame);

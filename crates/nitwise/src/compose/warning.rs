@@ -23,7 +23,7 @@ pub enum Warning {
     /// On the caller's GPU, a picture was downloaded for an effect, and uploaded again.
     #[non_exhaustive]
     CpuRoundTrip {
-        /// The filter or the transition.
+        /// The filter, the transition or the nested scene.
         effect: String,
     },
 }

@@ -491,12 +491,6 @@ fn with_new_driver_dma_bufs_are_imported_by_offset_and_stride() {
             from,
             to,
         );
-        // As textures, which is how tiled ones are imported. Each submission acquires them again.
-        let textures = vulkan().import_dma_buf_as(true, from.pixels, (70, 38), 0, &planes).unwrap();
-        for _ in 0..2 {
-            let converted = convert_embedded(vulkan(), &textures, from, to, &Options::new());
-            assert_close(&converted, &frame, from, to);
-        }
         // As a target, it is written in place.
         let black = vulkan().upload(&picture(to, (70, 38), |_, _| [0.0; 3])).unwrap();
         GpuConverter::new(vulkan(), to, from, &Options::new())
@@ -516,5 +510,34 @@ fn with_new_driver_dma_bufs_are_imported_by_offset_and_stride() {
         // Intel's DG2_RC_CCS has one plane.
         assert!(import(38, 1 << 56 | 10).unwrap_err().to_string().contains("is compressed"));
         assert!(import(380, 0).unwrap_err().to_string().contains("runs past the end"));
+    }
+}
+
+/// Lavapipe imports textures only where there is a `/dev/udmabuf`.
+#[cfg(target_os = "linux")]
+mod in_vm {
+    use std::io::Write;
+    use std::os::fd::AsFd;
+
+    use super::*;
+
+    /// This is the path of tiled buffers. The layers complain if an image is not acquired first.
+    #[test]
+    #[ignore = "needs the virtual machine of `make test-kms`"]
+    fn a_dma_buf_is_sampled_as_a_texture_in_each_submission() {
+        let (from, to) = (format("hlg", "x2bgr10le"), format("sdr", "yuv444p"));
+        let (frame, mut file) =
+            (picture(from, (64, 32), busy_scene), tempfile::tempfile().unwrap());
+        file.write_all(frame.plane(0)).unwrap();
+        let planes = [DmaBufPlane { fd: file.as_fd(), offset: 0, stride: 256 }];
+        let image = vulkan().import_dma_buf_as(true, from.pixels, (64, 32), 0, &planes).unwrap();
+        for source in [image.region(0, 0, 64, 32).unwrap(), image] {
+            assert_close(
+                &convert_embedded(vulkan(), &source, from, to, &Options::new()),
+                &frame,
+                from,
+                to,
+            );
+        }
     }
 }

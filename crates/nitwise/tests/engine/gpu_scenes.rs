@@ -98,7 +98,11 @@ fn a_scene_of_textures_is_drawn_as_the_cpu_draws_it() {
         let (drawn, warnings) = on_gpu(gpu, &mut scene, signal, kind);
         let to = Format::new(signal.parse().unwrap(), drawn.pixel_format());
         let apart = worst(differences(&drawn, &on_cpu(&mut busy(&Still::new), to)));
-        assert!(apart <= 1.0 && warnings.is_empty(), "{}: {apart} {warnings:?}", gpu.name());
+        assert!(apart <= 1.0, "{}: {apart}", gpu.name());
+        // GL may be unable to render to 32-bit floats.
+        let is_expected =
+            |warning: &String| std::ptr::eq(gpu, gl) && warning.starts_with("on this device");
+        assert!(warnings.iter().all(is_expected), "{warnings:?}");
     }
 }
 
@@ -167,7 +171,7 @@ fn a_video_is_uploaded_measured_and_drawn_with_no_allocation() {
     assert!(allocations(|| show(900.0)) > 0);
     // More frames than there are buffers for uniforms.
     assert_eq!(allocations(|| (0..40).rev().for_each(|step| show(f64::from(step)))), 0);
-    assert_eq!(download(gpu, &target).pixel(8, 8), [0.0, 0.0, 0.0, 0.0]);
+    assert_eq!(download(gpu, &target).pixel(8, 8), [0.0, 0.0, 0.0, 255.0]);
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! Opens a wgpu device, caches its pipelines, and turns its errors into ours.
 
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak, mpsc};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, Weak, mpsc};
 use std::time::Duration;
 
 use super::commands::UploadBuffers;
@@ -30,6 +30,7 @@ pub(super) struct Shared {
     pub(super) upload_buffers: Pool<UploadBuffers>,
     /// A buffer to count in, and one to read the counts from.
     pub(super) histograms: Pool<[wgpu::Buffer; 2]>,
+    pub(super) renders_to_floats: OnceLock<bool>,
     lost: Mutex<Option<String>>,
 }
 

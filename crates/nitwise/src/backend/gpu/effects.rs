@@ -20,7 +20,7 @@ pub(crate) struct TexturePair {
 }
 
 impl TexturePair {
-    /// The `kept` pair if it fits, or else a new one. `None` if no texture can have this size.
+    /// The `kept` pair if it fits, or else a new one. `None` if the device can have no such texture.
     pub(crate) fn reuse(
         kept: Option<TexturePair>,
         gpu: &Gpu,
@@ -28,12 +28,15 @@ impl TexturePair {
         size: (usize, usize),
     ) -> Result<Option<TexturePair>> {
         let sides = 1..=gpu.device.limits().max_texture_dimension_2d as usize;
+        let is_possible = sides.contains(&size.0)
+            && sides.contains(&size.1)
+            && (!pixels.is_float() || gpu.renders_to_floats());
         let fits = |pair: &TexturePair| {
             pair.gpu.device == gpu.device
                 && (pair.image().pixels, pair.image().size) == (pixels, size)
         };
         match kept.filter(fits) {
-            None if sides.contains(&size.0) && sides.contains(&size.1) => Ok(Some(TexturePair {
+            None if is_possible => Ok(Some(TexturePair {
                 gpu: gpu.clone(),
                 front: blank(gpu, pixels, size)?,
                 back: None,
@@ -75,6 +78,12 @@ fn blank(gpu: &Gpu, pixels: PixelFormat, size: (usize, usize)) -> Result<(Textur
 }
 
 impl Gpu {
+    /// Some GL drivers do not, and a device cannot be asked except by trying.
+    fn renders_to_floats(&self) -> bool {
+        let attempt = || self.texture(TextureFormat::Rgba32Float, (1, 1)).is_ok();
+        *self.shared.renders_to_floats.get_or_init(attempt)
+    }
+
     /// Runs `ops` on each pixel's colour. If they take only SDR, a colour above white is scaled down
     /// to white before them, and back after.
     pub(crate) fn run_ops(
