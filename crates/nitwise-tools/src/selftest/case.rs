@@ -1,9 +1,9 @@
 //! The self-test's conversions, with the reference's result for each.
 
 use nitwise::compose::{ExposureFilter, Layer, Scene, Still};
-use nitwise::{Backend, Converter, Exposure, Format, Frame, Options, PixelLimit};
+use nitwise::{Backend, Converter, Exposure, Format, Frame, Options};
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::pattern;
 
 /// A name, the source's signal and pixels, the target's, and whether it is tone-mapped.
@@ -44,7 +44,6 @@ pub struct Deviation {
 
 impl Case {
     pub(super) fn all(size: (usize, usize)) -> Result<Vec<Case>> {
-        PixelLimit::default().check(size.0, size.1).map_err(Error::OverPixelLimit)?;
         let (light, format) = pattern::scene_light(size)?;
         let case = |(name, words, is_mapped): (&'static str, [&str; 4], bool)| {
             let parsed = |at: usize| -> nitwise::Result<Format> {

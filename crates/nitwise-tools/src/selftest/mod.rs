@@ -5,7 +5,7 @@ mod case;
 mod gpu;
 
 use nitwise::compose::{Compositor, Still};
-use nitwise::{Backend, Converter, Frame, Options, Simd};
+use nitwise::{Backend, Converter, Frame, Options, PixelLimit, Simd};
 
 use self::case::Case;
 pub use self::case::Deviation;
@@ -62,6 +62,7 @@ impl BackendReport {
 /// Runs each case on frames of `size`, with each instruction set and each GPU adapter. `starting` is
 /// told each one's name first, so that a driver's crash can be placed.
 pub fn run(size: (usize, usize), mut starting: impl FnMut(&str)) -> Result<Vec<BackendReport>> {
+    PixelLimit::default().check(size.0, size.1)?;
     starting("the reference");
     let (cases, mut reports) = (Case::all(size)?, Vec::new());
     for simd in Simd::available() {
