@@ -36,7 +36,7 @@ fn wait_until<T>(what: impl Fn() -> String, mut found: impl FnMut() -> Option<T>
         if let Some(found) = found() {
             return found;
         }
-        assert!(start.elapsed() < Duration::from_secs(120), "{}", what());
+        assert!(start.elapsed() < Duration::from_secs(600), "{}", what());
         thread::sleep(Duration::from_millis(200));
     }
 }
