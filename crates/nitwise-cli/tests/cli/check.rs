@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::support::{AS_HDR10, Folder, corpus, ids};
+use crate::support::{AS_HDR10, Folder, corpus, ids, symlink};
 
 const AS_SDR: &str =
     "-pix_fmt yuv420p -c:v libx264 -qp 0 -color_primaries bt709 -color_trc bt709 -colorspace bt709";
@@ -240,7 +240,7 @@ fn faults_in_the_corpus_are_found_and_valid_files_pass() {
     ];
     let folder = Folder::new();
     for (name, faults) in files {
-        std::os::unix::fs::symlink(corpus("video").join(name), folder.path(name)).unwrap();
+        symlink(corpus("video").join(name), folder.path(name));
         assert_eq!(
             ids(&folder.findings(&format!("check {name} --frames 6")).0["faults"]),
             faults,

@@ -2,13 +2,13 @@
 
 use std::fs;
 
-use crate::support::{Folder, corpus, worst_difference};
+use crate::support::{Folder, corpus, symlink, worst_difference};
 
 /// A folder with links to one part of the corpus, and their names.
 fn linked(part: &str) -> (Folder, Vec<String>) {
     let folder = Folder::new();
     for entry in fs::read_dir(corpus(part)).unwrap().map(Result::unwrap) {
-        std::os::unix::fs::symlink(entry.path(), folder.0.path().join(entry.file_name())).unwrap();
+        symlink(entry.path(), folder.0.path().join(entry.file_name()));
     }
     let names = folder.files(".");
     assert!(!names.is_empty());

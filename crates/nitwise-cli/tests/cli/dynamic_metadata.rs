@@ -247,7 +247,7 @@ fn diagnose_names_a_player_that_ignores_the_rpu() {
 fn with_clips(names: &[&str]) -> Folder {
     let folder = Folder::new();
     for name in names {
-        std::os::unix::fs::symlink(corpus("video").join(name), folder.path(name)).unwrap();
+        symlink(corpus("video").join(name), folder.path(name));
     }
     folder
 }

@@ -1,13 +1,11 @@
 //! Tests that every failure gives one message, a failing status, and no partial file.
 
-use std::ffi::OsStr;
 use std::io::Write;
 use std::net::TcpListener;
-use std::os::unix::ffi::OsStrExt;
 use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};
 
-use crate::support::{AS_HDR10, Folder, NITWISE, assert_one_error, ids};
+use crate::support::{AS_HDR10, Folder, NITWISE, assert_one_error, ids, symlink};
 
 #[test]
 fn missing_empty_and_unknown_files_are_named() {
@@ -60,7 +58,7 @@ fn outputs_are_overwritten_only_on_request_and_inputs_never() {
     let original = folder.read("hdr.mp4");
     folder.write("old.mp4", "precious");
     std::fs::hard_link(folder.path("hdr.mp4"), folder.path("hard.mp4")).unwrap();
-    std::os::unix::fs::symlink("hdr.mp4", folder.path("soft.mp4")).unwrap();
+    symlink("hdr.mp4", folder.path("soft.mp4"));
     folder.assert_refused("convert hdr.mp4 old.mp4", "old.mp4: the file already exists; -y");
     for name in ["hdr.mp4", "./hdr.mp4", "hard.mp4", "soft.mp4"] {
         folder.assert_refused(&format!("convert hdr.mp4 {name} -y"), "this is the input");
@@ -76,7 +74,7 @@ fn outputs_are_overwritten_only_on_request_and_inputs_never() {
 fn a_full_disk_is_named() {
     let folder = Folder::with_hdr10();
     for extension in ["mkv", "mp4", "y4m", "png", "exr", "jpg", "hdr"] {
-        std::os::unix::fs::symlink("/dev/full", folder.path(&format!("full.{extension}"))).unwrap();
+        symlink("/dev/full", folder.path(&format!("full.{extension}")));
         folder.assert_refused(
             &format!("convert hdr.mp4 full.{extension}"),
             "no space is left on the disk",
@@ -172,7 +170,11 @@ fn a_running_writers_partial_file_is_kept_and_a_killed_ones_removed() {
 }
 
 #[test]
+#[cfg(unix)]
 fn any_name_is_a_local_file() {
+    use std::ffi::OsStr;
+    use std::os::unix::ffi::OsStrExt;
+
     let folder = Folder::with_hdr10();
     let names: [&[u8]; 8] = [
         b"two words.mp4",

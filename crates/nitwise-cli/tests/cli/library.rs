@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{AS_HDR10, Folder, corpus, ids};
+use crate::support::{AS_HDR10, Folder, corpus, ids, symlink};
 
 /// Each file's record, and the summary.
 fn records(folder: &Folder, status: i32, words: &str) -> (Vec<Value>, Value) {
@@ -27,7 +27,7 @@ fn library() -> Folder {
     folder.nitwise("pattern checker library/linear.exr --size 96x64");
     folder.ffmpeg("-f lavfi -i color=gray:s=96x64:d=0.08 library/untagged.mkv");
     folder.ffmpeg("-f lavfi -i sine=d=0.1 library/sound.mp4");
-    std::os::unix::fs::symlink(".", folder.path("library/loop")).unwrap();
+    symlink(".", folder.path("library/loop"));
     folder
 }
 
@@ -139,7 +139,7 @@ fn real_files_are_of_their_kinds_and_sound_ones_have_no_error() {
         ("video/hlg-hevc-garden-360p.mov", "hlg"),
     ];
     for (index, (name, _)) in files.iter().enumerate() {
-        std::os::unix::fs::symlink(corpus(name), folder.path(&index.to_string())).unwrap();
+        symlink(corpus(name), folder.path(&index.to_string()));
     }
     let (found, _) = records(&folder, 0, "check . --quick");
     assert_eq!(Vec::from_iter(found.iter().map(|it| &it["hdr"])), files.map(|(_, kind)| kind));

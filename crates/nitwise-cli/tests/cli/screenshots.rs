@@ -4,7 +4,7 @@
 
 use serde_json::Value;
 
-use crate::support::{Folder, corpus, ids};
+use crate::support::{Folder, corpus, ids, symlink};
 
 const AS_SDR: &str =
     "-pix_fmt yuv420p -color_primaries bt709 -color_trc bt709 -colorspace bt709 -color_range tv";
@@ -159,7 +159,7 @@ fn real_hdr_is_told_from_its_washed_out_screenshot() {
     let hable = "zscale=t=linear,format=gbrpf32le,zscale=p=709,tonemap=hable:desat=0,zscale=t=709";
     let clips = [("hlg-hevc-garden-360p.mov", "hlg"), ("sparks-dv8-hevc.mp4", "pq")];
     for ((name, curve), framings) in clips.into_iter().zip(FRAMINGS.chunks(2)) {
-        std::os::unix::fs::symlink(corpus("video").join(name), folder.path(name)).unwrap();
+        symlink(corpus("video").join(name), folder.path(name));
         for (framing, _) in framings {
             let shown = |player: &str| {
                 let filters = format!("select=eq(n\\,20),setpts=0,{player},{AS_RGB},{framing}");

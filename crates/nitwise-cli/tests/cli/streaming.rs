@@ -1,6 +1,7 @@
 //! Tests `nitwise host` and `nitwise client`, with FFmpeg reading the recordings.
 
 use std::io::{BufRead, BufReader, Read, Write};
+#[cfg(unix)]
 use std::os::unix::fs::PermissionsExt;
 use std::process::{Child, Command, Stdio};
 
@@ -96,6 +97,7 @@ fn recordings_have_the_tags_and_the_metadata_of_what_was_negotiated() {
         let (status, messages) = host.interrupt();
         assert!(status == Some(0) && messages.contains("no HDR display"), "{messages}");
     }
+    #[cfg(unix)]
     assert_eq!(folder.path("key").metadata().unwrap().permissions().mode() & 0o777, 0o600);
 }
 

@@ -1,7 +1,7 @@
 //! Helpers for the command's tests. FFmpeg makes their inputs, and reads their outputs.
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
 use serde_json::Value;
@@ -21,6 +21,17 @@ pub(crate) fn edid() -> String {
 /// A file or a folder of the corpus of real files.
 pub(crate) fn corpus(relative: &str) -> PathBuf {
     PathBuf::from(std::env::var_os("NITWISE_CORPUS").expect("NITWISE_CORPUS is set")).join(relative)
+}
+
+pub(crate) fn symlink(original: impl AsRef<Path>, link: impl AsRef<Path>) {
+    #[cfg(unix)]
+    let made = std::os::unix::fs::symlink(original, link);
+    #[cfg(windows)]
+    let made = match link.as_ref().with_file_name("").join(&original).is_dir() {
+        true => std::os::windows::fs::symlink_dir(original, link),
+        false => std::os::windows::fs::symlink_file(original, link),
+    };
+    made.unwrap();
 }
 
 /// The largest difference between two runs of bytes of the same length.
