@@ -1,0 +1,63 @@
+"""Times the FFmpeg filter, the library and zscale in turns. bench/filter builds and runs this."""
+
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+from statistics import median
+
+FRAMES, PASSES, ROUNDS = 24, 20, 5
+ZSCALE = (
+    "zscale=t=linear:npl=100,format=gbrpf32le,zscale=p=bt709,tonemap=hable:desat=0,"
+    "zscale=t=bt709:m=bt709:r=tv,format=yuv420p"
+)
+
+
+def filter_seconds(ffmpeg: Path, clip: str, graph: str, passes: int) -> float:
+    """The CPU time of decoding the first frames once, and of filtering them `passes` times."""
+    looped = f"trim=end_frame={FRAMES},loop={passes - 1}:{FRAMES},{graph}"
+    options = ["-nostdin", "-benchmark", "-filter_threads", "1", "-threads", "1", "-noautorotate"]
+    output = ["-an", "-vf", looped, "-fps_mode", "passthrough", "-f", "null", "-"]
+    log = subprocess.run(
+        [ffmpeg, *options, "-i", clip, *output], capture_output=True, check=True
+    ).stderr
+    return sum(map(float, re.findall(rb"utime=([\d.]+)s stime=([\d.]+)s", log)[0]))
+
+
+def time_clip(folder: Path, clip: str) -> str:
+    ffmpeg, probe = folder / "ffmpeg", [str(folder / "ffprobe"), "-v", "error", "-of", "json"]
+    listed = subprocess.check_output([*probe, "-select_streams", "v:0", "-show_streams", clip])
+    stream = json.loads(listed)["streams"][0]
+    signal = "hlg" if stream["color_transfer"] == "arib-std-b67" else "hdr10"
+    if stream.get("chroma_location") == "topleft":
+        signal += ",chroma=top-left"
+    decode = ["-an", "-frames:v", str(FRAMES), "-fps_mode", "passthrough", "-f", "rawvideo", "-"]
+    raw = subprocess.check_output(
+        [ffmpeg, "-nostdin", "-v", "error", "-noautorotate", "-i", clip, *decode]
+    )
+    sizes = map(str, (stream["width"], stream["height"], FRAMES, PASSES))
+    program = [str(folder / "library"), signal, *sizes]
+
+    def per_frame(graph: str, passes: int) -> float:
+        with_filter, without = (
+            filter_seconds(ffmpeg, clip, each, passes) for each in (graph, "null")
+        )
+        return (with_filter - without) / passes / FRAMES
+
+    rounds = []
+    for _ in range(ROUNDS):
+        library = float(subprocess.check_output(program, input=raw)) / PASSES / FRAMES
+        ours, zscale = per_frame("nitwise", PASSES), per_frame(ZSCALE, 1)
+        rounds.append((library * 1e3, ours * 1e3, zscale * 1e3, ours / library, zscale / ours))
+    figures = " | ".join(f"{median(column):.2f}" for column in zip(*rounds))
+    return f"| {Path(clip).stem} | {stream['width']}x{stream['height']} | {figures} |"
+
+
+if __name__ == "__main__":
+    print(
+        "| Clip | Size | Library, ms | Filter, ms | zscale, ms | Filter / library | zscale / filter |"
+    )
+    print("|---" * 7 + "|")
+    for path in sys.argv[2:]:
+        print(time_clip(Path(sys.argv[1]), path), flush=True)
