@@ -27,11 +27,7 @@ pub(crate) fn clean_up_on_signals(console: Console) {
         signals
             .forever()
             .find(|&signal| signal != SIGXFSZ && IS_FATAL.swap(true, Ordering::Relaxed));
-        // Held to the end, so that no other thread adds a message of its own.
-        let _stderr = std::io::stderr().lock();
-        nitwise_media::AtomicFile::abandon_all();
-        console.error("interrupted; the unfinished output was removed");
-        std::process::exit(crate::console::FAILURE.into());
+        clean_up_and_exit(console);
     });
 }
 
@@ -47,6 +43,31 @@ fn is_ignored(signal: std::ffi::c_int) -> bool {
     }
 }
 
-/// Without signal handling, the next run removes the temporary file.
-#[cfg(not(unix))]
-pub(crate) fn clean_up_on_signals(_: Console) {}
+/// The same for Ctrl-C, Ctrl-Break and a console that closes.
+#[cfg(windows)]
+#[expect(unsafe_code, reason = "the handler must finish before it returns, or Windows ends it")]
+pub(crate) fn clean_up_on_signals(console: Console) {
+    static CONSOLE: std::sync::OnceLock<Console> = std::sync::OnceLock::new();
+
+    // Windows calls this on a new thread.
+    extern "system" fn handle(_event: u32) -> i32 {
+        match CONSOLE.get() {
+            Some(&console) if IS_FATAL.swap(true, Ordering::Relaxed) => clean_up_and_exit(console),
+            _ => true.into(),
+        }
+    }
+
+    CONSOLE.get_or_init(|| console);
+    // SAFETY: the handler is a plain function, and lasts as long as the process.
+    unsafe {
+        windows_sys::Win32::System::Console::SetConsoleCtrlHandler(Some(handle), true.into())
+    };
+}
+
+fn clean_up_and_exit(console: Console) -> ! {
+    // Held to the end, so that no other thread adds a message of its own.
+    let _stderr = std::io::stderr().lock();
+    nitwise_media::AtomicFile::abandon_all();
+    console.error("interrupted; the unfinished output was removed");
+    std::process::exit(crate::console::FAILURE.into());
+}
