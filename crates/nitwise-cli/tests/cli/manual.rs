@@ -9,7 +9,13 @@ use crate::support::{Folder, NITWISE, edid};
 const IN_VM: &str = "crates/nitwise-cli/tests/cli/scanout/in_vm/patched.rs";
 
 /// The commands that need root, a release build or a display driver, and the test that runs each.
-const ELSEWHERE: [(&str, &str); 11] = [
+const ELSEWHERE: [(&str, &str); 17] = [
+    ("-vf nitwise", "integrations/tests/test_ffmpeg.py"),
+    ("nitwise=to=", "integrations/tests/test_ffmpeg.py"),
+    ("gst-launch-1.0", "integrations/tests/test_gstreamer.py"),
+    ("make ffmpeg", "scripts/test-release"),
+    ("make gstreamer", "scripts/test-release"),
+    ("nitwise[av] @ git+", "scripts/test-release"),
     ("make test", ".ci/run"),
     ("make demo", "scripts/test-release"),
     ("make package", "scripts/test-release"),
