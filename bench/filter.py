@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from statistics import median
 
-FRAMES, PASSES, ROUNDS = 24, 20, 5
+FRAMES, PASSES, ROUNDS = 24, 10, 5
 ZSCALE = (
     "zscale=t=linear:npl=100,format=gbrpf32le,zscale=p=bt709,tonemap=hable:desat=0,"
     "zscale=t=bt709:m=bt709:r=tv,format=yuv420p"

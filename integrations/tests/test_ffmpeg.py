@@ -94,10 +94,8 @@ def test_a_plain_command_writes_8_bit_bt709(ffmpeg, clip):
             "nb_frames",
         ]
         assert [stream[key] for key in keys] == ["yuv420p", "bt709", "bt709", "bt709", "tv", "12"]
-        # The ffmpeg program itself copies the container's levels, before version 6.1.
-        if ffmpeg.major >= 7:
-            assert "side_data_list" not in stream
-            nitwise_command("check out.mp4")
+        assert "side_data_list" not in stream
+        nitwise_command("check out.mp4")
 
 
 def test_static_metadata_is_what_is_true_of_the_output(ffmpeg, clip):
