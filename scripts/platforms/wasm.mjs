@@ -51,6 +51,8 @@ assert.equal(convert(picture(() => 721, () => 512), "hlg", "hdr10")[0], 573);
 const ramp = picture((i) => 200 + ((i % WIDTH) * 500) / WIDTH, (i) => 480 + ((i / 450) % 64));
 for (const [from, to] of [["hdr10", "sdr"], ["hlg", "sdr"], ["hlg", "hdr10"]]) {
   const [fast, exact] = ["cpu", "reference"].map((backend) => convert(ramp, from, to, backend));
-  const worst = fast.reduce((most, code, i) => Math.max(most, Math.abs(code - exact[i])), 0);
-  assert.ok(worst <= 1 && new Set(exact).size > 100, `${from} to ${to} is off by ${worst}`);
+  const over = (codes) => fast.filter((code, i) => Math.abs(code - exact[i]) > codes).length;
+  // The bounds of docs/architecture.md, with tone mapping and without.
+  const isClose = to === "sdr" ? over(1) <= fast.length / 1000 && over(4) === 0 : over(1) === 0;
+  assert.ok(isClose && new Set(exact).size > 100, `${from} to ${to}: ${over(1)} are off by more than one`);
 }
