@@ -1,4 +1,4 @@
-// The GStreamer element "nitwise", for GStreamer 1.20 and later.
+// The GStreamer element "nitwise".
 // SPDX-License-Identifier: MIT OR Apache-2.0
 
 #include <gst/video/gstvideofilter.h>
