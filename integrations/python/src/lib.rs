@@ -70,7 +70,8 @@ impl Tags {
 
 #[pyclass(name = "Filter")]
 struct NativeFilter {
-    filter: Filter,
+    /// Boxed, since its vectors need more alignment than Python gives an object.
+    filter: Box<Filter>,
     /// The process whose threads the filter uses.
     process: u32,
 }
@@ -101,7 +102,7 @@ impl NativeFilter {
     fn new(options: BTreeMap<String, String>) -> PyResult<NativeFilter> {
         let placeholder = Source::new(PixelFormat::YUV444P10, (1, 1));
         let filter = settings(&options).and_then(|settings| Filter::new(settings, placeholder));
-        Ok(NativeFilter { filter: filter.map_err(error)?, process: std::process::id() })
+        Ok(NativeFilter { filter: filter.map_err(error)?.into(), process: std::process::id() })
     }
 
     fn set_options(&mut self, options: BTreeMap<String, String>) -> PyResult<()> {
@@ -149,7 +150,7 @@ impl NativeFilter {
     fn filter(&mut self) -> PyResult<&mut Filter> {
         if self.process != std::process::id() {
             let fresh = Filter::new(self.filter.settings().clone(), *self.filter.source());
-            std::mem::forget(std::mem::replace(&mut self.filter, fresh.map_err(error)?));
+            std::mem::forget(std::mem::replace(&mut *self.filter, fresh.map_err(error)?));
             self.process = std::process::id();
         }
         Ok(&mut self.filter)
