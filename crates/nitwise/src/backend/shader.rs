@@ -32,6 +32,7 @@ pub(crate) fn literal(value: f64) -> String {
 
 impl Code {
     /// Code that reads every variable number from a uniform, so that a new scene compiles nothing.
+    #[cfg(feature = "gpu")]
     pub(crate) fn with_parameters() -> Code {
         Code { parameters: Some(Vec::new()), ..Code::default() }
     }
