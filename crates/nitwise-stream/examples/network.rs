@@ -19,7 +19,7 @@ type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>
 type Change = (u64, fn(&mut Link));
 
 const RATE: u64 = 30;
-const FRAMES: u64 = 12 * RATE;
+const FRAMES: u64 = 20 * RATE;
 const BIT_RATE: f64 = 8e6;
 const BOUND: Duration = Duration::from_millis(250);
 

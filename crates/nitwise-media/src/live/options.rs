@@ -42,7 +42,7 @@ const LOW_DELAY: &[(&str, Pairs)] = &[
 const RATE_OPTIONS: [&str; 8] =
     ["b", "maxrate", "bufsize", "qp", "lossless", "cq", "global_quality", "qp_i"];
 /// No picture takes longer than this to send at the highest bit rate.
-const BUFFER_SECONDS: f64 = 0.15;
+const BUFFER_SECONDS: f64 = 0.1;
 
 /// Options for the live encoder.
 #[derive(Clone, Debug)]

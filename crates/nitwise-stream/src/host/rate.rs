@@ -12,7 +12,8 @@ const STEP: f64 = 0.8;
 const MIN_RATE: f64 = 100e3;
 /// Delay is standing if it lasts for this many samples. A keyframe or a lost packet passes sooner.
 const STANDING_SAMPLES: usize = 4;
-/// More standing delay than the first lowers the rate, and less than the second lets it rise.
+/// More standing delay than the first lowers the rate, and less than the second lets it rise. A step
+/// up is taken back at the second, since it is the likely cause.
 const CONGESTED: Duration = Duration::from_millis(60);
 const CALM: Duration = Duration::from_millis(30);
 /// A congested link gets this share of what it delivers, which leaves room for audio, for packet
@@ -22,6 +23,8 @@ const UTILISATION: f64 = 0.8;
 const MAX_STEPS_DOWN: u8 = 4;
 /// The least and the most calm before a step up. It doubles when a step has been taken back.
 const PATIENCE: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(16)];
+/// A step up to more than the link was last found to carry waits at least this long.
+const PROBE_PATIENCE: Duration = Duration::from_secs(5);
 /// A step up proves nothing while less than this share of the rate is used.
 const MIN_USE: f64 = 0.4;
 
@@ -63,6 +66,8 @@ pub(super) struct RateControl {
     samples_at_step: usize,
     calm_since: Option<Instant>,
     patience: Duration,
+    /// What the link delivered when it was last full, until it has carried more.
+    capacity: f64,
     /// When the step last rose, until that has proved good or bad.
     raised_at: Option<Instant>,
 }
@@ -75,6 +80,7 @@ impl RateControl {
             samples_at_step: 0,
             calm_since: None,
             patience: PATIENCE[0],
+            capacity: f64::INFINITY,
             raised_at: None,
         }
     }
@@ -110,17 +116,22 @@ impl RateControl {
         let delay = self.standing_delay();
         if self.is_silent() || delay >= CALM {
             self.calm_since = None;
-            if !self.is_silent() && delay > CONGESTED {
+            if !self.is_silent() && (delay > CONGESTED || self.raised_at.is_some()) {
                 self.lower(ladder);
             }
             return;
         }
-        if self.raised_at.take_if(|at| sample.time - *at > 2 * PATIENCE[0]).is_some() {
+        if self.raised_at.take_if(|at| sample.time - *at > 3 * PATIENCE[0]).is_some() {
             self.patience = PATIENCE[0];
+            if ladder.rate(self.step) as f64 > self.capacity {
+                self.capacity = f64::INFINITY;
+            }
         }
         let calm = sample.time - *self.calm_since.get_or_insert(sample.time);
         let is_used = self.delivered() > MIN_USE * ladder.rate(self.step) as f64;
-        if self.step > 0 && calm >= self.patience && is_used {
+        let is_probe = ladder.rate(self.step) as f64 > UTILISATION * self.capacity;
+        let patience = if is_probe { self.patience.max(PROBE_PATIENCE) } else { self.patience };
+        if self.step > 0 && calm >= patience && is_used {
             (self.step, self.calm_since, self.raised_at) = (self.step - 1, None, Some(sample.time));
         }
     }
@@ -130,8 +141,9 @@ impl RateControl {
         let step = ladder.step_within(UTILISATION * self.delivered());
         if step > self.step && self.samples_at_step >= STANDING_SAMPLES {
             (self.step, self.samples_at_step) = (step.min(self.step + MAX_STEPS_DOWN), 0);
+            self.capacity = self.delivered();
             if self.raised_at.take().is_some() {
-                self.patience = (2 * self.patience).min(PATIENCE[1]);
+                self.patience = (2 * self.patience.max(PROBE_PATIENCE)).min(PATIENCE[1]);
             }
         }
     }
