@@ -161,7 +161,7 @@ fn compare(
         shift.undo(&mut to);
         ranking = Ranking::new(&signals, &Swatches::new(&from, &to, &overlap));
     }
-    let mut diagnosis = ranking.diagnosis();
+    let mut diagnosis = ranking.diagnosis(is_identical);
     diagnosis.region = [left, top, right - left, bottom - top];
     if let Some(shift) = shift {
         if diagnosis.verdict != Verdict::Explained {
@@ -198,7 +198,7 @@ impl Diagnosis {
 }
 
 impl Ranking {
-    fn diagnosis(&self) -> Diagnosis {
+    fn diagnosis(&self, is_identical: bool) -> Diagnosis {
         let clean = self.clean();
         let matching = Diagnosis {
             verdict: Verdict::Match,
@@ -225,7 +225,7 @@ impl Ranking {
         }
         match self.suspects() {
             _ if !self.fits_well(clean) => matching.doubted(Doubt::NoKnownFault),
-            suspects if suspects.is_empty() => matching,
+            suspects if suspects.is_empty() || is_identical => matching,
             alternatives => Diagnosis { alternatives, ..matching.doubted(Doubt::Ambiguous) },
         }
     }
