@@ -26,7 +26,7 @@ int main(int argc, char **argv) {
     uint32_t codec, has_audio;
     check(nitwise_client_stream_info(client, &codec, &has_audio));
 
-    float loudest = 0;
+    double energy = 0, samples = 0;
     for (int left = atoi(argv[3]); left > 0;) {
         NitwisePacket packet = {.struct_size = sizeof packet};
         NitwiseStatus status = check(nitwise_client_next_packet(client, 100, &packet));
@@ -47,15 +47,13 @@ int main(int argc, char **argv) {
         // A player would pull this on a thread of its own, and play it at its time_us.
         NitwiseAudio audio = {.struct_size = sizeof audio};
         while (has_audio && check(nitwise_client_next_audio(client, 0, &audio)) == NITWISE_STATUS_OK) {
-            loudest = 0;
-            for (uint32_t at = 0; at < 2 * audio.count; at++) {
-                if (audio.samples[at] > loudest) loudest = audio.samples[at];
-            }
+            for (uint32_t at = 0; at < 2 * audio.count; at++) energy += audio.samples[at] * audio.samples[at];
+            samples += 2 * audio.count;
         }
     }
     NitwiseStatistics statistics = {.struct_size = sizeof statistics};
     check(nitwise_client_statistics(client, &statistics));
-    printf("audio level %.3f\n", loudest);
+    printf("audio power %.5f\n", samples > 0 ? energy / samples : 0);
     fprintf(stderr, "%.1f fps, %.0f ms\n", statistics.frame_rate, statistics.median_delay_ms);
     check(nitwise_client_free(client));
     return fclose(output) != 0;
