@@ -58,9 +58,9 @@ impl Encodes {
         let (source, size) = (picture.format(), picture.size());
         let targets = Vec::from_iter(requests.iter().filter_map(|it| Some(it.id.encoded()?.0)));
         let is_over = |branch: &mut Branch| {
-            let [old, new] =
-                [branch.source, source].map(|it| branch.target.format_for(&it, &options.encoder));
-            !targets.contains(&branch.target) || branch.size != size || old != new
+            let output = |source| branch.target.format_for(&source, &options.encoder);
+            let has_new_output = branch.source != source && output(branch.source) != output(source);
+            !targets.contains(&branch.target) || branch.size != size || has_new_output
         };
         self.branches.extract_if(.., is_over).try_for_each(|it| finish(it.renditions, registry))?;
         for &target in &targets {
