@@ -23,6 +23,7 @@ impl Reader {
         if !nitwise_media::is_scene(path) {
             let mut input = Input::open(path, input)?;
             input.drop_dynamic_metadata("a stream carries only static metadata");
+            input.drop_subtitles("a stream carries only video and audio");
             input.auto_rotate();
             return Ok(Reader::File(input.into()));
         }

@@ -256,3 +256,12 @@ fn a_rate_or_an_encoder_that_cannot_be_used_is_refused() {
         folder.assert_refused(&format!("host hdr.mp4 --listen 0 --key-file key {words}"), cause);
     }
 }
+
+#[test]
+fn subtitles_are_named_as_lost() {
+    let folder = Folder::with_hdr10();
+    folder.write("in.srt", "1\n00:00:00,200 --> 00:00:00,500\nHello\n");
+    folder.ffmpeg("-i hdr.mp4 -i in.srt -c copy in.mkv");
+    let (_, messages) = host(&folder, "in.mkv").0.interrupt();
+    assert!(messages.contains("(subrip) is left out"), "{messages}");
+}

@@ -260,6 +260,16 @@ impl Input {
         report_dropped(&self.first_dynamic, cause, &self.warnings);
     }
 
+    /// Names each subtitle track as lost, for a reader that does not pass them on.
+    #[doc(hidden)]
+    pub fn drop_subtitles(&self, cause: &str) {
+        for track in
+            self.tracks.others.iter().filter(|it| it.kind() == crate::ffmpeg::TrackKind::Subtitle)
+        {
+            self.warnings.add_loss(Loss::SubtitleTrack, format!("{track} is left out: {cause}"));
+        }
+    }
+
     /// Withdraws the warning that a gain map is dropped, for a reader that applies it.
     #[doc(hidden)]
     pub fn use_gain_maps(&mut self) {
