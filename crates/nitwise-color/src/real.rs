@@ -59,6 +59,12 @@ pub trait Real:
         self.if_at_most(0.0, self.lift(0.0), (self.log2() * exponent).exp2())
     }
 
+    /// A positive `self` to the power of -1/8.
+    #[inline(always)]
+    fn inverse_eighth_root(self) -> Self {
+        self.lift(1.0) / self.sqrt().sqrt().sqrt()
+    }
+
     /// `self`, limited to a range.
     #[inline(always)]
     fn clamp(self, low: f64, high: f64) -> Self {

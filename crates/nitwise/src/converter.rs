@@ -83,7 +83,7 @@ impl Converter {
 
     /// How many threads share a frame.
     pub fn threads(&self) -> usize {
-        if self.backend() == Backend::Cpu { self.executor.cpu.threads() } else { 1 }
+        if self.backend() == Backend::Cpu { self.executor.cpu.threads.count() } else { 1 }
     }
 
     /// Changes the source format. Convert the frames in the look-ahead first: unless only the
@@ -196,6 +196,19 @@ impl Converter {
     }
 
     fn run(
+        &mut self,
+        source: &Frame<&[u8]>,
+        target: &mut Frame<&mut [u8]>,
+        adapts: bool,
+    ) -> Result<()> {
+        if self.backend() != Backend::Cpu {
+            return self.run_steps(source, target, adapts);
+        }
+        // Waking the threads once for all steps saves a tenth of a small frame's time.
+        self.executor.cpu.threads.clone().install(|| self.run_steps(source, target, adapts))
+    }
+
+    fn run_steps(
         &mut self,
         source: &Frame<&[u8]>,
         target: &mut Frame<&mut [u8]>,

@@ -36,7 +36,7 @@ impl Executor {
         let wants_cpu = options.threads > 0 || options.simd != Simd::Auto;
         let opened = match options.backend {
             Backend::Gpu => Some(Ok(GpuStaging::open(true)?)),
-            Backend::Auto if !wants_cpu && cpu.threads() < THREADS_THAT_BEAT_A_GPU => {
+            Backend::Auto if !wants_cpu && cpu.threads.count() < THREADS_THAT_BEAT_A_GPU => {
                 Some(GpuStaging::open(false))
             }
             _ => None,

@@ -62,9 +62,16 @@ impl FrameStats {
         cells: [[0.0; 2]; GRID * GRID],
     };
 
-    /// The distance between samples, for about 16 thousand of them.
+    /// The distance between samples, for about 16 thousand of them. Beyond one it is even, so that
+    /// they are as evenly spaced in subsampled chroma.
     pub(crate) fn step(width: usize, height: usize) -> usize {
-        (width * height / 16_000).isqrt().max(1)
+        let step = (width * height / 16_000).isqrt();
+        if step > 1 { step.next_multiple_of(2) } else { 1 }
+    }
+
+    /// The row that holds a `line` of samples.
+    pub(crate) fn row(line: usize, step: usize) -> usize {
+        step / 2 + line * step
     }
 
     /// The measurement that these histograms give.

@@ -64,7 +64,8 @@ impl Whitening {
         let eased = over / (room + over).max(TINY);
         let lost = over * eased;
         let top = high.min(room.mul_add(eased - 1.0, self.ceiling));
-        let strength = (lost / high).mul_add(WHITENING_GROWTH, WHITENING);
+        let per_high = high.lift(1.0) / high;
+        let strength = (lost * per_high).mul_add(WHITENING_GROWTH, WHITENING);
         let above_grey = grey.mul_add(-LUMINANCE_SHARE, high);
         let mix = (strength * (lost / above_grey) * (over / (over + self.onset))).min(1.0);
 
@@ -72,7 +73,7 @@ impl Whitening {
         // PQ is close to an eighth root here, so a line through those roots holds ICtCp hue.
         let added = each!(self.to_cones.apply(rgb), |cone| {
             let cone = cone.max(high * 1e-4);
-            let root = ((high / cone).sqrt().sqrt().sqrt() - 1.0).mul_add(mix, 1.0);
+            let root = ((cone * per_high).inverse_eighth_root() - 1.0).mul_add(mix, 1.0);
             let fourth_power = (root * root) * (root * root);
             cone * fourth_power.mul_add(fourth_power, -1.0)
         });

@@ -42,9 +42,10 @@ impl Cpu {
             .for_each(|(program, layer)| program.compile(&layer.pass(), bits));
         let (cpu, [width, height]) = (&*self, Rectangle::of(target).size);
         let context = CompositeContext { cpu, layers, pass, width, height };
-        self.for_each_band(
+        let min_rows = self.threads.band_rows(target.height(), width);
+        self.threads.for_each_band(
             Band::new(target, Field::WHOLE),
-            super::MIN_BAND_PIXELS / width,
+            min_rows,
             &|band| dispatch!(cpu.level, simd => context.composite(simd, band)),
         );
     }

@@ -154,6 +154,17 @@ impl<S: Simd, const K: usize> Real for Lanes<S, K> {
         each!(|a| a.sqrt())
     }
 
+    /// An estimate and one step of Newton's method, since three exact roots would queue for the divider.
+    #[inline(always)]
+    fn inverse_eighth_root(self) -> Self {
+        let mut root = self;
+        for _ in 0..3 {
+            root = each!(|root| native::fast_inverse_sqrt::<S>(root));
+        }
+        let fourth_power = (root * root) * (root * root);
+        root * (self * fourth_power * fourth_power).mul_add(-0.125, 1.125)
+    }
+
     #[inline(always)]
     fn log2(self) -> Self {
         precompiled!(self.simd(), self.log2_series())

@@ -29,8 +29,8 @@ impl Cpu {
             weights: plan.luminance_weights(),
         };
         let lines = 0..(frame.height() - sampler.row(0)).div_ceil(step);
-        let sums =
-            self.fold(lines, Sums::EMPTY, |sums, lines| sampler.add(lines, sums), Sums::merge);
+        let mut sums = Sums::EMPTY;
+        self.threads.fold(lines, &mut sums, |sums, lines| sampler.add(lines, sums), Sums::merge);
         sums.stats()
     }
 }
@@ -141,7 +141,7 @@ struct Batch {
 
 impl Sampler<'_> {
     fn row(&self, line: usize) -> usize {
-        (self.step / 2 + line * self.step).min(self.frame.height() - 1)
+        FrameStats::row(line, self.step).min(self.frame.height() - 1)
     }
 
     fn add(&self, lines: Range<usize>, sums: &mut Sums) {
@@ -180,16 +180,16 @@ impl Sampler<'_> {
             let index =
                 move |sample: usize| ((left + sample * step) >> (across - 1)) * channels + place;
             // The usual kinds get loops of their own.
-            if let Sample::Low(_) | Sample::High(_) = pixels.sample {
+            if let Sample::Low(_) | Sample::High(_) = pixels.sample
+                && step >= across
+            {
                 let next = Address::of(frame.row(plane, self.row(line + 1) / down));
-                (2 * index(0)..2 * index(count))
-                    .step_by(64)
-                    .for_each(|byte| next.prefetch(simd, byte));
-                let (row, shift) = (&row.as_chunks::<2>().0[place..], pixels.sample.shift());
-                let (words, mut x) = (&mut batch.words[..count], left);
-                for word in &mut *words {
-                    *word = u16::from_le_bytes(row[(x >> (across - 1)) * channels]);
-                    x += step;
+                let (row, shift) = (&row.as_chunks::<2>().0[index(0)..], pixels.sample.shift());
+                let (words, stride) = (&mut batch.words[..count], step / across * channels);
+                // The prefetches are spread through the loop, since a burst of them would stall it.
+                for (sample, word) in words.iter_mut().enumerate() {
+                    next.prefetch(simd, 2 * (index(0) + sample * stride));
+                    *word = u16::from_le_bytes(row[sample * stride]);
                 }
                 values
                     .iter_mut()
@@ -254,10 +254,13 @@ impl Sampler<'_> {
             sums.cells[usize::from(group[0])] +=
                 ONE_COUNT * group.len() as Counter + Counter::from(sum);
         }
-        levels[..cells.len()].iter().for_each(|&key| sums.levels.add(key));
         excesses[..outside].iter().for_each(|&key| sums.gamut_excesses.add(key));
-        if self.weights.is_some() {
-            luminances[..cells.len()].iter().for_each(|&key| sums.luminances.add(key));
+        // Neighbours often share a bin, and each must wait for the last. So the histograms take turns.
+        for (&level, &luminance) in levels[..cells.len()].iter().zip(&luminances) {
+            sums.levels.add(level);
+            if self.weights.is_some() {
+                sums.luminances.add(luminance);
+            }
         }
     }
 }

@@ -16,6 +16,7 @@ mod program;
 mod resample;
 mod rows;
 mod samples;
+mod threads;
 mod tile;
 mod unpack;
 mod words;
@@ -30,6 +31,7 @@ use self::pack::Packer;
 use self::program::Program;
 use self::resample::TapCache;
 use self::rows::Band;
+use self::threads::Threads;
 use self::tile::{PAIRS, Prefetch, Tile};
 use self::unpack::Unpacker;
 use crate::plan::{Field, Pass, Taps};
@@ -37,25 +39,14 @@ use crate::{Error, Frame, Result, Simd};
 
 /// The environment variable that caps [`Simd::Auto`].
 const SIMD_VARIABLE: &str = "NITWISE_SIMD";
-/// A band of fewer pixels is not worth handing to another thread.
-const MIN_BAND_PIXELS: usize = 1 << 16;
-/// Nor are fewer sampled rows than this.
-const MIN_FOLD_ITEMS: usize = 12;
 /// The precision, in bits, to which curves are fitted for measuring.
 const MEASURING_BITS: u8 = 12;
-
-#[derive(Debug)]
-enum Threads {
-    Caller,
-    Global,
-    Own(rayon::ThreadPool),
-}
 
 #[derive(Debug)]
 pub(crate) struct Cpu {
     pub(crate) simd: Simd,
     level: Level,
-    threads: Threads,
+    pub(crate) threads: Threads,
     program: Program,
     /// One program for each layer of a composition.
     layers: Vec<Program>,
@@ -111,33 +102,15 @@ impl Cpu {
         let simd = simd.resolve()?;
         let level =
             simd.level().ok_or_else(|| Error::Backend(format!("this processor has no {simd}")))?;
-        let threads = match threads {
-            0 => Threads::Global,
-            1 => Threads::Caller,
-            _ => {
-                let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build();
-                Threads::Own(pool.map_err(|error| {
-                    Error::Backend(format!("cannot start {threads} threads: {error}"))
-                })?)
-            }
-        };
         Ok(Cpu {
             simd,
             level,
-            threads,
+            threads: Threads::new(threads)?,
             program: Program::new(native::has_fast_tables(level)),
             layers: Vec::new(),
             cells: None,
             taps: TapCache::default(),
         })
-    }
-
-    pub(crate) fn threads(&self) -> usize {
-        match &self.threads {
-            Threads::Caller => 1,
-            Threads::Global => rayon::current_num_threads(),
-            Threads::Own(pool) => pool.current_num_threads(),
-        }
     }
 
     pub(crate) fn run(
@@ -150,75 +123,17 @@ impl Cpu {
         let mut cells =
             cells::suits(pass).then(|| self.cells.take().unwrap_or_else(CellTables::new));
         self.program.compile(pass, if cells.is_some() { cells::BITS } else { bits });
-        self.in_pool(|| {
+        self.threads.install(|| {
             for field in pass.fields(source) {
                 let context =
                     PassContext { cpu: self, pass, source, field, taps: pass.taps(field) };
                 let table = cells.as_mut().and_then(|cells| cells.prepare(&context));
-                self.for_each_band(
-                    Band::new(target, field),
-                    MIN_BAND_PIXELS / source.width(),
-                    &|band| context.convert(band, table),
-                );
+                let band = Band::new(target, field);
+                let min_rows = self.threads.band_rows(band.rows.len(), source.width());
+                self.threads.for_each_band(band, min_rows, &|band| context.convert(band, table));
             }
         });
         self.cells = cells.or(self.cells.take());
-    }
-
-    /// Runs `work` where `rayon::join` uses this back end's threads, which then stay awake between
-    /// its steps.
-    fn in_pool<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
-        match &self.threads {
-            Threads::Caller => work(),
-            Threads::Global => rayon::scope(|_| work()),
-            Threads::Own(pool) => pool.install(work),
-        }
-    }
-
-    /// Gives each thread a share of `range` to `add` to a copy of `empty`, and merges the results.
-    fn fold<T: Clone + Send + Sync>(
-        &self,
-        range: Range<usize>,
-        empty: T,
-        add: impl Fn(&mut T, Range<usize>) + Sync,
-        merge: fn(&mut T, &T),
-    ) -> T {
-        fn halve<T: Clone + Send>(
-            sum: &mut T,
-            range: Range<usize>,
-            threads: usize,
-            add: &(impl Fn(&mut T, Range<usize>) + Sync),
-            merge: fn(&mut T, &T),
-        ) {
-            if threads == 1 || range.len() < 2 * MIN_FOLD_ITEMS {
-                return add(sum, range);
-            }
-            let (middle, mut other) = (range.start.midpoint(range.end), sum.clone());
-            rayon::join(
-                || halve(sum, range.start..middle, threads.div_ceil(2), add, merge),
-                || halve(&mut other, middle..range.end, threads / 2, add, merge),
-            );
-            merge(sum, &other);
-        }
-        let mut sum = empty;
-        self.in_pool(|| halve(&mut sum, range, self.threads(), &add, merge));
-        sum
-    }
-
-    /// Splits the rows of `band` among the threads, in bands of at least `min_rows`.
-    fn for_each_band(&self, band: Band<'_>, min_rows: usize, work: &(dyn Fn(Band<'_>) + Sync)) {
-        fn halve(band: Band<'_>, min_rows: usize, work: &(dyn Fn(Band<'_>) + Sync)) {
-            if band.rows.len() < 2 * min_rows.max(2) {
-                return work(band);
-            }
-            let (upper, lower) = band.halves();
-            rayon::join(|| halve(upper, min_rows, work), || halve(lower, min_rows, work));
-        }
-        match &self.threads {
-            Threads::Caller => work(band),
-            Threads::Global => halve(band, min_rows, work),
-            Threads::Own(pool) => pool.install(|| halve(band, min_rows, work)),
-        }
     }
 
     /// Runs `pass` on every pixel, and calls `visit` with the results in runs of R, G and B.
@@ -272,7 +187,7 @@ struct PassContext<'a> {
 }
 
 impl PassContext<'_> {
-    fn convert(&self, mut band: Band<'_>, table: Option<&Table>) {
+    fn convert(&self, mut band: Band<'_>, table: Option<Table<'_>>) {
         let level = self.cpu.level;
         match table {
             _ if !self.pass.keeps_block_chroma() => self.convert_pixels(band, table),
@@ -281,7 +196,7 @@ impl PassContext<'_> {
         }
     }
 
-    fn convert_pixels(&self, band: Band<'_>, table: Option<&Table>) {
+    fn convert_pixels(&self, band: Band<'_>, table: Option<Table<'_>>) {
         let mut lookup = table.map(|table| TileLookup::new(self, table));
         let (width, last_row) = (self.source.width(), self.field.rows(self.source.height()) - 1);
         let mut unpacker = Unpacker::new(self.source, &self.pass.source, self.field, self.taps);

@@ -1,5 +1,5 @@
-//! The operations that portable SIMD lacks: table look-ups, a fast inverse square root, a
-//! fixed-point product and prefetching. This is the only code that calls intrinsics.
+//! The operations that portable SIMD lacks: table look-ups, a fast inverse square root, two
+//! integer products and prefetching. This is the only code that calls intrinsics.
 //!
 //! Gather instructions are slow on most processors, so entries are loaded whole and transposed.
 
@@ -148,6 +148,30 @@ pub(super) fn fixed_point_product<S: Simd>(a: S::i16s, b: S::i16s) -> S::i16s {
     })
 }
 
+/// For each pair of bytes, the sum of the products of unsigned `weights` and signed `values`. It
+/// must fit in 16 bits.
+#[inline(always)]
+pub(super) fn byte_dot_product<S: Simd>(weights: S::i16s, values: S::i16s) -> S::i16s {
+    let simd = weights.token();
+    #[cfg(target_arch = "x86_64")]
+    {
+        let (a, b) = (weights.as_slice(), values.as_slice());
+        if const { S::i16s::LEN == 32 } {
+            let avx512 = simd.level().as_avx512().expect(LANES_TELL_THE_LEVEL);
+            return S::i16s::from_slice(simd, &x86::byte_dot_product_32(avx512, a, b));
+        } else if const { S::i16s::LEN == 16 } {
+            let avx2 = simd.level().as_avx2().expect(LANES_TELL_THE_LEVEL);
+            return S::i16s::from_slice(simd, &x86::byte_dot_product_16(avx2, a, b));
+        } else if let Some(sse4) = simd.level().as_sse4_2() {
+            return S::i16s::from_slice(simd, &x86::byte_dot_product_8(sse4, a, b));
+        }
+    }
+    precompiled!(simd, {
+        let high_weights = (weights.bitcast::<S::u16s>() >> 8_u32).bitcast::<S::i16s>();
+        (weights & 255) * (values << 8_u32 >> 8_u32) + high_weights * (values >> 8_u32)
+    })
+}
+
 /// The level to run [`fixed_point_product`] at: AVX2 in place of AVX-512, for which it has no intrinsic.
 pub(super) fn level_for_fixed_point(level: Level) -> Level {
     #[cfg(target_arch = "x86_64")]
@@ -229,21 +253,23 @@ mod x86 {
         }
     );
 
-    kernel!(
-        #[inline(always)]
-        pub(super) fn rounded_product_8(_sse4: Sse4_2, a: &[i16], b: &[i16]) -> [i16; 8] {
-            let (a, b) = (bytemuck::cast_slice(a), bytemuck::cast_slice(b));
-            cast(_mm_mulhrs_epi16(pod_read_unaligned(a), pod_read_unaligned(b)))
-        }
-    );
-
-    kernel!(
-        #[inline(always)]
-        pub(super) fn rounded_product_16(_avx2: Avx2, a: &[i16], b: &[i16]) -> [i16; 16] {
-            let (a, b) = (bytemuck::cast_slice(a), bytemuck::cast_slice(b));
-            cast(_mm256_mulhrs_epi16(pod_read_unaligned(a), pod_read_unaligned(b)))
-        }
-    );
+    /// Defines a function of two vectors of 16-bit lanes.
+    macro_rules! product {
+        ($name:ident, $level:ident, $lanes:literal, $intrinsic:ident) => {
+            kernel!(
+                #[inline(always)]
+                pub(super) fn $name(_level: $level, a: &[i16], b: &[i16]) -> [i16; $lanes] {
+                    let (a, b) = (bytemuck::cast_slice(a), bytemuck::cast_slice(b));
+                    cast($intrinsic(pod_read_unaligned(a), pod_read_unaligned(b)))
+                }
+            );
+        };
+    }
+    product!(rounded_product_8, Sse4_2, 8, _mm_mulhrs_epi16);
+    product!(rounded_product_16, Avx2, 16, _mm256_mulhrs_epi16);
+    product!(byte_dot_product_8, Sse4_2, 8, _mm_maddubs_epi16);
+    product!(byte_dot_product_16, Avx2, 16, _mm256_maddubs_epi16);
+    product!(byte_dot_product_32, Avx512, 32, _mm512_maddubs_epi16);
 
     kernel!(
         #[inline(always)]

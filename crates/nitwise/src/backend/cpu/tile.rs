@@ -30,14 +30,13 @@ pub(super) struct Tile {
     pub(super) rows: [Row; 3],
     /// The width of each row, in pixels.
     pub(super) widths: [usize; 3],
-    /// Whether no step is skipped for a whole vector, so that how a pixel rounds does not depend on
-    /// its neighbours.
-    pub(super) is_lane_exact: bool,
+    /// For each row, a number that is positive where [`Pixels::transform_twice`] needs its second step.
+    needs: [[Run; 2]; 3],
 }
 
 impl Tile {
     pub(super) const fn new() -> Tile {
-        Tile { rows: [[[Run::ZERO; 2]; 4]; 3], widths: [0; 3], is_lane_exact: false }
+        Tile { rows: [[[Run::ZERO; 2]; 4]; 3], widths: [0; 3], needs: [[Run::ZERO; 2]; 3] }
     }
 
     pub(super) fn pairs(&self, row: usize) -> usize {
@@ -129,25 +128,25 @@ impl<S: Simd> Vectors<'_, S> {
             upcoming,
             &mut [0; 3],
             #[inline(always)]
-            move |rgb| (formula(rgb), 0),
+            move |rgb| (formula(rgb), None),
         );
     }
 
-    /// Applies `formula` to each pixel, and collects the flag that it returns for each vector in
-    /// `marks`.
+    /// Applies `formula` to each pixel, and keeps any needs that it returns. For each row, `marks`
+    /// gets a bit for each of its even and odd vectors in turn, set if a need in it is positive.
     #[inline(always)]
     fn transform_and_mark<const LINES: usize>(
         &mut self,
         Prefetch([upper, lower]): Prefetch<LINES>,
         marks: &mut [u128; 3],
-        formula: impl Fn([Lanes<S, K>; 3]) -> ([Lanes<S, K>; 3], u8),
+        formula: impl Fn([Lanes<S, K>; 3]) -> ([Lanes<S, K>; 3], Option<Lanes<S, K>>),
     ) {
         let (simd, pairs) = (self.0, [0, 1, 2].map(|row| self.2.pairs(row)));
         let linear = std::mem::replace(&mut self.1, Linear::Identity);
-        let rows = &mut self.2.rows;
+        let Tile { rows, needs, .. } = &mut *self.2;
         kernel!(simd, move || {
-            let rows = rows.iter_mut().zip(pairs).zip([upper, lower, lower]);
-            for ((([red, green, blue, _], pairs), upcoming), marks) in rows.zip(marks) {
+            for (row, [red, green, blue, _]) in rows.iter_mut().enumerate() {
+                let (pairs, upcoming) = (pairs[row], if row == 0 { upper } else { lower });
                 let mut row_marks = 0;
                 for at in starts(pairs, K / 2 * S::f32s::LEN) {
                     (0..LINES).for_each(|line| upcoming.prefetch(simd, 4 * LINES * at + 64 * line));
@@ -156,13 +155,20 @@ impl<S: Simd> Vectors<'_, S> {
                         Lanes::load(simd, green, at),
                         Lanes::load(simd, blue, at),
                     ];
-                    let ([r, g, b], bits) = formula(linear.apply(rgb));
+                    let ([r, g, b], need) = formula(linear.apply(rgb));
                     r.store(red, at);
                     g.store(green, at);
                     b.store(blue, at);
-                    row_marks |= u128::from(bits) << (2 * at / S::f32s::LEN);
+                    if let Some(need) = need {
+                        need.store(&mut needs[row], at);
+                        let mut bits = 0;
+                        for (index, need) in need.0.into_iter().enumerate() {
+                            bits |= u8::from(need.simd_gt(0.0).any_true()) << index;
+                        }
+                        row_marks |= u128::from(bits) << (2 * at / S::f32s::LEN);
+                    }
                 }
-                *marks = row_marks;
+                marks[row] = row_marks;
             }
         },);
     }
@@ -177,31 +183,29 @@ impl<S: Simd> Pixels for Vectors<'_, S> {
     }
 
     /// Marks the vectors that need `second`, since a branch on each would often be mispredicted.
+    /// Lanes that do not need it keep their values, so how a pixel rounds never depends on its neighbours.
     #[inline(always)]
     fn transform_twice(
         &mut self,
         first: impl Fn([Self::Real; 3]) -> ([Self::Real; 3], Self::Real),
         second: impl Fn([Self::Real; 3]) -> [Self::Real; 3],
     ) {
-        // For each row, a bit for each of its even and odd vectors in turn.
-        let (mut needs, always) =
-            ([0_u128; 3], if self.2.is_lane_exact { (1 << K) - 1 } else { 0 });
+        let mut marks = [0; 3];
         self.transform_and_mark(
             Prefetch::NONE,
-            &mut needs,
+            &mut marks,
             #[inline(always)]
             move |rgb| {
                 let (rgb, need) = first(rgb);
-                let mut bits = always;
-                for (index, need) in need.0.into_iter().enumerate() {
-                    bits |= u8::from(need.simd_gt(0.0).any_true()) << index;
-                }
-                (rgb, bits)
+                (rgb, Some(need))
             },
         );
-        let (simd, rows) = (self.0, &mut self.2.rows);
+        if marks == [0; 3] {
+            return;
+        }
+        let (simd, Tile { rows, needs, .. }) = (self.0, &mut *self.2);
         kernel!(simd, move || {
-            for (row, mut bits) in rows.iter_mut().zip(needs) {
+            for ((row, needs), mut bits) in rows.iter_mut().zip(&*needs).zip(marks) {
                 while bits != 0 {
                     // Vectors are taken in pairs, so an odd one out is computed twice.
                     let first = bits.trailing_zeros() as usize;
@@ -222,7 +226,9 @@ impl<S: Simd> Pixels for Vectors<'_, S> {
                     }
                     for (lanes, runs) in second(rgb).into_iter().zip(&mut *row) {
                         for (vector, (parity, start)) in lanes.0.into_iter().zip(places) {
-                            store::<S>(vector, &mut runs[parity].0, start);
+                            let is_needed = load(simd, &needs[parity].0, start).simd_gt(0.0);
+                            let kept = load(simd, &runs[parity].0, start);
+                            store::<S>(is_needed.select(vector, kept), &mut runs[parity].0, start);
                         }
                     }
                 }

@@ -4,7 +4,9 @@ use fearless_simd::prelude::*;
 
 use super::Codes;
 use super::span::{self, BLOCKS, CHUNK, Chunk, Reader, Span, Upcoming, Writer};
-use super::table::{self, CHROMA_UNIT, ChromaSum, RESULT_UNIT, Table};
+use super::table::{
+    self, CHROMA_UNIT, ChromaFraction, ChromaSum, LumaFraction, RESULT_UNIT, Table,
+};
 use crate::backend::cpu::PassContext;
 use crate::backend::cpu::rows::Band;
 use crate::backend::cpu::tile::{self, PAIRS, Prefetch, Tile, kernel, vector_starts};
@@ -15,7 +17,7 @@ type Misses = [u64; BLOCKS / CHUNK];
 pub(in crate::backend::cpu) fn convert_blocks<S: Simd>(
     simd: S,
     context: &PassContext<'_>,
-    table: &Table,
+    table: Table<'_>,
     mut band: Band<'_>,
 ) {
     let (mut reader, writer) = (Reader::new(context), Writer::new(context.pass));
@@ -27,20 +29,8 @@ pub(in crate::backend::cpu) fn convert_blocks<S: Simd>(
             let written =
                 Upcoming::new(band.block_addresses(top, columns.start), context.pass.target.pixels);
             let upcoming = [reader.upcoming(top + 2, columns.start), written];
-            let (blocks, mut misses) = (columns.len().div_ceil(2), Misses::default());
-            for (misses, start) in misses.iter_mut().zip((0..blocks).step_by(CHUNK)) {
-                let chunk = source.chunk(start);
-                lookup.find_cells(simd, chunk, start, &upcoming[1]);
-                let in_span = u64::MAX >> (start + CHUNK).saturating_sub(blocks);
-                *misses = in_span
-                    & lookup.interpolate(
-                        simd,
-                        chunk,
-                        results.chunk_mut(start),
-                        start,
-                        &upcoming[0],
-                    );
-            }
+            let blocks = columns.len().div_ceil(2);
+            let misses = lookup.convert(simd, blocks, &source, &mut results, &upcoming);
             direct.convert(simd, &misses, &source, &mut results);
             writer.write(simd, &mut results, &mut band, top, columns);
         }
@@ -54,87 +44,101 @@ struct Lookup<'a> {
     columns: Chunk,
     /// The cells of the upper pixels, and of the lower.
     indices: [Chunk; 2],
-    table: &'a Table,
+    table: Table<'a>,
     /// The target's nominal black, white and extreme of chroma, in [`RESULT_UNIT`]s.
     limits: [i32; 3],
 }
 
 impl<'a> Lookup<'a> {
-    fn new(context: &PassContext<'_>, table: &'a Table) -> Lookup<'a> {
+    fn new(context: &PassContext<'_>, table: Table<'a>) -> Lookup<'a> {
         let Codes { black, white, max_chroma, .. } = Codes::new(&context.pass.target);
         let limits = [black, white, max_chroma].map(|code| (code * RESULT_UNIT) as i32);
         Lookup { columns: [[0; 2]; _], indices: [[[0; 2]; _]; 2], table, limits }
     }
 
-    fn find_cells<S: Simd>(
+    /// Converts the first `blocks` of a span, and prefetches the `upcoming` source and target.
+    fn convert<S: Simd>(
         &mut self,
         simd: S,
-        chunk: [&Chunk; 3],
-        start: usize,
-        upcoming: &Upcoming,
-    ) {
-        let Lookup { columns, indices, table, .. } = self;
-        let table = *table;
+        blocks: usize,
+        source: &Span,
+        results: &mut Span,
+        upcoming: &[Upcoming; 2],
+    ) -> Misses {
+        let (table, limits) = (self.table, self.limits);
+        let Lookup { columns, indices, .. } = self;
         kernel!(simd, move || {
-            for at in span::vector_starts::<S>() {
-                span::store::<S>(table::column::<S>(span::load(simd, chunk, at)[2]), columns, at);
-            }
-            let columns = std::hint::black_box(&*columns);
-            for at in span::vector_starts::<S>() {
-                upcoming.prefetch_share(simd, start, at);
-                let [upper, lower, chroma] = span::load(simd, chunk, at);
-                let entry = table.entries(simd, &columns[at..][..S::u32s::LEN]);
-                span::store::<S>(table::indices::<S>(entry, chroma, upper), &mut indices[0], at);
-                span::store::<S>(table::indices::<S>(entry, chroma, lower), &mut indices[1], at);
-            }
-        });
-    }
-
-    /// Returns a bit for each block that met an unusable cell.
-    fn interpolate<S: Simd>(
-        &self,
-        simd: S,
-        chunk: [&Chunk; 3],
-        results: [&mut Chunk; 3],
-        start: usize,
-        upcoming: &Upcoming,
-    ) -> u64 {
-        let ([_, _, max_chroma], [upper_results, lower_results, chroma_results]) =
-            (self.limits, results);
-        kernel!(simd, move || {
-            let mut misses = 0;
-            for at in span::vector_starts::<S>() {
-                upcoming.prefetch_share(simd, start, at);
-                let [upper, lower, chroma] = span::load(simd, chunk, at);
-                let (duv, mut sum) = (table::chroma_fraction::<S>(chroma), ChromaSum::new(simd));
-                span::store::<S>(self.row(0, at, upper, duv, &mut sum), upper_results, at);
-                span::store::<S>(self.row(1, at, lower, duv, &mut sum), lower_results, at);
-                let chroma = sum.total(duv).max(-max_chroma as i16).min(max_chroma as i16);
-                span::store::<S>((chroma ^ i16::MIN).bitcast(), chroma_results, at);
-                misses |= sum.misses().to_bitmask() << at;
+            let mut misses = Misses::default();
+            for (misses, start) in misses.iter_mut().zip((0..blocks).step_by(CHUNK)) {
+                let count = (blocks - start).min(CHUNK);
+                let chunk = Blocks { simd, table, source: source.chunk(start), start, count };
+                chunk.find_cells(columns, indices, &upcoming[1]);
+                *misses =
+                    chunk.interpolate(indices, limits, results.chunk_mut(start), &upcoming[0]);
             }
             misses
         })
     }
+}
 
-    /// The luma of one row of a vector of blocks. Its chroma is added to `sum`.
+/// The `count` blocks from `start` in a span.
+#[derive(Clone, Copy)]
+struct Blocks<'a, S> {
+    simd: S,
+    table: Table<'a>,
+    source: [&'a Chunk; 3],
+    start: usize,
+    count: usize,
+}
+
+impl<S: Simd> Blocks<'_, S> {
     #[inline(always)]
-    fn row<S: Simd>(
+    fn find_cells(&self, columns: &mut Chunk, indices: &mut [Chunk; 2], upcoming: &Upcoming) {
+        let Blocks { simd, table, source, start, .. } = *self;
+        for at in span::vector_starts::<S>() {
+            span::store::<S>(table::column::<S>(span::load(simd, source, at)[2]), columns, at);
+        }
+        let columns = std::hint::black_box(&*columns);
+        for at in span::vector_starts::<S>() {
+            upcoming.prefetch_share(simd, start, at);
+            let [upper, lower, chroma] = span::load(simd, source, at);
+            let entry = table.entries(simd, &columns[at..][..S::u32s::LEN]);
+            span::store::<S>(table::indices::<S>(entry, chroma, upper), &mut indices[0], at);
+            span::store::<S>(table::indices::<S>(entry, chroma, lower), &mut indices[1], at);
+        }
+    }
+
+    /// Returns a bit for each block that met an unusable cell.
+    #[inline(always)]
+    fn interpolate(
         &self,
-        row: usize,
-        at: usize,
-        luma: S::u16s,
-        duv: S::i16s,
-        sum: &mut ChromaSum<S>,
-    ) -> S::u16s {
-        let (indices, [black, white, _]) = (&self.indices[row][at..][..S::u32s::LEN], self.limits);
-        let [even_dy, odd_dy] = table::duplicated::<S>(table::luma_fraction::<S>(luma));
-        let cells = self.table.cells(luma.token(), indices, 0);
-        sum.add(&cells, even_dy);
-        let even = cells.luma(even_dy, duv).max(black).min(white);
-        let cells = self.table.cells(luma.token(), indices, 1);
-        sum.add(&cells, odd_dy);
-        (even | cells.luma(odd_dy, duv).max(black).min(white) << 16_u32).bitcast()
+        indices: &[Chunk; 2],
+        [black, white, max_chroma]: [i32; 3],
+        [upper_results, lower_results, chroma_results]: [&mut Chunk; 3],
+        upcoming: &Upcoming,
+    ) -> u64 {
+        let (Blocks { simd, table, source, start, count }, mut misses) = (*self, 0);
+        for at in span::vector_starts::<S>().take(count.div_ceil(S::u32s::LEN)) {
+            upcoming.prefetch_share(simd, start, at);
+            let [upper, lower, chroma] = span::load(simd, source, at);
+            let (duv, mut sum) = (ChromaFraction::new(chroma), ChromaSum::new(simd));
+            macro_rules! pixels {
+                ($luma:expr, $row:literal, $parity:literal) => {{
+                    let cells = table.cells(simd, &indices[$row][at..][..S::u32s::LEN], $parity);
+                    let dy = LumaFraction::new($luma, $parity);
+                    sum.add(&cells, dy, duv);
+                    cells.luma(dy, duv).max(black).min(white)
+                }};
+            }
+            let upper = pixels!(upper, 0, 0) | pixels!(upper, 0, 1) << 16_u32;
+            span::store::<S>(upper.bitcast(), upper_results, at);
+            let lower = pixels!(lower, 1, 0) | pixels!(lower, 1, 1) << 16_u32;
+            span::store::<S>(lower.bitcast(), lower_results, at);
+            let chroma = sum.total().max(-max_chroma as i16).min(max_chroma as i16);
+            span::store::<S>((chroma ^ i16::MIN).bitcast(), chroma_results, at);
+            misses |= sum.misses().to_bitmask() << at;
+        }
+        misses & u64::MAX >> (CHUNK - count)
     }
 }
 
@@ -180,10 +184,7 @@ impl<'a> Direct<'a> {
         source: &Span,
         results: &mut Span,
     ) {
-        // Lanes can affect how their neighbours round, so none may be left from another span.
-        let (padded, last) = (count.next_multiple_of(S::u32s::LEN), self.places[count - 1]);
-        self.places[count..padded].fill(last);
-        for (index, &place) in self.places[..padded].iter().enumerate() {
+        for (index, &place) in self.places[..count].iter().enumerate() {
             for (pairs, row) in self.pairs.iter_mut().zip(&source.0) {
                 pairs[index] = bytemuck::cast(row[usize::from(place) % BLOCKS]);
             }

@@ -32,11 +32,7 @@ impl Cache {
     }
 
     /// Fills whichever layers of `columns` are missing. They must fit in a table.
-    pub(super) fn fill(
-        &mut self,
-        context: &PassContext<'_>,
-        columns: impl Iterator<Item = Column>,
-    ) {
+    pub(super) fn fill(&mut self, context: &PassContext<'_>, columns: &[Column]) {
         let lattice = Lattice::new(context);
         // At worst, each layer is alone, and needs another to give its upper corners.
         let has_room = self.places.len() + 2 * MAX_LAYERS <= CAPACITY;
@@ -48,7 +44,7 @@ impl Cache {
             context.pass.ops.clone_into(&mut self.ops);
         }
         let filled = self.places.len();
-        columns.for_each(|column| self.reserve(&column));
+        columns.iter().for_each(|column| self.reserve(column));
         fill::fill(
             context,
             lattice,
@@ -57,7 +53,7 @@ impl Cache {
         );
     }
 
-    fn reserve(&mut self, Column { index: column, levels }: &Column) {
+    fn reserve(&mut self, Column { index: column, levels, .. }: &Column) {
         let mut follows_missing = false;
         for level in levels.start..=levels.end {
             let slot =

@@ -70,7 +70,7 @@ pub(super) fn fill(
     layers: &mut [Layer],
 ) {
     let (cpu, batches) = (context.cpu, layers.len().div_ceil(BATCH));
-    if cpu.threads() > 1 && batches >= 2 * MIN_BATCHES {
+    if cpu.threads.count() > 1 && batches >= 2 * MIN_BATCHES {
         let (first, second) = layers.split_at_mut(batches / 2 * BATCH);
         let rest = &places[first.len()..];
         rayon::join(
@@ -79,7 +79,7 @@ pub(super) fn fill(
         );
         return;
     }
-    let mut tile = Tile { is_lane_exact: true, ..Tile::new() };
+    let mut tile = Tile::new();
     for (index, layers) in layers.chunks_mut(BATCH).enumerate() {
         let batch = Batch::new(&places[index * BATCH..]);
         dispatch!(cpu.level, simd => lattice.fill(simd, &cpu.program, &batch, &mut tile, layers));

@@ -21,7 +21,9 @@ mod table;
 pub(super) use self::blocks::convert_blocks;
 use self::cache::Cache;
 pub(super) use self::pixels::TileLookup;
+use self::survey::{Column, Survey};
 pub(super) use self::table::Table;
+use self::table::{COLUMNS, TableBuilder};
 use super::PassContext;
 use crate::plan::{Op, Pass};
 use crate::{Format, Matrix, Range};
@@ -46,8 +48,9 @@ pub(super) fn suits(pass: &Pass<'_>) -> bool {
 
 /// The memory of this path, which all threads share: under 6 MiB, touched only as it is used.
 pub(super) struct CellTables {
+    columns: Vec<Column>,
     cache: Cache,
-    table: Table,
+    builder: TableBuilder,
 }
 
 impl std::fmt::Debug for CellTables {
@@ -58,20 +61,28 @@ impl std::fmt::Debug for CellTables {
 
 impl CellTables {
     pub(super) fn new() -> CellTables {
-        CellTables { cache: Cache::new(), table: Table::new() }
+        CellTables {
+            columns: Vec::with_capacity(COLUMNS),
+            cache: Cache::new(),
+            builder: TableBuilder::new(),
+        }
     }
 
     /// The table for one field, or `None` if running the program on every pixel is faster, as it is
     /// for coloured noise and for tiny frames.
-    pub(super) fn prepare(&mut self, context: &PassContext<'_>) -> Option<&Table> {
-        let survey = survey::survey(context);
-        let columns = survey.choose_columns()?;
-        self.cache.fill(context, columns.clone());
-        self.table.clear();
-        for column in columns {
-            self.table.add_column(column.index, column.levels.start, self.cache.layers(&column));
+    pub(super) fn prepare(&mut self, context: &PassContext<'_>) -> Option<Table<'_>> {
+        let mut survey = Survey::EMPTY;
+        survey.add_frame(context);
+        survey.choose_columns(&mut self.columns);
+        if self.columns.is_empty() {
+            return None;
         }
-        Some(&self.table)
+        self.cache.fill(context, &self.columns);
+        self.builder.clear();
+        for column in &self.columns {
+            self.builder.add_column(column.index, column.levels.start, self.cache.layers(column));
+        }
+        Some(self.builder.table())
     }
 }
 

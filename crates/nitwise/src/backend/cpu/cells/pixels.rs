@@ -5,7 +5,9 @@ use fearless_simd::prelude::*;
 
 use super::Codes;
 use super::span::{self, CHUNK, Chunk};
-use super::table::{self, CELL_UNIT, CHROMA_UNIT, ChromaSum, RESULT_UNIT, Table};
+use super::table::{
+    self, CELL_UNIT, CHROMA_UNIT, ChromaFraction, ChromaSum, LumaFraction, RESULT_UNIT, Table,
+};
 use crate::backend::cpu::PassContext;
 use crate::backend::cpu::program::Program;
 use crate::backend::cpu::tile::{PAIRS, Prefetch, Tile, kernel, load, store};
@@ -15,7 +17,7 @@ type Pixels<'a> = [&'a mut [f32; CHUNK]; 3];
 
 /// Stands in for [`Program::run`].
 pub(in crate::backend::cpu) struct TileLookup<'a> {
-    table: &'a Table,
+    table: Table<'a>,
     program: &'a Program,
     source: Codes,
     target: Codes,
@@ -30,7 +32,7 @@ pub(in crate::backend::cpu) struct TileLookup<'a> {
 impl<'a> TileLookup<'a> {
     pub(in crate::backend::cpu) fn new(
         context: &PassContext<'a>,
-        table: &'a Table,
+        table: Table<'a>,
     ) -> TileLookup<'a> {
         let [source, target] =
             [context.pass.source, context.pass.target].map(|format| Codes::new(&format));
@@ -40,7 +42,7 @@ impl<'a> TileLookup<'a> {
             source,
             target,
             scratch: [[[0; 2]; _]; 3],
-            misses: Tile { is_lane_exact: true, ..Tile::new() },
+            misses: Tile::new(),
             places: [[0; 2]; _],
         }
     }
@@ -135,12 +137,12 @@ impl<'a> TileLookup<'a> {
         let ([lumas, chromas, indices], limit) = (&self.scratch, (max_chroma * CELL_UNIT) as i16);
         for at in span::vector_starts::<S>() {
             let [luma, chroma, _] = span::load(simd, [lumas, chromas, indices], at);
-            let (dy, duv) = (table::luma_fraction::<S>(luma), table::chroma_fraction::<S>(chroma));
+            let (dy, duv) = (LumaFraction::<S>::new(luma, 0), ChromaFraction::new(chroma));
             let (cells, mut sum) =
                 (self.table.cells(simd, &indices[at..][..S::u32s::LEN], 0), ChromaSum::new(simd));
-            sum.add(&cells, dy);
+            sum.add(&cells, dy, duv);
             let luma = cells.luma(dy, duv).to_float::<S::f32s>().mul_add(1.0 / RESULT_UNIT, -black);
-            let chroma = sum.total(duv).max(-limit).min(limit).bitcast::<S::i32s>();
+            let chroma = sum.total().max(-limit).min(limit).bitcast::<S::i32s>();
             let results = [
                 luma.max(0.0).min(white - black),
                 (chroma << 16_u32 >> 16_u32).to_float::<S::f32s>() * (1.0 / CELL_UNIT),

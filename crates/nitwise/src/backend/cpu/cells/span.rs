@@ -110,7 +110,11 @@ pub(super) struct Reader<'a> {
     chroma_width: usize,
     /// On each axis, which neighbour is mixed in, and its weight in eighths.
     neighbours: [Option<(isize, u16)>; 2],
-    scratch: [Pairs; 2],
+    /// A row of chroma with one more sample on the side that is mixed in.
+    widened: [[u16; 2]; BLOCKS + 1],
+    /// The last even and odd rows of chroma that were read to be mixed vertically, each with its
+    /// number and its first column. The next row of blocks needs one of them again.
+    recent: [(Option<(usize, usize)>, Pairs); 2],
 }
 
 impl<'a> Reader<'a> {
@@ -124,7 +128,8 @@ impl<'a> Reader<'a> {
             neighbours: context
                 .taps
                 .map(|taps| taps.block_neighbour().filter(|_| keeps_chroma).map(in_eighths)),
-            scratch: [[[0; 2]; BLOCKS]; 2],
+            widened: [[0; 2]; _],
+            recent: [(None, [[0; 2]; _]); 2],
         }
     }
 
@@ -160,19 +165,26 @@ impl<'a> Reader<'a> {
         let (row, first, count) = (self.chroma_row(top), columns.start / 2, width.div_ceil(2));
         let source =
             ChromaRows { planes: &self.planes, pixels: self.pixels, width: self.chroma_width };
-        let [other_row, beside] = self.scratch.each_mut().map(|pairs| &mut pairs[..count]);
-        let mut read_row = |row: usize, pairs: &mut [[u16; 2]]| {
-            source.read(simd, row, first, pairs);
-            if let Some((side, eighths)) = self.neighbours[0] {
-                source.read_beside(simd, row, first, side, beside);
-                mix(simd, pairs, beside, eighths);
+        let mut read_row = |row: usize, pairs: &mut [[u16; 2]]| match self.neighbours[0] {
+            None => source.read(simd, row, first, pairs),
+            Some((side, eighths)) => {
+                let widened = &mut self.widened[..=count];
+                source.read_widened(simd, row, first, side, widened);
+                let [own, other] = [side < 0, side > 0].map(|skips| &widened[usize::from(skips)..]);
+                mix(simd, [own, other], eighths, pairs);
             }
         };
-        read_row(row, &mut chroma[..count]);
-        if let Some((side, eighths)) = self.neighbours[1] {
-            read_row(row.saturating_add_signed(side), other_row);
-            mix(simd, &mut chroma[..count], other_row, eighths);
+        let Some((side, eighths)) = self.neighbours[1] else {
+            return read_row(row, &mut chroma[..count]);
+        };
+        let rows = [row, row.saturating_add_signed(side)];
+        for row in rows {
+            let (place, pairs) = &mut self.recent[row % 2];
+            if place.replace((row, first)) != Some((row, first)) {
+                read_row(row, &mut pairs[..count]);
+            }
         }
+        mix(simd, rows.map(|row| &self.recent[row % 2].1[..]), eighths, &mut chroma[..count]);
     }
 }
 
@@ -219,8 +231,8 @@ impl ChromaRows<'_> {
         });
     }
 
-    /// As [`read`](Self::read), one column to the given `side`. The edge repeats.
-    fn read_beside<S: Simd>(
+    /// As [`read`](Self::read), with one more column on the given `side`. The edge repeats.
+    fn read_widened<S: Simd>(
         &self,
         simd: S,
         row: usize,
@@ -228,15 +240,13 @@ impl ChromaRows<'_> {
         side: isize,
         pairs: &mut [[u16; 2]],
     ) {
-        let (last, column) = (pairs.len() - 1, |at: usize| {
-            (first + at).saturating_add_signed(side).min(self.width - 1)
-        });
+        let count = pairs.len() - 1;
         if side < 0 {
-            self.read(simd, row, column(0), &mut pairs[..1]);
+            self.read(simd, row, first.saturating_sub(1), &mut pairs[..1]);
             self.read(simd, row, first, &mut pairs[1..]);
         } else {
-            self.read(simd, row, column(0), &mut pairs[..last]);
-            self.read(simd, row, column(last), &mut pairs[last..]);
+            self.read(simd, row, first, &mut pairs[..count]);
+            self.read(simd, row, (first + count).min(self.width - 1), &mut pairs[count..]);
         }
     }
 }
@@ -248,10 +258,11 @@ fn swap_if_cr_is_first(pixels: PixelFormat, pairs: &mut [[u16; 2]]) {
     }
 }
 
-fn mix<S: Simd>(simd: S, own: &mut [[u16; 2]], other: &[[u16; 2]], eighths: u16) {
+fn mix<S: Simd>(simd: S, [own, other]: [&[[u16; 2]]; 2], eighths: u16, mixed: &mut [[u16; 2]]) {
     kernel!(simd, move || {
-        for (own, other) in own.as_flattened_mut().iter_mut().zip(other.as_flattened()) {
-            *own = (*own >> 3)
+        let samples = own.as_flattened().iter().zip(other.as_flattened());
+        for (mixed, (own, other)) in mixed.as_flattened_mut().iter_mut().zip(samples) {
+            *mixed = (own >> 3)
                 .wrapping_mul(8 - eighths)
                 .wrapping_add((other >> 3).wrapping_mul(eighths));
         }

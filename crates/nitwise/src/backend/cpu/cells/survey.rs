@@ -10,9 +10,10 @@ use super::span::{self, CHUNK, Reader, Span, Upcoming};
 use super::table::{self, CELL_LUMA, COLUMNS, LEVELS, MAX_LAYERS};
 use crate::backend::cpu::PassContext;
 use crate::backend::cpu::tile::kernel;
+use crate::measure::FrameStats;
 
-/// About this many rows of blocks are surveyed, but no fewer than one in 16 nor more than one in 4.
-const ROWS: usize = 45;
+/// No more than one row of blocks in this many is surveyed.
+const MIN_ROW_STEP: usize = 4;
 /// One block in this many of those rows is counted.
 const BLOCK_STEP: usize = 2;
 /// A layer is expected to serve this many frames before the plan changes.
@@ -26,34 +27,38 @@ const MIN_COVERAGE: f32 = 0.6;
 pub(super) struct Column {
     pub(super) index: usize,
     pub(super) levels: Range<usize>,
+    /// About how many of the frame's pixels fall in it.
+    pixels: usize,
+}
+
+impl Column {
+    /// The layers that it takes, with its end.
+    fn layers(&self) -> usize {
+        self.levels.len() + 1
+    }
 }
 
 /// The samples that fell in one column.
 #[derive(Clone, Copy)]
 struct Usage {
     count: u32,
-    lowest: u8,
-    highest: u8,
+    /// A bit for each level.
+    levels: u64,
 }
 
 impl Usage {
-    const NONE: Usage = Usage { count: 0, lowest: u8::MAX, highest: 0 };
+    const NONE: Usage = Usage { count: 0, levels: 0 };
 
     #[inline(always)]
     fn add(&mut self, other: Usage) {
         self.count += other.count;
-        self.lowest = self.lowest.min(other.lowest);
-        self.highest = self.highest.max(other.highest);
+        self.levels |= other.levels;
     }
 
     /// One more level on each side takes in most of the pixels that were not sampled.
     fn levels(&self) -> Range<usize> {
-        usize::from(self.lowest).saturating_sub(1)..LEVELS.min(usize::from(self.highest) + 2)
-    }
-
-    /// The layers that the column takes, with its end.
-    fn layers(&self) -> usize {
-        self.levels().len() + 1
+        let (lowest, highest) = (self.levels.trailing_zeros(), self.levels.ilog2());
+        (lowest as usize).saturating_sub(1)..LEVELS.min(highest as usize + 2)
     }
 }
 
@@ -64,15 +69,17 @@ pub(super) struct Survey {
     row_step: usize,
 }
 
-pub(super) fn survey(context: &PassContext<'_>) -> Survey {
-    let rows = context.field.rows(context.source.height()) / 2;
-    let row_step = (rows / ROWS).clamp(4, 16);
-    let add = |survey: &mut Survey, rows| dispatch!(context.cpu.level, simd => survey.count(simd, context, rows));
-    let empty = Survey { columns: [Usage::NONE; _], row_step };
-    context.cpu.fold(0..rows / row_step, empty, add, Survey::merge)
-}
-
 impl Survey {
+    pub(super) const EMPTY: Survey = Survey { columns: [Usage::NONE; _], row_step: 0 };
+
+    /// Adds a frame to an empty survey, which is too large to return.
+    pub(super) fn add_frame(&mut self, context: &PassContext<'_>) {
+        let rows = context.field.rows(context.source.height()) / 2;
+        self.row_step = FrameStats::step(context.source.width(), 2 * rows).max(MIN_ROW_STEP);
+        let add = |survey: &mut Survey, rows| dispatch!(context.cpu.level, simd => survey.count(simd, context, rows));
+        context.cpu.threads.fold(0..rows / self.row_step, self, add, Survey::merge);
+    }
+
     fn merge(&mut self, other: &Survey) {
         self.columns.iter_mut().zip(&other.columns).for_each(|(usage, other)| usage.add(*other));
     }
@@ -80,9 +87,11 @@ impl Survey {
     fn count<S: Simd>(&mut self, simd: S, context: &PassContext<'_>, rows: Range<usize>) {
         let (mut reader, mut span) = (Reader::new(context), Span::new());
         for row in rows {
-            // The rows are staggered, so that a regular pattern is not missed.
-            let [top, next] = [row, row + 1]
-                .map(|row| 2 * (row * self.row_step + ((row * 633 % 1024 * self.row_step) >> 10)));
+            // One of each two rows that measuring has just brought into the cache, and not always
+            // the first, so that a regular pattern is not missed.
+            let line = |row: usize| 2 * row + row * 633 % 1024 / 512;
+            let [top, next] =
+                [row, row + 1].map(|row| FrameStats::row(line(row), self.row_step) & !1);
             for columns in span::split(context.source.width()) {
                 reader.read(simd, top, columns.clone(), &mut span);
                 let (blocks, upcoming) =
@@ -126,37 +135,32 @@ impl Survey {
         }
         for sample in samples[..blocks].iter().step_by(BLOCK_STEP) {
             let [lowest, highest, ..] = sample.to_le_bytes();
-            self.columns[(sample >> 16) as usize % COLUMNS].add(Usage {
-                count: 1,
-                lowest,
-                highest,
-            });
+            let levels = 1 << (lowest % LEVELS as u8) | 1 << (highest % LEVELS as u8);
+            self.columns[(sample >> 16) as usize % COLUMNS].add(Usage { count: 1, levels });
         }
     }
 
-    /// The columns that cost less to fill than their pixels would to convert, or if those are too
-    /// many, the best of them. It is `None` if they hold too little of the frame.
-    pub(super) fn choose_columns(&self) -> Option<impl Iterator<Item = Column> + Clone> {
-        let first = self.columns.iter().position(|usage| usage.count > 0)?;
-        let last = self.columns.iter().rposition(|usage| usage.count > 0)?;
-        let pixels = |usage: &Usage| usage.count as usize * 4 * BLOCK_STEP * self.row_step;
-        let used =
-            self.columns[first..=last].iter().zip(first..).filter(|(usage, _)| usage.count > 0);
-        let total: usize = used.clone().map(|(usage, _)| pixels(usage)).sum();
+    /// Lists the columns that cost less to fill than their pixels would to convert, or if those are
+    /// too many, the best of them. The list is empty if they hold too little of the frame.
+    pub(super) fn choose_columns(&self, chosen: &mut Vec<Column>) {
+        let used = self.columns.iter().enumerate().filter(|(_, usage)| usage.count > 0);
+        chosen.clear();
+        chosen.extend(used.map(|(index, usage)| Column {
+            index,
+            levels: usage.levels(),
+            pixels: usage.count as usize * 4 * BLOCK_STEP * self.row_step,
+        }));
+        let pixels = |columns: &[Column]| columns.iter().map(|column| column.pixels).sum::<usize>();
+        let total = pixels(chosen);
         let max_layers = (total / (PIXELS_PER_POINT * POINTS_PER_LAYER)).min(MAX_LAYERS - 1);
 
         let mut pixels_per_layer = POINTS_PER_LAYER / FRAMES_PER_FILL;
         loop {
-            let chosen = used
-                .clone()
-                .filter(move |(usage, _)| pixels(usage) >= usage.layers() * pixels_per_layer);
-            let (covered, layers) = chosen.clone().fold((0, 0), |(covered, layers), (usage, _)| {
-                (covered + pixels(usage), layers + usage.layers())
-            });
-            if (covered as f32) < MIN_COVERAGE * total as f32 {
-                return None;
-            } else if layers <= max_layers {
-                return Some(chosen.map(|(usage, index)| Column { index, levels: usage.levels() }));
+            chosen.retain(|column| column.pixels >= column.layers() * pixels_per_layer);
+            if (pixels(chosen) as f32) < MIN_COVERAGE * total as f32 {
+                return chosen.clear();
+            } else if chosen.iter().map(Column::layers).sum::<usize>() <= max_layers {
+                return;
             }
             pixels_per_layer += pixels_per_layer / 4;
         }

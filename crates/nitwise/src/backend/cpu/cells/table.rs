@@ -41,8 +41,8 @@ const UNUSABLE_LAYER: Layer = [[f32::from_bits(UNUSABLE as u32), 0.0, 0.0, 0.0];
 
 pub(super) type Layer = [Entry; LAYER_CELLS];
 
-/// The cells that one frame needs.
-pub(in crate::backend::cpu) struct Table {
+/// The memory of a [`Table`].
+pub(super) struct TableBuilder {
     /// For each column: its first cell in 16 bits, then its lowest level and its height in 8 each.
     /// Only the first [`COLUMNS`] are used, but with this length an index needs no bounds check.
     directory: Box<[u32; 1 << 16]>,
@@ -51,9 +51,9 @@ pub(in crate::backend::cpu) struct Table {
     layers: usize,
 }
 
-impl Table {
-    pub(super) fn new() -> Table {
-        Table { directory: bytemuck::zeroed_box(), cells: bytemuck::zeroed_box(), layers: 0 }
+impl TableBuilder {
+    pub(super) fn new() -> TableBuilder {
+        TableBuilder { directory: bytemuck::zeroed_box(), cells: bytemuck::zeroed_box(), layers: 0 }
     }
 
     /// Removes every column. They all then lead to the first layer, which is unusable.
@@ -82,9 +82,22 @@ impl Table {
         self.layers += 1;
     }
 
+    pub(super) fn table(&self) -> Table<'_> {
+        Table { directory: &self.directory, cells: &self.cells }
+    }
+}
+
+/// The cells that one frame needs. Kernels copy this, so that its addresses stay in registers.
+#[derive(Clone, Copy)]
+pub(in crate::backend::cpu) struct Table<'a> {
+    directory: &'a [u32; 1 << 16],
+    cells: &'a [Entry; 1 << 16],
+}
+
+impl Table<'_> {
     /// The directory's entries for a vector's worth of [`column`]s.
     #[inline(always)]
-    pub(super) fn entries<S: Simd>(&self, simd: S, columns: &[[u16; 2]]) -> S::u32s {
+    pub(super) fn entries<S: Simd>(self, simd: S, columns: &[[u16; 2]]) -> S::u32s {
         S::u32s::from_fn(
             simd,
             #[inline(always)]
@@ -94,7 +107,7 @@ impl Table {
 
     /// The cells at the first or the second of a vector's worth of [`indices`].
     #[inline(always)]
-    pub(super) fn cells<S: Simd>(&self, simd: S, indices: &[[u16; 2]], parity: usize) -> Cells<S> {
+    pub(super) fn cells<S: Simd>(self, simd: S, indices: &[[u16; 2]], parity: usize) -> Cells<S> {
         let [luma, chroma, mixed_slopes, chroma_slopes] = native::columns(
             simd,
             #[inline(always)]
@@ -115,21 +128,15 @@ fn pair<S: Simd>(simd: S, low: u16, high: u16) -> S::i16s {
     S::u32s::splat(simd, u32::from(low) | u32::from(high) << 16).bitcast()
 }
 
-/// The first of each pair of 16-bit lanes in both, and the second in both.
+/// Rearranges the four bytes of each pair of 16-bit lanes.
 #[inline(always)]
-pub(super) fn duplicated<S: Simd>(pairs: S::i16s) -> [S::i16s; 2] {
-    let shuffle = |first: usize| {
-        S::u8s::from_fn(
-            pairs.token(),
-            #[inline(always)]
-            |byte| ((byte & 12) + first + byte % 2) as u8,
-        )
-    };
-    let bytes = pairs.bitcast::<S::u8s>();
-    [
-        bytes.swizzle_dyn_within_blocks(shuffle(0)).bitcast(),
-        bytes.swizzle_dyn_within_blocks(shuffle(2)).bitcast(),
-    ]
+fn shuffled<S: Simd>(pairs: S::u16s, order: [usize; 4]) -> S::u16s {
+    let indices = S::u8s::from_fn(
+        pairs.token(),
+        #[inline(always)]
+        |byte| ((byte & 12) + order[byte % 4]) as u8,
+    );
+    pairs.bitcast::<S::u8s>().swizzle_dyn_within_blocks(indices).bitcast()
 }
 
 /// The column of each pair of Cb and Cr, in the first lane of the pair.
@@ -144,23 +151,47 @@ pub(super) fn column<S: Simd>(chroma: S::u16s) -> S::u16s {
 pub(super) fn indices<S: Simd>(entry: S::u32s, chroma: S::u16s, luma: S::u16s) -> S::u16s {
     let cell = ((chroma >> CELL_SHIFT) & (SIDE as u16 - 1)).bitcast::<S::i16s>();
     let cell = cell.pairwise_dot_product(pair(entry.token(), SIDE as u16, 1));
-    let [first, range] = duplicated::<S>((entry | cell.bitcast::<S::u32s>()).bitcast());
-    let (first, range) = (first.bitcast::<S::u16s>(), range.bitcast::<S::u16s>());
+    let entry = (entry | cell.bitcast::<S::u32s>()).bitcast();
+    let (first, range) = (shuffled::<S>(entry, [0, 1, 0, 1]), shuffled::<S>(entry, [2, 3, 2, 3]));
     // A level below the lowest wraps, and so reaches the column's end too.
     let above_lowest = ((luma >> CELL_LUMA.ilog2()) - (range & 255)).min(range >> 8_u32);
     first + (above_lowest << LAYER_CELLS.ilog2())
 }
 
-/// How far each luma is into its cell, in 16ths.
-#[inline(always)]
-pub(super) fn luma_fraction<S: Simd>(luma: S::u16s) -> S::i16s {
-    (luma & (CELL_LUMA as u16 - 1)).bitcast()
+/// How far a vector of pixels is into its cells along luma, in 16ths.
+#[derive(Clone, Copy)]
+pub(super) struct LumaFraction<S: Simd>(
+    /// It is in the high byte of both lanes of each pair.
+    S::i16s,
+);
+
+impl<S: Simd> LumaFraction<S> {
+    /// That of the first, or the second, of each pair of `luma`.
+    #[inline(always)]
+    pub(super) fn new(luma: S::u16s, parity: usize) -> Self {
+        let (fractions, zero) = (luma & (CELL_LUMA as u16 - 1), 1);
+        LumaFraction(shuffled::<S>(fractions, [zero, 2 * parity, zero, 2 * parity]).bitcast())
+    }
 }
 
-/// How far each Cb and Cr is into its cell, in 32nds.
-#[inline(always)]
-pub(super) fn chroma_fraction<S: Simd>(chroma: S::u16s) -> S::i16s {
-    ((chroma >> (CELL_SHIFT - 5)) & 31).bitcast()
+/// How far a vector of pixels is into its cells along Cb and Cr, in 32nds.
+#[derive(Clone, Copy)]
+pub(super) struct ChromaFraction<S: Simd> {
+    /// Twice each, as a pair of lanes.
+    doubled: S::i16s,
+    /// As a pair of bytes, in both lanes.
+    bytes: S::i16s,
+}
+
+impl<S: Simd> ChromaFraction<S> {
+    #[inline(always)]
+    pub(super) fn new(chroma: S::u16s) -> Self {
+        let fractions = (chroma >> (CELL_SHIFT - 5)) & 31;
+        ChromaFraction {
+            doubled: (fractions + fractions).bitcast(),
+            bytes: shuffled::<S>(fractions, [0, 2, 0, 2]).bitcast(),
+        }
+    }
 }
 
 /// An affine function of a cell for one output channel, in [`CELL_UNIT`]s and as whole numbers.
@@ -186,7 +217,7 @@ pub(super) struct Cells<S: Simd> {
     chroma: S::i16s,
     /// In the low bytes, luma's slopes along Cb and Cr. In the high, Cb's and Cr's along luma.
     mixed_slopes: S::i16s,
-    /// In the high bytes, Cb's and Cr's slopes along Cb. In the low, theirs along Cr.
+    /// Cb's slopes along Cb and Cr, and then Cr's.
     chroma_slopes: S::i16s,
 }
 
@@ -207,28 +238,25 @@ impl<S: Simd> Cells<S> {
             is_usable.select(halves::<S>(y.slopes[0], y.base), unusable),
             halves::<S>(cb.base, cr.base),
             bytes::<S>([y.slopes[1], cb.slopes[0], y.slopes[2], cr.slopes[0]]),
-            bytes::<S>([cb.slopes[2], cb.slopes[1], cr.slopes[2], cr.slopes[1]]),
+            bytes::<S>([cb.slopes[1], cb.slopes[2], cr.slopes[1], cr.slopes[2]]),
         ]
     }
 
-    /// Luma, in [`RESULT_UNIT`]s. `dy` is a [`luma_fraction`] in both lanes of each pair, and `duv`
-    /// a [`chroma_fraction`].
+    /// Luma, in [`RESULT_UNIT`]s.
     #[inline(always)]
-    pub(super) fn luma(&self, dy: S::i16s, duv: S::i16s) -> S::i32s {
-        // The sum is in 2048ths of a cell's unit.
-        let simd = dy.token();
-        let along_luma =
-            self.luma.pairwise_dot_product((dy * pair(simd, 128, 0)) | pair(simd, 0, 2048));
-        (along_luma + (self.mixed_slopes << 8_u32).pairwise_dot_product(duv)) >> 9_u32
+    pub(super) fn luma(&self, dy: LumaFraction<S>, duv: ChromaFraction<S>) -> S::i32s {
+        // The sum is in 4096ths of a cell's unit.
+        let weights = dy.0.bitcast::<S::u32s>() & 0xFFFF | 4096 << 16;
+        let along_chroma = (self.mixed_slopes << 8_u32).pairwise_dot_product(duv.doubled);
+        (self.luma.pairwise_dot_product(weights.bitcast::<S::i16s>()) + along_chroma) >> 10_u32
     }
 }
 
-/// The sum of the Cb and Cr of up to four pixels that have the same source chroma.
+/// The sum of the Cb and Cr of up to four pixels.
 pub(super) struct ChromaSum<S: Simd> {
     bases: S::i16s,
     along_luma: S::i16s,
-    /// The sums of the slopes along Cb, and along Cr.
-    slopes: [S::i16s; 2],
+    along_chroma: S::i16s,
     lowest_luma: S::i32s,
 }
 
@@ -237,24 +265,21 @@ impl<S: Simd> ChromaSum<S> {
     pub(super) fn new(simd: S) -> Self {
         let zero = S::i16s::splat(simd, 0);
         let lowest_luma = S::i32s::splat(simd, i32::MAX);
-        ChromaSum { bases: zero, along_luma: zero, slopes: [zero; 2], lowest_luma }
+        ChromaSum { bases: zero, along_luma: zero, along_chroma: zero, lowest_luma }
     }
 
     #[inline(always)]
-    pub(super) fn add(&mut self, cells: &Cells<S>, dy: S::i16s) {
+    pub(super) fn add(&mut self, cells: &Cells<S>, dy: LumaFraction<S>, duv: ChromaFraction<S>) {
         self.bases += cells.chroma;
-        self.along_luma += (cells.mixed_slopes >> 8_u32) * dy;
-        self.slopes[0] += cells.chroma_slopes >> 8_u32;
-        self.slopes[1] += cells.chroma_slopes << 8_u32 >> 8_u32;
+        self.along_luma += native::byte_dot_product::<S>(dy.0, cells.mixed_slopes);
+        self.along_chroma += native::byte_dot_product::<S>(duv.bytes, cells.chroma_slopes);
         self.lowest_luma = self.lowest_luma.min(cells.luma.bitcast::<S::i32s>());
     }
 
     /// The sum in [`CELL_UNIT`]s, relative to neutral.
     #[inline(always)]
-    pub(super) fn total(&self, duv: S::i16s) -> S::i16s {
-        let [du, dv] = duplicated::<S>(duv);
-        let along_chroma = self.slopes[0] * du + self.slopes[1] * dv;
-        self.bases + (self.along_luma >> 1_u32) + (along_chroma >> 3_u32)
+    pub(super) fn total(&self) -> S::i16s {
+        self.bases + (self.along_luma >> 1_u32) + (self.along_chroma >> 3_u32)
     }
 
     /// The lanes in which a cell was unusable.

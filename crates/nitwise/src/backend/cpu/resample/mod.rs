@@ -74,8 +74,8 @@ impl Cpu {
             };
             let axes = Vec::from_iter((0..pixels.plane_count()).map(axes));
             let (planes, band) = (rows::read(source, field), Band::new(target, field));
-            let min_rows = MIN_BAND_ROWS.max(band.rows.len() / (2 * self.threads()));
-            self.for_each_band(band, min_rows, &|mut band| {
+            let min_rows = MIN_BAND_ROWS.max(band.rows.len() / (2 * self.threads.count()));
+            self.threads.for_each_band(band, min_rows, &|mut band| {
                 let mut scratch = Scratch::default();
                 for (index, (source, axes)) in planes.into_iter().zip(&axes).enumerate() {
                     resample_plane(
