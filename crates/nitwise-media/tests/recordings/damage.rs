@@ -92,8 +92,14 @@ fn salvage_goes_on_past_a_hole() {
     assert_eq!(error.hint(), Some(Hint::Salvage));
 
     let messages = damage_messages(&folder.convert("a.ts", "b.mkv", &salvage()).unwrap());
-    assert!(messages[1].contains("frames are missing between 2."), "{messages:?}");
-    assert_eq!(folder.times("b.mkv", "v").len(), folder.checksums("a.ts", "").len());
+    let (missing, span) = messages[1].split_once(" frames are missing between ").unwrap();
+    assert!(span.starts_with("2."), "{messages:?}");
+    // FFmpeg 8 drops the pictures that have lost a reference, and earlier versions garble them.
+    let (whole, damaged) = (folder.checksums("whole.ts", ""), folder.checksums("a.ts", ""));
+    let intact = damaged.iter().filter(|checksum| whole.contains(checksum)).count();
+    let saved = folder.times("b.mkv", "v").len();
+    assert!([intact, damaged.len()].contains(&saved), "{saved} of {intact} and {}", damaged.len());
+    assert_eq!(saved + missing.parse::<usize>().unwrap(), whole.len());
 }
 
 /// The log is shared, and the errors come from the decoder's own threads.
