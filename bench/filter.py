@@ -15,24 +15,27 @@ ZSCALE = (
 
 
 def filter_seconds(ffmpeg: Path, clip: str, graph: str, passes: int) -> float:
-    """The CPU time of decoding the first frames once, and of filtering them `passes` times."""
-    looped = f"trim=end_frame={FRAMES},loop={passes - 1}:{FRAMES},{graph}"
+    """The CPU time of decoding a clip once, and of filtering its frames `passes` times."""
+    looped = f"loop={passes - 1}:{FRAMES},{graph}"
     options = ["-nostdin", "-benchmark", "-filter_threads", "1", "-threads", "1", "-noautorotate"]
-    output = ["-an", "-vf", looped, "-fps_mode", "passthrough", "-f", "null", "-"]
+    output = ["-vf", looped, "-fps_mode", "passthrough", "-f", "null", "-"]
     log = subprocess.run(
         [ffmpeg, *options, "-i", clip, *output], capture_output=True, check=True
     ).stderr
     return sum(map(float, re.findall(rb"utime=([\d.]+)s stime=([\d.]+)s", log)[0]))
 
 
-def time_clip(folder: Path, clip: str) -> str:
+def time_clip(folder: Path, whole: str) -> str:
     ffmpeg, probe = folder / "ffmpeg", [str(folder / "ffprobe"), "-v", "error", "-of", "json"]
+    # With the trim filter, FFmpeg 7 would decode on for as long as the graph runs.
+    clip, cut = str(folder / "start.mp4"), ["-an", "-c", "copy", "-frames:v", str(FRAMES)]
+    subprocess.check_call([ffmpeg, "-nostdin", "-v", "error", "-y", "-i", whole, *cut, clip])
     listed = subprocess.check_output([*probe, "-select_streams", "v:0", "-show_streams", clip])
     stream = json.loads(listed)["streams"][0]
     signal = "hlg" if stream["color_transfer"] == "arib-std-b67" else "hdr10"
     if stream.get("chroma_location") == "topleft":
         signal += ",chroma=top-left"
-    decode = ["-an", "-frames:v", str(FRAMES), "-fps_mode", "passthrough", "-f", "rawvideo", "-"]
+    decode = ["-fps_mode", "passthrough", "-f", "rawvideo", "-"]
     raw = subprocess.check_output(
         [ffmpeg, "-nostdin", "-v", "error", "-noautorotate", "-i", clip, *decode]
     )
@@ -51,7 +54,7 @@ def time_clip(folder: Path, clip: str) -> str:
         ours, zscale = per_frame("nitwise", PASSES), per_frame(ZSCALE, 1)
         rounds.append((library * 1e3, ours * 1e3, zscale * 1e3, ours / library, zscale / ours))
     figures = " | ".join(f"{median(column):.2f}" for column in zip(*rounds))
-    return f"| {Path(clip).stem} | {stream['width']}x{stream['height']} | {figures} |"
+    return f"| {Path(whole).stem} | {stream['width']}x{stream['height']} | {figures} |"
 
 
 if __name__ == "__main__":
