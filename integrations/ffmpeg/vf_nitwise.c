@@ -1,4 +1,4 @@
-// The FFmpeg filter "nitwise", tested in FFmpeg 5.1 and 7.1. add-filter puts it into a source tree.
+// The FFmpeg filter "nitwise", tested in FFmpeg 5.1, 7.1 and 9.0. add-filter puts it into a source tree.
 // SPDX-License-Identifier: MIT OR Apache-2.0
 
 #include <nitwise.h>
