@@ -204,7 +204,7 @@ impl Converter {
         if self.backend() != Backend::Cpu {
             return self.run_steps(source, target, adapts);
         }
-        // Waking the threads once for all steps saves a tenth of a small frame's time.
+        // The threads are woken once for all the steps, since a small frame's are brief.
         self.executor.cpu.threads.clone().install(|| self.run_steps(source, target, adapts))
     }
 
