@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from statistics import median
 
-FRAMES, PASSES, ROUNDS = 24, 10, 5
+FRAMES, PASSES, ROUNDS = 24, 10, 15
 ZSCALE = (
     "zscale=t=linear:npl=100,format=gbrpf32le,zscale=p=bt709,tonemap=hable:desat=0,"
     "zscale=t=bt709:m=bt709:r=tv,format=yuv420p"
@@ -39,18 +39,19 @@ def time_clip(folder: Path, whole: str) -> str:
     raw = subprocess.check_output(
         [ffmpeg, "-nostdin", "-v", "error", "-noautorotate", "-i", clip, *decode]
     )
-    sizes = map(str, (stream["width"], stream["height"], FRAMES, PASSES))
+    frames = len(raw) // (3 * stream["width"] * stream["height"])
+    sizes = map(str, (stream["width"], stream["height"], frames, PASSES))
     program = [str(folder / "library"), signal, *sizes]
 
     def per_frame(graph: str, passes: int) -> float:
         with_filter, without = (
             filter_seconds(ffmpeg, clip, each, passes) for each in (graph, "null")
         )
-        return (with_filter - without) / passes / FRAMES
+        return (with_filter - without) / passes / frames
 
     rounds = []
     for _ in range(ROUNDS):
-        library = float(subprocess.check_output(program, input=raw)) / PASSES / FRAMES
+        library = float(subprocess.check_output(program, input=raw)) / PASSES / frames
         ours, zscale = per_frame("nitwise", PASSES), per_frame(ZSCALE, 1)
         rounds.append((library * 1e3, ours * 1e3, zscale * 1e3, ours / library, zscale / ours))
     figures = " | ".join(f"{median(column):.2f}" for column in zip(*rounds))
