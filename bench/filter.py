@@ -39,7 +39,7 @@ def time_clip(folder: Path, whole: str) -> str:
     raw = subprocess.check_output(
         [ffmpeg, "-nostdin", "-v", "error", "-noautorotate", "-i", clip, *decode]
     )
-    frames = len(raw) // (3 * stream["width"] * stream["height"])
+    frames: int = len(raw) // (3 * stream["width"] * stream["height"])
     sizes = map(str, (stream["width"], stream["height"], frames, PASSES))
     program = [str(folder / "library"), signal, *sizes]
 
