@@ -74,6 +74,12 @@ impl FrameStats {
         step / 2 + line * step
     }
 
+    /// An offset below `range` for each line. It follows the golden ratio, so that a regular pattern
+    /// is neither missed nor over-counted.
+    pub(crate) fn stagger(line: usize, range: usize) -> usize {
+        (line * 633 % 1024 * range) >> 10
+    }
+
     /// The measurement that these histograms give.
     pub(crate) fn measurement(&self, exposure: Exposure) -> Measurement {
         let thumbnail = self.cells.map(|[count, sum]| sum / count.max(1.0));

@@ -148,9 +148,7 @@ impl Sampler<'_> {
         let (width, step) = (self.frame.width(), self.step);
         let mut batch = Batch { tile: Tile::new(), cells: [0; _], words: [0; _], count: 0 };
         for line in lines {
-            // Rows are staggered by the golden ratio, so that a vertical line is neither missed nor
-            // over-counted.
-            let mut left = (line * 633 % 1024 * step.min(width)) >> 10;
+            let mut left = FrameStats::stagger(line, step.min(width));
             while left < width {
                 let count = (width - left).div_ceil(step).min(PAIRS - batch.count % PAIRS);
                 dispatch!(self.cpu.level, simd => self.read(simd, line, left, count, &mut batch));

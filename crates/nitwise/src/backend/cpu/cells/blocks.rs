@@ -71,7 +71,7 @@ impl<'a> Lookup<'a> {
             let mut misses = Misses::default();
             for (misses, start) in misses.iter_mut().zip((0..blocks).step_by(CHUNK)) {
                 let count = (blocks - start).min(CHUNK);
-                let chunk = Blocks { simd, table, source: source.chunk(start), start, count };
+                let chunk = SourceChunk { simd, table, source: source.chunk(start), start, count };
                 chunk.find_cells(columns, indices, &upcoming[1]);
                 *misses =
                     chunk.interpolate(indices, limits, results.chunk_mut(start), &upcoming[0]);
@@ -83,7 +83,7 @@ impl<'a> Lookup<'a> {
 
 /// The `count` blocks from `start` in a span.
 #[derive(Clone, Copy)]
-struct Blocks<'a, S> {
+struct SourceChunk<'a, S> {
     simd: S,
     table: Table<'a>,
     source: [&'a Chunk; 3],
@@ -91,10 +91,10 @@ struct Blocks<'a, S> {
     count: usize,
 }
 
-impl<S: Simd> Blocks<'_, S> {
+impl<S: Simd> SourceChunk<'_, S> {
     #[inline(always)]
     fn find_cells(&self, columns: &mut Chunk, indices: &mut [Chunk; 2], upcoming: &Upcoming) {
-        let Blocks { simd, table, source, start, .. } = *self;
+        let SourceChunk { simd, table, source, start, .. } = *self;
         for at in span::vector_starts::<S>() {
             span::store::<S>(table::column::<S>(span::load(simd, source, at)[2]), columns, at);
         }
@@ -117,7 +117,7 @@ impl<S: Simd> Blocks<'_, S> {
         [upper_results, lower_results, chroma_results]: [&mut Chunk; 3],
         upcoming: &Upcoming,
     ) -> u64 {
-        let (Blocks { simd, table, source, start, count }, mut misses) = (*self, 0);
+        let (SourceChunk { simd, table, source, start, count }, mut misses) = (*self, 0);
         for at in span::vector_starts::<S>().take(count.div_ceil(S::u32s::LEN)) {
             upcoming.prefetch_share(simd, start, at);
             let [upper, lower, chroma] = span::load(simd, source, at);

@@ -87,9 +87,8 @@ impl Survey {
     fn count<S: Simd>(&mut self, simd: S, context: &PassContext<'_>, rows: Range<usize>) {
         let (mut reader, mut span) = (Reader::new(context), Span::new());
         for row in rows {
-            // One of each two rows that measuring has just brought into the cache, and not always
-            // the first, so that a regular pattern is not missed.
-            let line = |row: usize| 2 * row + row * 633 % 1024 / 512;
+            // One of each two rows that measuring has just brought into the cache.
+            let line = |row: usize| 2 * row + FrameStats::stagger(row, 2);
             let [top, next] =
                 [row, row + 1].map(|row| FrameStats::row(line(row), self.row_step) & !1);
             for columns in span::split(context.source.width()) {
