@@ -98,7 +98,7 @@ fn salvage_goes_on_past_a_hole() {
     let (whole, damaged) = (folder.checksums("whole.ts", ""), folder.checksums("a.ts", ""));
     let intact = damaged.iter().filter(|checksum| whole.contains(checksum)).count();
     let saved = folder.times("b.mkv", "v").len();
-    assert!([intact, damaged.len()].contains(&saved), "{saved} of {intact} and {}", damaged.len());
+    assert_eq!(saved, if cfg!(ffmpeg_8_0) { intact } else { damaged.len() });
     assert_eq!(saved + missing.parse::<usize>().unwrap(), whole.len());
 }
 
